@@ -1,0 +1,118 @@
+package listener
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"time"
+)
+
+// ErrShutdown means that this side ended the connection: a drain, or Abort.
+var ErrShutdown = errors.New("connection closed by the server")
+
+// lingerTime bounds how long a closing connection discards input.
+const lingerTime = 500 * time.Millisecond
+
+// longAgo is a deadline that interrupts a blocked read.
+var longAgo = time.Unix(1, 0)
+
+// Conn is a client's connection. One goroutine reads; any may Write or Abort.
+type Conn struct {
+	cfg    *Config
+	raw    net.Conn
+	stream net.Conn // raw, or TLS over it
+	input
+
+	ctx    context.Context
+	cancel context.CancelFunc
+
+	// mu orders changes of the read deadline, so that none undoes an interruption.
+	mu           sync.Mutex
+	readDeadline time.Time
+}
+
+func newConn(socket net.Conn, cfg *Config) *Conn {
+	c := &Conn{cfg: cfg, raw: socket, stream: socket}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	if cfg.TLS != nil {
+		c.stream = tls.Server(socket, cfg.TLS)
+	}
+	return c
+}
+
+// Context ends when the server wants the connection gone. A wait for a job or a
+// lock should end with it; a command on its way to the log should not.
+func (c *Conn) Context() context.Context { return c.ctx }
+
+// RemoteAddr returns the client's address.
+func (c *Conn) RemoteAddr() net.Addr { return c.raw.RemoteAddr() }
+
+// Greet completes the TLS handshake, if there is one, by the deadline, and holds
+// reads to the same deadline until Greeted is called.
+func (c *Conn) Greet(deadline time.Time) error {
+	c.greetBy = deadline
+	secure, ok := c.stream.(*tls.Conn)
+	if !ok {
+		return nil
+	}
+	ctx, cancel := context.WithDeadline(c.ctx, deadline)
+	defer cancel()
+	return secure.HandshakeContext(ctx)
+}
+
+// Greeted lifts the deadline of Greet: the connection may now idle for ever.
+func (c *Conn) Greeted() { c.greetBy = time.Time{} }
+
+// Write sends p whole, within the write timeout.
+func (c *Conn) Write(p []byte) (int, error) {
+	if c.cfg.WriteTimeout > 0 {
+		if err := c.raw.SetWriteDeadline(time.Now().Add(c.cfg.WriteTimeout)); err != nil {
+			return 0, err
+		}
+	}
+	return c.stream.Write(p)
+}
+
+// Abort cuts the connection, and with it any read or write. It never blocks for the client.
+func (c *Conn) Abort() {
+	c.cancel()
+	c.setReadDeadline(longAgo)
+	// Close waits for readers and writers to notice, which the apply loop must not.
+	go func() { _ = c.raw.Close() }()
+}
+
+func (c *Conn) drain() {
+	c.cancel()
+	c.setReadDeadline(longAgo)
+}
+
+func (c *Conn) setReadDeadline(deadline time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.ctx.Err() != nil {
+		deadline = longAgo
+	}
+	if !deadline.Equal(c.readDeadline) {
+		c.readDeadline = deadline
+		_ = c.raw.SetReadDeadline(deadline) // on a closed socket, the read reports it
+	}
+}
+
+// finish closes without a reset: closing on unread input would send one, and
+// the client could lose the last reply to it.
+func (c *Conn) finish() {
+	c.cancel()
+	type halfCloser interface{ CloseWrite() error }
+	for _, layer := range []net.Conn{c.stream, c.raw} {
+		if half, ok := layer.(halfCloser); ok {
+			_ = half.CloseWrite()
+		}
+	}
+	if c.raw.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+		_, _ = io.Copy(io.Discard, c.raw)
+	}
+	_ = c.raw.Close()
+}

@@ -1,0 +1,28 @@
+# `make help` lists the targets.
+
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+PKGS    ?= ./...
+# Extra flags for `go test`, such as -race or -run.
+TESTFLAGS ?=
+
+.PHONY: help build run test lint clean
+
+build: ## build bin/trivet
+	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/trivet ./cmd/trivet
+
+run: build ## run a three-node cluster on loopback until Ctrl-C
+	@exec bin/trivet dev --nodes 3
+
+# Whole-binary tests run several processes each, so only two packages run at a time.
+test: ## run the tests, and list those skipped for want of a program or of root
+	go run ./test/summary -p 2 -timeout 15m $(TESTFLAGS) $(PKGS)
+
+lint: ## run golangci-lint and go vet
+	golangci-lint run $(PKGS)
+	go vet $(PKGS)
+
+clean: ## remove what was built
+	rm -rf bin dist
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)

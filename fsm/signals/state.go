@@ -1,22 +1,70 @@
-// Package signals holds subscriptions to signals, watches and elections.
+// Package signals holds subscriptions to signals, watches and elections, and
+// turns what happens elsewhere in the state into events for their connections.
+//
+// Nothing that is sent is stored. Finding the receivers of an event costs a few
+// lookups for each token of its name, however many other patterns there are.
 package signals
 
 import (
+	"cmp"
+	"slices"
+
+	"github.com/tidwall/btree"
+
+	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // Commands lists what the log may ask of this state.
-var Commands = []op.Definition[State]{}
+var Commands = []op.Definition[State]{
+	op.Define(1, (*Subscribe).Apply, op.Traits{Binds: true}),
+	op.Define(2, (*Unsubscribe).Apply, op.Traits{}),
+	op.Define(3, (*Publish).Apply, op.Traits{}),
+	op.Define(4, (*Census).Apply, op.Traits{Binds: true}),
+}
+
+// Kinds of snapshot record.
+const (
+	recordAudience = iota + 1
+	recordSubscription
+	recordCensus
+)
 
 // State is the replicated state of this package.
 type State struct {
+	audiences ordered.Set[Audience] // the topics that have members
+	byTopic   ordered.Set[subscription]
+	byConn    ordered.Set[subscription]
+	perConn   *btree.Map[op.Conn, int] // how many subscriptions each has
+	censuses  *btree.Map[op.Conn, Census]
 }
 
 // New returns empty state.
-func New() *State { return &State{} }
+func New() *State {
+	return &State{
+		audiences: ordered.NewSet(func(a, b Audience) bool { return a.compare(b.Topic) < 0 }),
+		byTopic: ordered.NewSet(func(a, b subscription) bool {
+			return cmp.Or(a.compare(b.Topic), cmp.Compare(a.conn, b.conn)) < 0
+		}),
+		byConn: ordered.NewSet(func(a, b subscription) bool {
+			return a.conn < b.conn || a.conn == b.conn && a.compare(b.Topic) < 0
+		}),
+		perConn:  new(btree.Map[op.Conn, int]),
+		censuses: new(btree.Map[op.Conn, Census]),
+	}
+}
 
 // Clone returns a copy that later commands leave alone.
-func (s *State) Clone() *State { return &State{} }
+func (s *State) Clone() *State {
+	return &State{
+		audiences: s.audiences.Clone(),
+		byTopic:   s.byTopic.Clone(),
+		byConn:    s.byConn.Clone(),
+		perConn:   s.perConn.Copy(),
+		censuses:  s.censuses.Copy(),
+	}
+}
 
 // Advance implements [op.Part].
 func (s *State) Advance(*op.Tx) {}
@@ -25,10 +73,50 @@ func (s *State) Advance(*op.Tx) {}
 func (s *State) Next() op.Deadlines { return op.NoDeadlines() }
 
 // Drop implements [op.Part].
-func (s *State) Drop(*op.Tx, op.Span, op.Departure) {}
+func (s *State) Drop(_ *op.Tx, gone op.Span, _ op.Departure) {
+	lost := s.byConn.Range(subscription{conn: gone.First}, func(sub subscription) bool { return gone.Contains(sub.conn) })
+	for _, sub := range slices.Collect(lost) {
+		s.remove(sub)
+	}
+	for _, conn := range s.censuses.Keys() {
+		if gone.Contains(conn) {
+			s.censuses.Delete(conn)
+		}
+	}
+}
 
 // Save implements [op.Part].
-func (s *State) Save(op.SaveFunc) {}
+func (s *State) Save(put op.SaveFunc) {
+	for audience := range s.audiences.All() {
+		put(recordAudience, &audience)
+	}
+	for sub := range s.byTopic.All() {
+		put(recordSubscription, &sub)
+	}
+	for conn, census := range s.censuses.Scan {
+		put(recordCensus, &censusRecord{conn, census})
+	}
+}
 
 // Load implements [op.Part].
-func (s *State) Load(uint8, []byte) error { return op.ErrUnknownRecord }
+func (s *State) Load(kind uint8, record []byte) error {
+	switch kind {
+	case recordAudience:
+		var audience Audience
+		err := codec.Decode(record, &audience)
+		s.audiences.Set(audience)
+		return err
+	case recordSubscription:
+		var sub subscription
+		err := codec.Decode(record, &sub)
+		s.add(sub)
+		return err
+	case recordCensus:
+		var census censusRecord
+		err := codec.Decode(record, &census)
+		s.censuses.Set(census.conn, census.Census)
+		return err
+	default:
+		return op.ErrUnknownRecord
+	}
+}

@@ -33,6 +33,18 @@ type Config struct {
 	Logger       *slog.Logger
 }
 
+func (cfg *Config) bind() (*net.TCPListener, error) {
+	addr, err := net.ResolveTCPAddr("tcp", cfg.Addr)
+	if err != nil {
+		return nil, fmt.Errorf("%s port: %w", cfg.Name, err)
+	}
+	socket, err := net.ListenTCP("tcp", addr)
+	if err != nil {
+		return nil, fmt.Errorf("%s port: %w", cfg.Name, err)
+	}
+	return socket, nil
+}
+
 // Handler speaks a protocol on one connection, which is closed when it returns.
 type Handler interface {
 	Handle(conn *Conn)
@@ -51,9 +63,9 @@ type Listener struct {
 
 // Listen opens the port. Clients wait in its backlog until Serve is called.
 func Listen(cfg Config) (*Listener, error) {
-	socket, err := net.Listen("tcp", cfg.Addr)
+	socket, err := cfg.bind()
 	if err != nil {
-		return nil, fmt.Errorf("%s port: %w", cfg.Name, err)
+		return nil, err
 	}
 	return &Listener{cfg: cfg, socket: socket, conns: map[*Conn]struct{}{}}, nil
 }

@@ -1,0 +1,99 @@
+// Package httpguard keeps web pages from driving a node through its user's browser.
+//
+// A page can reach a loopback port in two ways: by a cross-origin request, which
+// the browser marks with Origin or Sec-Fetch-Site, and by pointing a DNS name of
+// its own at the port, which shows in Host. Programs that are not browsers send
+// no such marks and pass, so the guard does not replace authentication.
+package httpguard
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// AnyHost in Guard.Hosts turns the check of Host off.
+const AnyHost = "*"
+
+var (
+	// ErrForeignHost means that the request names a host that is not this node's.
+	ErrForeignHost = errors.New("unknown host")
+	// ErrForeignOrigin means that a page from elsewhere made the request.
+	ErrForeignOrigin = errors.New("cross-origin requests are refused")
+)
+
+// Guard checks requests. Its zero value admits IP addresses and localhost.
+type Guard struct {
+	Hosts []string // further names of this node, without ports
+}
+
+// Check returns why the request must be refused, or nil.
+func (g Guard) Check(r *http.Request) error {
+	if host := (&url.URL{Host: r.Host}).Hostname(); !g.knows(host) {
+		return fmt.Errorf("%w %q: add it to --http-hosts", ErrForeignHost, host)
+	}
+	if crossOrigin(r) {
+		return ErrForeignOrigin
+	}
+	return nil
+}
+
+// Wrap answers 403 to the requests that Check refuses, and gives the rest to next.
+func (g Guard) Wrap(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := g.Check(r); err != nil {
+			http.Error(w, err.Error(), http.StatusForbidden)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func (g Guard) knows(host string) bool {
+	// Nobody can re-point an address, and only a probe, never a browser, sends no Host.
+	if _, err := netip.ParseAddr(host); err == nil || host == "" {
+		return true
+	}
+	matches := func(name string) bool {
+		return name == AnyHost || strings.EqualFold(strings.TrimSuffix(name, "."), strings.TrimSuffix(host, "."))
+	}
+	return matches("localhost") || slices.ContainsFunc(g.Hosts, matches)
+}
+
+// crossOrigin is stricter than http.CrossOriginProtection, which lets every GET through.
+func crossOrigin(r *http.Request) bool {
+	switch r.Header.Get("Sec-Fetch-Site") {
+	case "same-origin":
+		return false // the browser's word holds even where a proxy has rewritten Host
+	case "", "none":
+	default:
+		followsLink := r.Method == http.MethodGet && r.Header.Get("Sec-Fetch-Dest") == "document"
+		if !followsLink {
+			return true
+		}
+	}
+	origin := r.Header.Get("Origin")
+	if origin == "" {
+		return false
+	}
+	page, err := url.Parse(origin)
+	return err != nil || page.Host == "" || !strings.EqualFold(page.Host, r.Host)
+}
+
+// Authorized reports whether the request carries secret as a Bearer token, or as
+// the Basic password of any user. Its time tells nothing of the secret or its length.
+func Authorized(r *http.Request, secret string) bool {
+	_, given, ok := r.BasicAuth()
+	if !ok {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		given, ok = strings.TrimSpace(token), strings.EqualFold(scheme, "Bearer")
+	}
+	got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(secret))
+	return subtle.ConstantTimeCompare(got[:], want[:]) == 1 && ok
+}

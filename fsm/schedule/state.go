@@ -1,34 +1,146 @@
 // Package schedule holds timed jobs and the rules that run them.
+//
+// A job is planned until its time comes. It then takes the runner of the rule
+// that matches it and is triggered, or fails for want of one. A leader claims
+// triggered jobs as it finds room for them, and reports how each run ended.
+// The triggered jobs are the only queue of runs that there is, so a new leader
+// needs nothing from its predecessor.
+//
+// Each job is in the index by id and in exactly one index by time, chosen by
+// its status. Jobs and rules in an index are replaced, never modified.
 package schedule
 
 import (
+	"errors"
+
+	"github.com/tidwall/btree"
+
+	"trivet/fsm/codec"
 	"trivet/fsm/op"
 )
 
+// Errors of commands that name something absent.
+var (
+	ErrNoJob  = errors.New("no such job")
+	ErrNoRule = errors.New("no such rule")
+)
+
 // Commands lists what the log may ask of this state.
-var Commands = []op.Definition[State]{}
+var Commands = []op.Definition[State]{
+	op.Define(1, (*SetJob).Apply, op.Traits{Grows: true}),
+	op.Define(2, (*RemoveJob).Apply, op.Traits{}),
+	op.Define(3, (*SetRule).Apply, op.Traits{Grows: true}),
+	op.Define(4, (*RemoveRule).Apply, op.Traits{}),
+	op.Define(5, (*Claim).Apply, op.Traits{}),
+	op.Define(6, (*Finish).Apply, op.Traits{}),
+	op.Define(7, (*Prune).Apply, op.Traits{}),
+}
+
+// jobsPerStep bounds the jobs that one entry or command fires, claims or prunes.
+const jobsPerStep = 1024
 
 // State is the replicated state of this package.
 type State struct {
+	jobs      *btree.BTreeG[*Job] // by id
+	planned   *btree.BTreeG[*Job] // by due time
+	triggered *btree.BTreeG[*Job] // by due time
+	finished  *btree.BTreeG[*Job] // by the time they ended
+	failed    int                 // of finished
+	claimed   int                 // of triggered
+
+	rules    *btree.BTreeG[*Rule] // by id
+	patterns *btree.BTreeG[*Rule] // by pattern, then id
 }
 
 // New returns empty state.
-func New() *State { return &State{} }
+func New() *State {
+	return &State{
+		jobs:      newIndex(func(a, b *Job) bool { return a.ID < b.ID }),
+		planned:   newIndex(dueBefore),
+		triggered: newIndex(dueBefore),
+		finished:  newIndex(endedBefore),
+		rules:     newIndex(func(a, b *Rule) bool { return a.ID < b.ID }),
+		patterns:  newIndex(patternBefore),
+	}
+}
+
+func newIndex[T any](less func(a, b T) bool) *btree.BTreeG[T] {
+	return btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})
+}
 
 // Clone returns a copy that later commands leave alone.
-func (s *State) Clone() *State { return &State{} }
+func (s *State) Clone() *State {
+	c := *s
+	c.jobs, c.planned = s.jobs.Copy(), s.planned.Copy()
+	c.triggered, c.finished = s.triggered.Copy(), s.finished.Copy()
+	c.rules, c.patterns = s.rules.Copy(), s.patterns.Copy()
+	return &c
+}
 
-// Advance implements [op.Part].
-func (s *State) Advance(*op.Tx) {}
+// Advance fires the jobs that are due, if the leader is in a position to run them.
+func (s *State) Advance(tx *op.Tx) {
+	if !tx.MayRun {
+		return
+	}
+	waiting := s.triggered.Len()
+	for range jobsPerStep {
+		job, ok := s.planned.Min()
+		if !ok || job.At > tx.Wall {
+			break
+		}
+		s.fire(tx, *job)
+	}
+	if s.triggered.Len() > waiting {
+		tx.Announce(RunsWaiting{})
+	}
+}
 
 // Next implements [op.Part].
-func (s *State) Next() op.Deadlines { return op.NoDeadlines() }
+func (s *State) Next() op.Deadlines {
+	next := op.NoDeadlines()
+	if job, ok := s.planned.Min(); ok {
+		// The distance from now to a time long before 1970 would overflow a Duration.
+		next.Run = max(job.At, 0)
+	}
+	return next
+}
 
-// Drop implements [op.Part].
+// Drop implements [op.Part]. Nothing here belongs to a connection.
 func (s *State) Drop(*op.Tx, op.Span, op.Departure) {}
 
+// Kinds of snapshot record.
+const (
+	recordRule = 1
+	recordJob  = 2
+)
+
 // Save implements [op.Part].
-func (s *State) Save(op.SaveFunc) {}
+func (s *State) Save(put op.SaveFunc) {
+	for rule := range s.rules.Scan {
+		put(recordRule, rule)
+	}
+	for job := range s.jobs.Scan {
+		put(recordJob, job)
+	}
+}
 
 // Load implements [op.Part].
-func (s *State) Load(uint8, []byte) error { return op.ErrUnknownRecord }
+func (s *State) Load(kind uint8, record []byte) error {
+	switch kind {
+	case recordRule:
+		var rule Rule
+		if err := codec.Decode(record, &rule); err != nil {
+			return err
+		}
+		s.putRule(rule)
+	case recordJob:
+		var job Job
+		if err := codec.Decode(record, &job); err != nil {
+			return err
+		}
+		s.putJob(job)
+	default:
+		return op.ErrUnknownRecord
+	}
+	return nil
+}

@@ -1,0 +1,155 @@
+package schedule
+
+import (
+	"time"
+
+	"github.com/tidwall/btree"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// Status is how far a job has come.
+type Status uint8
+
+// The statuses, in the order that a job passes through them.
+const (
+	Planned Status = iota
+	Triggered
+	Executed
+	Failed
+)
+
+func (s Status) String() string {
+	return [...]string{"planned", "triggered", "executed", "failed"}[s]
+}
+
+// Job is something to be run once, at a time.
+type Job struct {
+	ID     string
+	At     op.Wall // when it falls due; only SetJob changes it
+	Status Status
+	RuleID string  // of the rule that it met on falling due, if any
+	Ended  op.Wall // when it became executed or failed
+	Note   string  // why it failed, or a warning from a run that succeeded
+
+	run *run // set exactly while it is triggered
+}
+
+// Fields implements [codec.Value].
+func (j *Job) Fields(c *codec.Codec) {
+	codec.String(c, &j.ID)
+	codec.Int(c, &j.At)
+	codec.Uint(c, &j.Status)
+	codec.String(c, &j.RuleID)
+	codec.Int(c, &j.Ended)
+	codec.String(c, &j.Note)
+	codec.Optional(c, &j.run)
+	if j.Status > Failed || (j.Status == Triggered) != (j.run != nil) {
+		c.Fail()
+	}
+}
+
+func dueBefore(a, b *Job) bool   { return a.At < b.At || a.At == b.At && a.ID < b.ID }
+func endedBefore(a, b *Job) bool { return a.Ended < b.Ended || a.Ended == b.Ended && a.ID < b.ID }
+
+// putJob stores job in place of any other with its id.
+func (s *State) putJob(job Job) {
+	if old, replaced := s.jobs.Set(&job); replaced {
+		s.unindex(old)
+	}
+	s.timeIndex(job.Status).Set(&job)
+	s.count(&job, 1)
+}
+
+func (s *State) deleteJob(id string) bool {
+	old, found := s.jobs.Delete(&Job{ID: id})
+	if found {
+		s.unindex(old)
+	}
+	return found
+}
+
+func (s *State) unindex(job *Job) {
+	s.timeIndex(job.Status).Delete(job)
+	s.count(job, -1)
+}
+
+func (s *State) timeIndex(status Status) *btree.BTreeG[*Job] {
+	switch status {
+	case Planned:
+		return s.planned
+	case Triggered:
+		return s.triggered
+	default:
+		return s.finished
+	}
+}
+
+func (s *State) count(job *Job, change int) {
+	switch {
+	case job.Status == Failed:
+		s.failed += change
+	case job.Status == Triggered && job.run.leader != 0:
+		s.claimed += change
+	}
+}
+
+// SetJob plans a job, whatever became of an earlier one with its id.
+type SetJob struct {
+	ID string
+	At op.Wall
+}
+
+// Fields implements [codec.Value].
+func (j *SetJob) Fields(c *codec.Codec) {
+	codec.String(c, &j.ID)
+	codec.Int(c, &j.At)
+}
+
+// Apply implements [op.Op].
+func (j *SetJob) Apply(s *State, _ *op.Tx) (op.None, error) {
+	s.putJob(Job{ID: j.ID, At: j.At})
+	return op.None{}, nil
+}
+
+// RemoveJob forgets a job in any status.
+type RemoveJob struct {
+	ID string
+}
+
+// Fields implements [codec.Value].
+func (r *RemoveJob) Fields(c *codec.Codec) { codec.String(c, &r.ID) }
+
+// Apply implements [op.Op].
+func (r *RemoveJob) Apply(s *State, _ *op.Tx) (op.None, error) {
+	if !s.deleteJob(r.ID) {
+		return op.None{}, ErrNoJob
+	}
+	return op.None{}, nil
+}
+
+// Prune forgets jobs that ended at least Keep ago, oldest first, and returns how
+// many. It takes a bounded number; [State.Prunable] tells whether more are left.
+type Prune struct {
+	Keep time.Duration
+}
+
+// Fields implements [codec.Value].
+func (p *Prune) Fields(c *codec.Codec) { codec.Int(c, &p.Keep) }
+
+// Apply implements [op.Op].
+func (p *Prune) Apply(s *State, tx *op.Tx) (int, error) {
+	pruned := 0
+	for ; tx.WallAgreed && pruned < jobsPerStep && s.Prunable(p.Keep, tx.Wall); pruned++ {
+		oldest, _ := s.finished.Min()
+		s.deleteJob(oldest.ID)
+	}
+	return pruned, nil
+}
+
+// Prunable reports whether any job ended at least keep before now.
+func (s *State) Prunable(keep time.Duration, now op.Wall) bool {
+	oldest, ok := s.finished.Min()
+	return ok && oldest.Ended.Add(keep) <= now
+}

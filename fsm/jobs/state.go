@@ -1,34 +1,132 @@
-// Package jobs holds queues, reservations and workers.
 package jobs
 
 import (
+	"errors"
+
+	"github.com/tidwall/btree"
+
+	"trivet/fsm/codec"
 	"trivet/fsm/op"
 )
 
-// Commands lists what the log may ask of this state.
-var Commands = []op.Definition[State]{}
+var (
+	// ErrBadJob means that a pushed job was not made by [Job.Pack], or has Extras.
+	ErrBadJob = errors.New("malformed job")
+	// ErrNotReserved means that no worker holds a job with that jid.
+	ErrNotReserved = errors.New("job is not reserved")
+	// ErrUnknownWorker means that no worker with that wid is registered.
+	ErrUnknownWorker = errors.New("unknown worker")
+	// ErrBadChoice means that a command names a set, action or phase that does not exist.
+	ErrBadChoice = errors.New("no such set, action or phase")
+)
+
+// Commands lists what the log may ask of this state. Only Push counts as
+// growth: past the memory budget, workers must still be able to drain queues.
+var Commands = []op.Definition[State]{
+	op.Define(1, (*Push).Apply, op.Traits{Grows: true}),
+	op.Define(2, (*Fetch).Apply, op.Traits{}),
+	op.Define(3, (*Return).Apply, op.Traits{}),
+	op.Define(4, (*Ack).Apply, op.Traits{}),
+	op.Define(5, (*Fail).Apply, op.Traits{}),
+	op.Define(6, (*Register).Apply, op.Traits{Binds: true}),
+	op.Define(7, (*Beat).Apply, op.Traits{Binds: true}),
+	op.Define(8, (*Signal).Apply, op.Traits{}),
+	op.Define(9, (*ChangeQueues).Apply, op.Traits{}),
+	op.Define(10, (*DiscardWaiting).Apply, op.Traits{}),
+	op.Define(11, (*Move).Apply, op.Traits{}),
+	op.Define(12, (*Clear).Apply, op.Traits{}),
+	op.Define(13, (*Flush).Apply, op.Traits{}),
+}
+
+// advanceLimit is the most that one entry handles of each kind of deadline.
+const advanceLimit = 2048
 
 // State is the replicated state of this package.
 type State struct {
+	lastID uint64
+	store
+	registry
+}
+
+// store is all that [Flush] deletes.
+type store struct {
+	queues   btree.Map[string, *queue]
+	sets     [setCount]*btree.BTreeG[Entry]
+	byJID    *btree.BTreeG[*Reservation]
+	byExpiry *btree.BTreeG[*Reservation] // the same reservations
+	counters Counters
+	days     btree.Map[int64, Outcomes] // by days since 1970, in UTC
 }
 
 // New returns empty state.
-func New() *State { return &State{} }
+func New() *State {
+	return &State{store: newStore(), registry: registry{byBeat: newTree(beatsEarlier)}}
+}
+
+func newStore() store {
+	s := store{byJID: newTree(lessByJID), byExpiry: newTree(expiresEarlier)}
+	for set := range s.sets {
+		s.sets[set] = newTree(dueEarlier)
+	}
+	return s
+}
+
+func newTree[T any](less func(a, b T) bool) *btree.BTreeG[T] {
+	return btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})
+}
 
 // Clone returns a copy that later commands leave alone.
-func (s *State) Clone() *State { return &State{} }
+func (s *State) Clone() *State {
+	c := *s
+	c.queues, c.days = *s.queues.Copy(), *s.days.Copy()
+	for set, tree := range s.sets {
+		c.sets[set] = tree.Copy()
+	}
+	c.byJID, c.byExpiry = s.byJID.Copy(), s.byExpiry.Copy()
+	c.workers, c.links, c.byBeat = *s.workers.Copy(), *s.links.Copy(), s.byBeat.Copy()
+	return &c
+}
 
 // Advance implements [op.Part].
-func (s *State) Advance(*op.Tx) {}
+func (s *State) Advance(tx *op.Tx) {
+	s.expireReservations(tx)
+	if !tx.WallAgreed {
+		return
+	}
+	for set := range setCount {
+		s.sweep(tx, set)
+	}
+	s.reapWorkers(tx)
+}
 
 // Next implements [op.Part].
-func (s *State) Next() op.Deadlines { return op.NoDeadlines() }
+func (s *State) Next() op.Deadlines {
+	next := op.NoDeadlines()
+	if first, ok := s.byExpiry.Min(); ok {
+		next.Elapsed = first.Expires
+	}
+	for set := range setCount {
+		next.Wall = min(next.Wall, s.nextSweep(set))
+	}
+	if first, ok := s.byBeat.Min(); ok {
+		next.Wall = min(next.Wall, first.BeatAt.Add(maxSilence))
+	}
+	return next
+}
 
-// Drop implements [op.Part].
-func (s *State) Drop(*op.Tx, op.Span, op.Departure) {}
+func (s *State) nextID() uint64 {
+	s.lastID++
+	return s.lastID
+}
 
-// Save implements [op.Part].
-func (s *State) Save(op.SaveFunc) {}
+// Flush deletes all jobs, queues, counters and history. Workers stay.
+type Flush struct{}
 
-// Load implements [op.Part].
-func (s *State) Load(uint8, []byte) error { return op.ErrUnknownRecord }
+// Fields implements [codec.Value].
+func (*Flush) Fields(*codec.Codec) {}
+
+// Apply implements [op.Op].
+func (*Flush) Apply(s *State, _ *op.Tx) (op.None, error) {
+	s.store = newStore()
+	return op.None{}, nil
+}

@@ -1,0 +1,236 @@
+package jobs
+
+import (
+	"iter"
+	"strings"
+	"time"
+
+	"github.com/tidwall/btree"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// Ready announces that a queue has more jobs to hand out than it had.
+type Ready struct{ Queue string }
+
+// IsEvent implements [op.Event].
+func (Ready) IsEvent() {}
+
+// queue may be changed only after a GetMut, which copies it if a clone shares it.
+type queue struct {
+	paused bool
+	jobs   btree.Map[uint64, waiting] // by ID, so oldest first
+	ready  op.Event                   // made once, to save each push an allocation
+}
+
+type waiting struct {
+	job        Packed
+	enqueuedAt op.Wall
+}
+
+func (w waiting) entry(id uint64) Entry {
+	return Entry{Key: Key{ID: id}, EnqueuedAt: w.enqueuedAt, Job: w.job}
+}
+
+// IsoCopy is called by the tree of queues when it copies a shared node.
+func (q *queue) IsoCopy() *queue {
+	c := *q
+	c.jobs = *c.jobs.Copy()
+	return &c
+}
+
+func (q *queue) available() int {
+	if q == nil || q.paused {
+		return 0
+	}
+	return q.jobs.Len()
+}
+
+// announce emits one event for a run of jobs that join the same queue.
+func (q *queue) announce(tx *op.Tx) {
+	last := len(tx.Deliveries) - 1
+	if q.available() > 0 && (last < 0 || tx.Deliveries[last].Event != q.ready) {
+		tx.Announce(q.ready)
+	}
+}
+
+// openQueue returns the named queue for changing, and makes it if need be.
+func (s *State) openQueue(name string) *queue {
+	q, known := s.queues.GetMut(name)
+	if !known {
+		name = strings.Clone(name) // or it would pin the job that it is part of
+		q = &queue{ready: Ready{Queue: name}}
+		s.queues.Set(name, q)
+	}
+	return q
+}
+
+func (s *State) enqueue(tx *op.Tx, job Packed) {
+	q := s.openQueue(job.Head().Queue)
+	q.jobs.Load(s.nextID(), waiting{job: job, enqueuedAt: tx.Wall})
+	q.announce(tx)
+}
+
+// Push stores jobs in order, all or none: each in its queue, or as scheduled until it is due.
+type Push struct{ Jobs []Packed }
+
+// Fields implements [codec.Value].
+func (p *Push) Fields(c *codec.Codec) { codec.Slice(c, &p.Jobs, codec.String) }
+
+// Apply implements [op.Op].
+func (p *Push) Apply(s *State, tx *op.Tx) (op.None, error) {
+	for _, packed := range p.Jobs {
+		if job, ok := packed.unpack(); !ok || job.Extras != "" {
+			return op.None{}, ErrBadJob
+		}
+	}
+	for _, job := range p.Jobs {
+		if due := job.Head().Due; due != 0 && (due > tx.Wall || !tx.WallAgreed) {
+			s.place(Scheduled, due, Entry{Job: job})
+		} else {
+			s.enqueue(tx, job)
+		}
+	}
+	return op.None{}, nil
+}
+
+// QueueChange is what [ChangeQueues] does.
+type QueueChange uint8
+
+// The changes to a queue.
+const (
+	Pause  QueueChange = iota // hand out none of its jobs
+	Resume                    // end the pause
+	Remove                    // delete its waiting jobs, its name and its pause
+)
+
+// ChangeQueues acts on the named queues, or on all. Its result is how many of them were known.
+type ChangeQueues struct {
+	Change QueueChange
+	Names  []string
+	All    bool
+}
+
+// Fields implements [codec.Value].
+func (cq *ChangeQueues) Fields(c *codec.Codec) {
+	codec.Uint(c, &cq.Change)
+	codec.Slice(c, &cq.Names, codec.String)
+	codec.Bool(c, &cq.All)
+}
+
+// Apply implements [op.Op].
+func (cq *ChangeQueues) Apply(s *State, tx *op.Tx) (int, error) {
+	if cq.Change > Remove {
+		return 0, ErrBadChoice
+	}
+	names, changed := cq.Names, 0
+	if cq.All {
+		names = s.queues.Keys()
+	}
+	for _, name := range names {
+		q, known := s.queues.GetMut(name)
+		if !known {
+			continue
+		}
+		changed++
+		if cq.Change == Remove {
+			s.queues.Delete(name)
+			continue
+		}
+		q.paused = cq.Change == Pause
+		q.announce(tx)
+	}
+	return changed, nil
+}
+
+// DiscardWaiting deletes jobs from a queue. Its result is how many were still there.
+type DiscardWaiting struct {
+	Queue string
+	Keys  []Key
+}
+
+// Fields implements [codec.Value].
+func (d *DiscardWaiting) Fields(c *codec.Codec) {
+	codec.String(c, &d.Queue)
+	codec.Values(c, &d.Keys)
+}
+
+// Apply implements [op.Op].
+func (d *DiscardWaiting) Apply(s *State, _ *op.Tx) (int, error) {
+	q, known := s.queues.GetMut(d.Queue)
+	if !known {
+		return 0, nil
+	}
+	before := q.jobs.Len()
+	for _, key := range d.Keys {
+		q.jobs.Delete(key.ID)
+	}
+	return before - q.jobs.Len(), nil
+}
+
+// QueueInfo describes a queue.
+type QueueInfo struct {
+	Name   string
+	Size   int
+	Paused bool
+	Oldest op.Wall // when the job at its head was enqueued; 0 if it is empty
+}
+
+// Latency returns how long the job at the head of the queue has waited.
+func (q QueueInfo) Latency(now op.Wall) time.Duration {
+	if q.Size == 0 {
+		return 0
+	}
+	return max(0, now.Time().Sub(q.Oldest.Time()))
+}
+
+func (q *queue) info(name string) QueueInfo {
+	_, head, _ := q.jobs.Min()
+	return QueueInfo{Name: name, Size: q.jobs.Len(), Paused: q.paused, Oldest: head.enqueuedAt}
+}
+
+// Queue describes one queue. An unknown one looks empty.
+func (s *State) Queue(name string) (info QueueInfo, known bool) {
+	q, known := s.queues.Get(name)
+	if !known {
+		return QueueInfo{Name: name}, false
+	}
+	return q.info(name), true
+}
+
+// Queues lists the known queues by name.
+func (s *State) Queues() iter.Seq[QueueInfo] {
+	return func(yield func(QueueInfo) bool) {
+		s.queues.Scan(func(name string, q *queue) bool { return yield(q.info(name)) })
+	}
+}
+
+// Available returns how many jobs [Fetch] could take from a queue.
+func (s *State) Available(name string) int {
+	q, _ := s.queues.Get(name)
+	return q.available()
+}
+
+// Waiting lists a queue's jobs from its head. Skipping takes logarithmic time.
+func (s *State) Waiting(name string, skip int) iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		q, known := s.queues.Get(name)
+		if !known {
+			return
+		}
+		if first, _, ok := q.jobs.GetAt(skip); ok {
+			q.jobs.Ascend(first, func(id uint64, w waiting) bool { return yield(w.entry(id)) })
+		}
+	}
+}
+
+// FindWaiting looks up a job in a queue.
+func (s *State) FindWaiting(name string, key Key) (Entry, bool) {
+	if q, known := s.queues.Get(name); known {
+		if w, ok := q.jobs.Get(key.ID); ok {
+			return w.entry(key.ID), true
+		}
+	}
+	return Entry{}, false
+}

@@ -1,0 +1,186 @@
+package jobs
+
+import (
+	"cmp"
+	"iter"
+	"strings"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// Reservation is a job that a worker holds. It never changes once made.
+type Reservation struct {
+	Entry      // as it was in its queue
+	JID        string
+	WID        string // empty if the client is no worker
+	ReservedAt op.Wall
+	Expires    op.Elapsed
+}
+
+// Fields implements [codec.Value].
+func (r *Reservation) Fields(c *codec.Codec) {
+	r.Entry.Fields(c)
+	codec.String(c, &r.WID)
+	codec.Int(c, &r.ReservedAt)
+	codec.Int(c, &r.Expires)
+	if c.Reading() {
+		r.JID = r.Job.Head().JID
+	}
+}
+
+func lessByJID(a, b *Reservation) bool {
+	if order := strings.Compare(a.JID, b.JID); order != 0 {
+		return order < 0
+	}
+	return cmp.Or(strings.Compare(a.WID, b.WID), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
+}
+
+func expiresEarlier(a, b *Reservation) bool {
+	return cmp.Or(cmp.Compare(a.Expires, b.Expires), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
+}
+
+func (s *State) reserve(r *Reservation) {
+	s.byJID.Set(r)
+	s.byExpiry.Set(r)
+}
+
+func (s *State) release(r *Reservation) {
+	s.byJID.Delete(r)
+	s.byExpiry.Delete(r)
+}
+
+// settle ends one reservation of a jid, if it has any. Jids need not be unique,
+// so it prefers one that the reporting worker holds.
+func (s *State) settle(jid, wid string) *Reservation {
+	r := s.firstReserved(jid, wid)
+	if r == nil || r.WID != wid {
+		r = s.firstReserved(jid, "")
+	}
+	if r != nil {
+		s.release(r)
+	}
+	return r
+}
+
+func (s *State) firstReserved(jid, fromWID string) (first *Reservation) {
+	s.byJID.Ascend(&Reservation{JID: jid, WID: fromWID}, func(r *Reservation) bool {
+		if r.JID == jid {
+			first = r
+		}
+		return false
+	})
+	return first
+}
+
+func (s *State) expireReservations(tx *op.Tx) {
+	for range advanceLimit {
+		r, ok := s.byExpiry.Min()
+		if !ok || r.Expires > tx.Elapsed {
+			return
+		}
+		s.release(r)
+		s.counters.Expired++
+		s.fail(tx, r.Entry, &Fail{Cause: Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}})
+	}
+}
+
+// Fetch reserves the oldest job of the first of its queues that has one to give.
+// Its result is nil if none has, or if the worker is no longer [Running].
+type Fetch struct {
+	Queues []string
+	WID    string
+}
+
+// Fields implements [codec.Value].
+func (f *Fetch) Fields(c *codec.Codec) {
+	codec.Slice(c, &f.Queues, codec.String)
+	codec.String(c, &f.WID)
+}
+
+// Apply implements [op.Op].
+func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
+	if s.Phase(f.WID) != Running {
+		return nil, nil
+	}
+	for _, name := range f.Queues {
+		q, _ := s.queues.GetMut(name)
+		if q.available() == 0 {
+			continue
+		}
+		id, head, _ := q.jobs.PopMin()
+		job := head.job.Head()
+		r := &Reservation{
+			Entry: head.entry(id), JID: job.JID, WID: f.WID,
+			ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
+		}
+		s.reserve(r)
+		return r, nil
+	}
+	return nil, nil
+}
+
+// Return undoes a [Fetch] whose job never reached the worker: the job takes its
+// old place, at the head of its queue. It does nothing if the reservation has ended.
+type Return struct {
+	JID string
+	WID string
+	ID  uint64
+}
+
+// Return makes the command that undoes r.
+func (r *Reservation) Return() *Return { return &Return{JID: r.JID, WID: r.WID, ID: r.Key.ID} }
+
+// Fields implements [codec.Value].
+func (ret *Return) Fields(c *codec.Codec) {
+	codec.String(c, &ret.JID)
+	codec.String(c, &ret.WID)
+	codec.Uint(c, &ret.ID)
+}
+
+// Apply implements [op.Op].
+func (ret *Return) Apply(s *State, tx *op.Tx) (op.None, error) {
+	if r, held := s.byJID.Get(&Reservation{JID: ret.JID, WID: ret.WID, Entry: Entry{Key: Key{ID: ret.ID}}}); held {
+		s.release(r)
+		q := s.openQueue(r.Job.Head().Queue)
+		q.jobs.Set(r.Key.ID, waiting{job: r.Job, enqueuedAt: r.EnqueuedAt})
+		q.announce(tx)
+	}
+	return op.None{}, nil
+}
+
+// Ack deletes a reserved job as done. Its result is whether the job was reserved.
+type Ack struct {
+	JID string
+	WID string // of the sender, who need not be the holder
+}
+
+// Fields implements [codec.Value].
+func (a *Ack) Fields(c *codec.Codec) {
+	codec.String(c, &a.JID)
+	codec.String(c, &a.WID)
+}
+
+// Apply implements [op.Op].
+func (a *Ack) Apply(s *State, tx *op.Tx) (bool, error) {
+	if s.settle(a.JID, a.WID) == nil {
+		return false, nil
+	}
+	s.count(tx.Wall, Outcomes{Processed: 1})
+	return true, nil
+}
+
+// Working returns the number of reservations.
+func (s *State) Working() int { return s.byJID.Len() }
+
+// Reservations lists the reservations, those that expire soonest first.
+func (s *State) Reservations(skip int) iter.Seq[*Reservation] { return ascend(s.byExpiry, skip) }
+
+// ReservationsByWorker groups all reservations by their holder's wid.
+func (s *State) ReservationsByWorker() map[string][]*Reservation {
+	held := map[string][]*Reservation{}
+	for r := range s.Reservations(0) {
+		held[r.WID] = append(held[r.WID], r)
+	}
+	return held
+}

@@ -1,0 +1,139 @@
+package jobs
+
+import (
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// Kinds of snapshot record.
+const (
+	recordTotals = iota + 1
+	recordDay
+	recordQueue
+	recordWaiting // belongs to the queue before it
+	recordInSet
+	recordReservation
+	recordWorker
+	recordLink
+)
+
+type totalsRecord struct{ *State }
+
+func (r totalsRecord) Fields(c *codec.Codec) {
+	codec.Uint(c, &r.lastID)
+	r.counters.Fields(c)
+}
+
+type dayRecord struct {
+	day int64
+	Outcomes
+}
+
+func (r *dayRecord) Fields(c *codec.Codec) {
+	codec.Int(c, &r.day)
+	r.Outcomes.Fields(c)
+}
+
+type queueRecord struct {
+	name   string
+	paused bool
+}
+
+func (r *queueRecord) Fields(c *codec.Codec) {
+	codec.String(c, &r.name)
+	codec.Bool(c, &r.paused)
+}
+
+type setRecord struct {
+	set Set
+	Entry
+}
+
+func (r *setRecord) Fields(c *codec.Codec) {
+	if codec.Uint(c, &r.set); r.set >= setCount {
+		c.Fail()
+	}
+	r.Entry.Fields(c)
+}
+
+type linkRecord struct {
+	conn op.Conn
+	wid  string
+}
+
+func (r *linkRecord) Fields(c *codec.Codec) {
+	codec.Uint(c, &r.conn)
+	codec.String(c, &r.wid)
+}
+
+// Save implements [op.Part].
+func (s *State) Save(put op.SaveFunc) {
+	put(recordTotals, totalsRecord{s})
+	s.days.Scan(func(day int64, outcomes Outcomes) bool {
+		put(recordDay, &dayRecord{day, outcomes})
+		return true
+	})
+	var job setRecord // shared by all jobs, which saves an allocation each
+	for q := range s.Queues() {
+		put(recordQueue, &queueRecord{q.Name, q.Paused})
+		for job.Entry = range s.Waiting(q.Name, 0) {
+			put(recordWaiting, &job.Entry)
+		}
+	}
+	for job.set = range setCount {
+		for job.Entry = range s.Entries(job.set, 0) {
+			put(recordInSet, &job)
+		}
+	}
+	for r := range s.Reservations(0) {
+		put(recordReservation, r)
+	}
+	s.workers.Scan(func(_ string, w *Worker) bool {
+		put(recordWorker, w)
+		return true
+	})
+	s.links.Scan(func(conn op.Conn, wid string) bool {
+		put(recordLink, &linkRecord{conn, wid})
+		return true
+	})
+}
+
+// Load implements [op.Part].
+func (s *State) Load(kind uint8, record []byte) error {
+	switch kind {
+	case recordTotals:
+		return codec.Decode(record, totalsRecord{s})
+	case recordDay:
+		return load(record, func(r *dayRecord) { s.days.Set(r.day, r.Outcomes) })
+	case recordQueue:
+		return load(record, func(r *queueRecord) { s.openQueue(r.name).paused = r.paused })
+	case recordWaiting:
+		_, q, ok := s.queues.MaxMut()
+		if !ok {
+			return codec.ErrMalformed
+		}
+		return load(record, func(e *Entry) { q.jobs.Load(e.Key.ID, waiting{job: e.Job, enqueuedAt: e.EnqueuedAt}) })
+	case recordInSet:
+		return load(record, func(r *setRecord) { s.sets[r.set].Load(r.Entry) })
+	case recordReservation:
+		return load(record, s.reserve)
+	case recordWorker:
+		return load(record, func(w *Worker) { s.put(*w) })
+	case recordLink:
+		return load(record, func(r *linkRecord) { s.links.Set(r.conn, r.wid) })
+	default:
+		return op.ErrUnknownRecord
+	}
+}
+
+func load[T any, P interface {
+	*T
+	codec.Value
+}](record []byte, keep func(P)) error {
+	value := P(new(T))
+	if err := codec.Decode(record, value); err != nil {
+		return err
+	}
+	keep(value)
+	return nil
+}

@@ -1,0 +1,262 @@
+package jobs
+
+import (
+	"cmp"
+	"iter"
+	"strings"
+	"time"
+
+	"github.com/tidwall/btree"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// maxSilence is how long a worker stays registered without a heartbeat. Clients
+// may beat as seldom as every 60 s, and a beat may wait out an election.
+const maxSilence = 65 * time.Second
+
+// Phase is how far a worker is on its way out. It only moves forward.
+type Phase uint8
+
+// The phases of a worker.
+const (
+	Running     Phase = iota
+	Quiet             // gets no more jobs
+	Terminating       // gets no more jobs, and should exit
+)
+
+// Profile is how a worker process describes itself.
+type Profile struct {
+	Hostname string
+	PID      int64
+	Labels   []string
+}
+
+// Fields implements [codec.Value].
+func (p *Profile) Fields(c *codec.Codec) {
+	codec.String(c, &p.Hostname)
+	codec.Int(c, &p.PID)
+	codec.Slice(c, &p.Labels, codec.String)
+}
+
+// Worker is a process that fetches jobs, over any number of connections to any nodes.
+type Worker struct {
+	WID string
+	Profile
+	Phase       Phase
+	StartedAt   op.Wall
+	BeatAt      op.Wall
+	RSSKiB      int64
+	Connections int
+
+	// silent is true of a worker that was reaped but still has connections. It
+	// is not registered, and is remembered only so that it can come back.
+	silent bool
+}
+
+// Fields implements [codec.Value].
+func (w *Worker) Fields(c *codec.Codec) {
+	codec.String(c, &w.WID)
+	w.Profile.Fields(c)
+	codec.Uint(c, &w.Phase)
+	codec.Int(c, &w.StartedAt)
+	codec.Int(c, &w.BeatAt)
+	codec.Int(c, &w.RSSKiB)
+	codec.Int(c, &w.Connections)
+	codec.Bool(c, &w.silent)
+}
+
+type registry struct {
+	workers btree.Map[string, *Worker]
+	byBeat  *btree.BTreeG[*Worker]     // those that are not silent
+	links   btree.Map[op.Conn, string] // each to a wid in workers
+}
+
+func beatsEarlier(a, b *Worker) bool {
+	return cmp.Or(cmp.Compare(a.BeatAt, b.BeatAt), strings.Compare(a.WID, b.WID)) < 0
+}
+
+// worker returns a copy to change and hand to put.
+func (r *registry) worker(wid string) (Worker, bool) {
+	if w, known := r.workers.Get(wid); known {
+		return *w, true
+	}
+	return Worker{WID: wid, silent: true}, false
+}
+
+func (r *registry) put(w Worker) {
+	if old, known := r.workers.Delete(w.WID); known {
+		r.byBeat.Delete(old)
+	}
+	if !w.silent {
+		r.byBeat.Set(&w)
+	}
+	if !w.silent || w.Connections > 0 {
+		r.workers.Set(w.WID, &w)
+	}
+}
+
+// register adds the sending connection to a worker, which it registers if need be.
+func (r *registry) register(tx *op.Tx, wid string, profile Profile) {
+	if wid == "" {
+		return
+	}
+	w, known := r.worker(wid)
+	if !known {
+		w.Profile, w.StartedAt = profile, tx.Wall
+	}
+	if w.silent {
+		w.silent, w.BeatAt = false, tx.Wall
+	}
+	if _, linked := r.links.Get(tx.Conn); !linked && tx.Conn != 0 {
+		r.links.Set(tx.Conn, wid)
+		w.Connections++
+	}
+	r.put(w)
+}
+
+func (s *State) reapWorkers(tx *op.Tx) {
+	for range advanceLimit {
+		first, ok := s.byBeat.Min()
+		if !ok || first.BeatAt.Add(maxSilence) > tx.Wall {
+			return
+		}
+		w := *first
+		w.silent = true
+		s.put(w)
+		s.counters.ReapedWorkers++
+	}
+}
+
+// Drop implements [op.Part]. A worker leaves with the last connection that it
+// closes itself. One that only lost its node is about to dial another, and must
+// find its phase unchanged, so it stays until it has been silent for too long.
+func (s *State) Drop(_ *op.Tx, gone op.Span, how op.Departure) {
+	var conns []op.Conn
+	s.links.Ascend(gone.First, func(conn op.Conn, _ string) bool {
+		if gone.Contains(conn) {
+			conns = append(conns, conn)
+		}
+		return gone.Contains(conn)
+	})
+	for _, conn := range conns {
+		wid, _ := s.links.Delete(conn)
+		w, _ := s.worker(wid)
+		if w.Connections--; w.Connections == 0 && how == op.ReleaseGrants {
+			w.silent = true
+		}
+		s.put(w)
+	}
+}
+
+// Register makes the sending connection one of a worker's. Repeating it changes nothing.
+type Register struct {
+	WID     string
+	Profile Profile
+}
+
+// Fields implements [codec.Value].
+func (r *Register) Fields(c *codec.Codec) {
+	codec.String(c, &r.WID)
+	r.Profile.Fields(c)
+}
+
+// Apply implements [op.Op].
+func (r *Register) Apply(s *State, tx *op.Tx) (op.None, error) {
+	s.register(tx, r.WID, r.Profile)
+	return op.None{}, nil
+}
+
+// Beat records a worker's heartbeat. Its result is the worker's phase.
+type Beat struct {
+	WID    string
+	Phase  Phase // that the worker says it has reached
+	RSSKiB int64 // 0 if it does not say
+	// Profile is set on the worker's own connections, where a beat also registers it.
+	Profile *Profile
+}
+
+// Fields implements [codec.Value].
+func (b *Beat) Fields(c *codec.Codec) {
+	codec.String(c, &b.WID)
+	codec.Uint(c, &b.Phase)
+	codec.Int(c, &b.RSSKiB)
+	codec.Optional(c, &b.Profile)
+}
+
+// Apply implements [op.Op].
+func (b *Beat) Apply(s *State, tx *op.Tx) (Phase, error) {
+	if b.Phase > Terminating {
+		return Running, ErrBadChoice
+	}
+	if b.Profile != nil {
+		s.register(tx, b.WID, *b.Profile)
+	}
+	w, registered := s.Worker(b.WID)
+	if !registered {
+		return Running, ErrUnknownWorker
+	}
+	w.BeatAt, w.Phase, w.RSSKiB = tx.Wall, max(w.Phase, b.Phase), cmp.Or(b.RSSKiB, w.RSSKiB)
+	s.put(w)
+	return w.Phase, nil
+}
+
+// Signal moves one registered worker, or all, on to a phase. Its result is how many it reached.
+type Signal struct {
+	WID   string
+	All   bool
+	Phase Phase
+}
+
+// Fields implements [codec.Value].
+func (sg *Signal) Fields(c *codec.Codec) {
+	codec.String(c, &sg.WID)
+	codec.Bool(c, &sg.All)
+	codec.Uint(c, &sg.Phase)
+}
+
+// Apply implements [op.Op].
+func (sg *Signal) Apply(s *State, _ *op.Tx) (int, error) {
+	var reached []*Worker
+	switch w, registered := s.Worker(sg.WID); {
+	case sg.Phase > Terminating:
+		return 0, ErrBadChoice
+	case sg.All:
+		reached = s.byBeat.Items()
+	case registered:
+		reached = []*Worker{&w}
+	default:
+		return 0, ErrUnknownWorker
+	}
+	for _, old := range reached {
+		w := *old
+		w.Phase = max(w.Phase, sg.Phase)
+		s.put(w)
+	}
+	return len(reached), nil
+}
+
+// Worker looks up a registered worker.
+func (s *State) Worker(wid string) (w Worker, registered bool) {
+	w, _ = s.worker(wid)
+	return w, !w.silent
+}
+
+// Phase returns a worker's phase. A client that is no worker is always [Running].
+func (s *State) Phase(wid string) Phase {
+	if w, known := s.workers.Get(wid); known {
+		return w.Phase
+	}
+	return Running
+}
+
+// WorkerCount returns the number of registered workers.
+func (s *State) WorkerCount() int { return s.byBeat.Len() }
+
+// Workers lists the registered workers by wid.
+func (s *State) Workers() iter.Seq[Worker] {
+	return func(yield func(Worker) bool) {
+		s.workers.Scan(func(_ string, w *Worker) bool { return w.silent || yield(*w) })
+	}
+}

@@ -94,7 +94,14 @@ func (n *Node) Kill() {
 	if !n.process.Running() {
 		n.t.Errorf("%s exited unasked, with code %d", n.Name, n.process.Wait())
 	}
-	n.process.Kill()
+	n.Discard()
+}
+
+// Discard is Kill for a node that may or may not have exited by itself.
+func (n *Node) Discard() {
+	if n.process != nil {
+		n.process.Kill()
+	}
 	n.process, n.paused = nil, false
 }
 

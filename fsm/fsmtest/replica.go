@@ -38,14 +38,14 @@ func New(t T) *Replica {
 	r := &Replica{Machine: fsm.New(), t: t, origin: fsm.Origin{Node: 1, Boot: 1}}
 	r.Stamp = fsm.Stamp{Term: 1, WallAgreed: true}
 	r.Stamp.Wall = op.WallOf(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))
-	r.send(0, &fsm.RaiseLevel{To: op.MaxLevel})
+	r.Send(0, &fsm.RaiseLevel{To: op.MaxLevel})
 	return r
 }
 
 // Do applies one command from connection conn, or from none if that is 0.
 func Do[S, R any](r *Replica, conn uint64, command op.Op[S, R]) (R, error) {
 	r.t.Helper()
-	result := r.send(conn, command)
+	result := r.Send(conn, command)
 	value, _ := result.Value.(R)
 	return value, result.Err
 }
@@ -71,7 +71,7 @@ func (r *Replica) Wait(d time.Duration) {
 func (r *Replica) Restart() {
 	r.t.Helper()
 	r.origin.Boot, r.seq = r.origin.Boot+1, 0
-	r.send(0, &fsm.Introduce{Node: r.origin.Node})
+	r.Send(0, &fsm.Introduce{Node: r.origin.Node})
 }
 
 // Deliveries returns the events since the last call.
@@ -81,7 +81,8 @@ func (r *Replica) Deliveries() []op.Delivery {
 	return deliveries
 }
 
-func (r *Replica) send(conn uint64, command op.Command) fsm.Result {
+// Send is Do for a command whose type is not known.
+func (r *Replica) Send(conn uint64, command op.Command) fsm.Result {
 	r.t.Helper()
 	r.seq++
 	batch := fsm.EncodeBatch(r.origin, r.seq, []fsm.Call{fsm.EncodeCall(conn, command)})

@@ -182,7 +182,9 @@ func (p *Push) Apply(s *State, tx *op.Tx) (int64, error) {
 type Restore struct{ Item }
 
 // Apply implements [op.Op].
-func (r *Restore) Apply(s *State, tx *op.Tx) (int64, error) { return (&Push{Item: r.Item}).Apply(s, tx) }
+func (r *Restore) Apply(s *State, tx *op.Tx) (int64, error) {
+	return (&Push{Item: r.Item}).Apply(s, tx)
+}
 
 // Pop takes an item from one end of a list.
 type Pop struct {

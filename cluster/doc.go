@@ -1,0 +1,18 @@
+// Package cluster replicates the state machine with Raft. It knows how commands
+// travel, and nothing of what they mean.
+//
+// The way of a command:
+//
+//	Submit → outbox → uplink → the leader's Term packs and stamps → Raft
+//	       → every replica applies → the sender's replica settles the outbox
+//
+// Invariants:
+//   - A result is given only once its entry is on the disks of a majority.
+//   - A node numbers its batches and sends each until its own replica has
+//     applied it. The state machine drops repeats, so failover needs no more care.
+//   - A read waits for an index that a majority of voters confirmed after it began.
+//   - All work of a leader hangs from one [Term], and ends with it.
+//   - A node that cannot trust its disk or read its log stops.
+//
+// Locks are leaves: none is taken while another is held, and no handler runs under one.
+package cluster

@@ -1,0 +1,159 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"trivet/cluster/peer"
+	"trivet/cluster/store"
+	"trivet/fsm"
+	"trivet/fsm/op"
+)
+
+const (
+	joinPause = 100 * time.Millisecond
+	meetPause = time.Second
+	// joinPatience is how long a node may look for its cluster before it says what it is waiting for.
+	joinPatience = 3 * time.Second
+)
+
+// keepMembership gets the node into a cluster, and stops it if it is refused or removed.
+func (n *Node) keepMembership(ctx context.Context) {
+	for n.currentIdentity().Cluster == "" {
+		if err := n.findCluster(ctx); err != nil && !n.waitToJoin(ctx, err) {
+			return
+		}
+	}
+	if id := n.currentIdentity(); len(id.Founders) > 0 && !id.Admitted {
+		if err := n.writeFirstEntry(ctx, id.Founders); err != nil && ctx.Err() == nil {
+			n.fail(err)
+		}
+	}
+	for !n.currentIdentity().Admitted {
+		if !n.join(ctx) {
+			return
+		}
+	}
+	// Nobody tells a removed node, so one that has lost its leader asks.
+	for pause(ctx, meetPause) {
+		if errors.Is(n.contact.check(), ErrUnavailable) {
+			if err := n.askToJoin(ctx, true); errors.Is(err, ErrRemoved) {
+				n.fail(err)
+			}
+		}
+	}
+}
+
+// join makes one attempt, and reports whether to go on.
+func (n *Node) join(ctx context.Context) bool {
+	var err error
+	if !n.isMember(n.origin.Node) {
+		err = n.askToJoin(ctx, false)
+	}
+	if err == nil {
+		err = n.updateIdentity(func(id *store.Identity) { id.Admitted = true })
+	}
+	if errors.Is(err, ErrRefused) {
+		n.fail(fmt.Errorf("cannot join: %w", err))
+		return false
+	}
+	return err == nil || n.waitToJoin(ctx, err)
+}
+
+func (n *Node) waitToJoin(ctx context.Context, why error) bool {
+	if time.Since(n.started) > joinPatience && ctx.Err() == nil {
+		n.logger.Warn("waiting to join a cluster", "reason", why)
+	}
+	return pause(ctx, joinPause)
+}
+
+// askToJoin tries the peers in turn; all but the leader decline.
+func (n *Node) askToJoin(ctx context.Context, admitted bool) error {
+	for _, id := range n.gossip.Alive() {
+		attempt, cancel := context.WithTimeout(ctx, n.cfg.CommitWait)
+		_, err := n.ask(attempt, id, request{Verb: verbJoin, Level: op.MaxLevel, Admitted: admitted})
+		cancel()
+		if err == nil || errors.Is(err, ErrRefused) || errors.Is(err, ErrRemoved) {
+			return err
+		}
+	}
+	return ErrUnavailable
+}
+
+// meetPeers keeps trying the seeds and the members that gossip has lost, and
+// remembers addresses so that the next start needs no seeds.
+func (n *Node) meetPeers(ctx context.Context) {
+	for {
+		alive := n.gossip.Alive()
+		var missing []string
+		for _, card := range n.directory.Others() {
+			switch {
+			case slices.Contains(alive, card.Node):
+			case n.isMember(card.Node) || !n.introduced.Load():
+				missing = append(missing, card.Gossip)
+			default:
+				n.directory.Forget(card.Node)
+			}
+		}
+		if err := n.rememberPeers(); err != nil {
+			n.fail(err)
+		}
+		if err := n.gossip.Meet(ctx, append(missing, n.cfg.Join...)); err != nil {
+			n.logger.Debug("cannot reach some nodes by gossip", "error", err)
+		}
+		if !pause(ctx, meetPause) {
+			return
+		}
+	}
+}
+
+func (n *Node) rememberPeers() error {
+	cards := append(n.directory.Others(), n.directory.Self())
+	if slices.Equal(cards, n.currentIdentity().Peers) {
+		return nil
+	}
+	return n.updateIdentity(func(id *store.Identity) { id.Peers = cards })
+}
+
+// admit adds a node without a vote, in place of a member of the same name that has gone.
+func (t *Term) admit(ctx context.Context, newcomer peer.Card, req request) error {
+	n := t.node
+	if !t.takeTurn(ctx) {
+		return ErrUnavailable
+	}
+	defer t.yieldTurn()
+	switch level := op.Level(n.replica.level.Load()); {
+	case n.isMember(newcomer.Node):
+		return nil
+	case req.Admitted:
+		return ErrRemoved
+	case req.Level < level:
+		return fmt.Errorf("%w: the cluster is at feature level %d and this build stops at %d; upgrade it", ErrRefused, level, req.Level)
+	}
+	for _, server := range n.servers() {
+		if id := peer.NodeID(server.ID); n.nameOf(id) == newcomer.Name {
+			if err := t.evictNamesake(ctx, id); err != nil {
+				return err
+			}
+		}
+	}
+	n.logger.Info("adding a member, without a vote", "node", newcomer.Name)
+	return t.reconfigure(n.raft.AddNonvoter(peer.ServerID(newcomer.Node), peer.ServerAddress(newcomer.Node), 0, 0))
+}
+
+func (t *Term) evictNamesake(ctx context.Context, id fsm.NodeID) error {
+	n := t.node
+	ctx, cancel := context.WithTimeout(ctx, linkSilence)
+	defer cancel()
+	if _, err := n.ask(ctx, id, request{Verb: verbDescribe}); err == nil {
+		return fmt.Errorf("%w: a running member is already named %s", ErrRefused, n.nameOf(id))
+	}
+	if t.silence(id) < linkSilence {
+		return ErrUnavailable // too soon to tell; the newcomer asks again
+	}
+	n.logger.Info("removing an unreachable member, which a new node of its name replaces", "node", n.nameOf(id))
+	return t.reconfigure(n.raft.RemoveServer(peer.ServerID(id), 0, 0))
+}

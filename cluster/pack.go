@@ -1,0 +1,112 @@
+package cluster
+
+import (
+	"crypto/rand"
+	"errors"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"trivet/fsm"
+	"trivet/fsm/op"
+)
+
+const (
+	entryBytes = 1 << 20 // an entry ends with the batch that passes this
+	// tickPeriod bounds the elapsed time that a crash can lose, and so how much it lengthens a lease.
+	tickPeriod    = time.Second
+	transferPause = 5 * time.Millisecond
+	// stuckTransfers is how many election timeouts a transfer may block the log.
+	stuckTransfers = 20
+)
+
+// pack turns batches and deadlines into entries, one at a time. There is no
+// delay to tune: an entry takes whatever arrived while the last was committed.
+func (t *Term) pack() {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	lastEntry := time.Now()
+	for {
+		var batches []fsm.Batch
+		if wait := t.untilTick(lastEntry); wait > 0 && len(t.inbox) == 0 {
+			timer.Reset(wait)
+			select {
+			case batch := <-t.inbox:
+				batches = append(batches, batch)
+			case <-timer.C:
+				continue
+			case <-t.ctx.Done():
+				return
+			}
+		}
+		lastEntry = time.Now()
+		if t.commit(t.gather(batches)) != nil {
+			return
+		}
+	}
+}
+
+func (t *Term) gather(batches []fsm.Batch) []fsm.Batch {
+	for size := 0; size < entryBytes && len(t.inbox) > 0; {
+		batch := <-t.inbox
+		batches, size = append(batches, batch), size+len(batch)
+	}
+	return batches
+}
+
+// untilTick says how long the log may stay quiet, or when to ask again.
+func (t *Term) untilTick(lastEntry time.Time) time.Duration {
+	var next op.Deadlines
+	t.node.Peek(func(m *fsm.Machine) { next = m.Next() })
+	wait := time.Hour
+	if next.Elapsed != op.Never {
+		wait = min(next.Elapsed.Sub(t.clock.elapsed()), tickPeriod-time.Since(lastEntry))
+	}
+	due := next.Wall
+	if !t.holding.Load() {
+		due = min(due, next.Run)
+	}
+	if due == op.Never {
+		return wait
+	}
+	// The calendar may step, and agreement on it may come, at any moment.
+	wait = min(wait, reportPeriod)
+	if now := wallNow(); due > now {
+		return min(wait, due.Time().Sub(now.Time()))
+	} else if t.wallAgreed(now) {
+		return 0
+	}
+	return wait
+}
+
+// commit stamps an entry and waits until it is applied here. After an error the
+// term must end: senders then send their batches again, to whoever leads.
+func (t *Term) commit(batches []fsm.Batch) error {
+	for began := time.Now(); ; {
+		if t.node.raft.CurrentTerm() != t.number {
+			return raft.ErrLeadershipLost
+		}
+		err := await(t.ctx, t.node.raft.Apply(fsm.EncodeEntry(t.stamp(), batches), 0))
+		if !errors.Is(err, raft.ErrLeadershipTransferInProgress) {
+			return err
+		}
+		if time.Since(began) > stuckTransfers*t.node.cfg.ElectionTimeout {
+			// Only a restart clears it: https://github.com/hashicorp/raft/issues/696.
+			t.node.fail(errors.New("a transfer of leadership is stuck; start this node again"))
+			return err
+		}
+		if !pause(t.ctx, transferPause) {
+			return err
+		}
+	}
+}
+
+func (t *Term) stamp() fsm.Stamp {
+	stamp := fsm.Stamp{Term: t.number, HandingOver: t.holding.Load()}
+	stamp.Elapsed = t.clock.elapsed()
+	if wall := wallNow(); t.wallAgreed(wall) {
+		stamp.Wall, stamp.WallAgreed = wall, true
+	}
+	_, _ = rand.Read(stamp.Seed[:]) // documented never to fail
+	return stamp
+}

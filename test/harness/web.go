@@ -18,13 +18,30 @@ type Web struct {
 
 // Status is the part of /v1/status that the harness needs.
 type Status struct {
-	NodeID       string            `json:"node_id"`
-	Role         string            `json:"role"`
-	LeaderID     string            `json:"leader_id"`
-	Term         uint64            `json:"term"`
-	AppliedIndex uint64            `json:"applied_index"`
-	Version      string            `json:"version"`
-	Members      []json.RawMessage `json:"members"`
+	NodeID       string   `json:"node_id"`
+	Role         string   `json:"role"`
+	LeaderID     string   `json:"leader_id"`
+	Term         uint64   `json:"term"`
+	AppliedIndex uint64   `json:"applied_index"`
+	Version      string   `json:"version"`
+	Members      []Member `json:"members"`
+}
+
+// A Member is a node as another sees it.
+type Member struct {
+	NodeID string `json:"node_id"`
+	RaftID string `json:"raft_id"`
+	Voter  bool   `json:"voter"`
+}
+
+// Voters counts the members that vote.
+func (s Status) Voters() (count int) {
+	for _, member := range s.Members {
+		if member.Voter {
+			count++
+		}
+	}
+	return count
 }
 
 // URL returns the address of a path on the node's HTTP listener.

@@ -25,6 +25,7 @@ type Conn struct {
 	raw    net.Conn
 	stream net.Conn // raw, or TLS over it
 	input
+	secured bool // the handshake has been tried
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -60,6 +61,23 @@ func (c *Conn) Greet(deadline time.Time) error {
 	}
 	ctx, cancel := context.WithDeadline(c.ctx, deadline)
 	defer cancel()
+	return secure.HandshakeContext(ctx)
+}
+
+// secure completes a TLS handshake that Greet has not. It counts as a half-sent
+// request: left to the first read, it could idle for ever.
+func (c *Conn) secure() error {
+	secure, ok := c.stream.(*tls.Conn)
+	if !ok || c.secured {
+		return nil
+	}
+	c.secured = true
+	ctx := c.ctx
+	if c.cfg.RequestTimeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.cfg.RequestTimeout)
+		defer cancel()
+	}
 	return secure.HandshakeContext(ctx)
 }
 
@@ -104,7 +122,7 @@ func (c *Conn) setReadDeadline(deadline time.Time) {
 // finish closes without a reset: closing on unread input would send one, and
 // the client could lose the last reply to it.
 func (c *Conn) finish() {
-	c.cancel()
+	c.drain() // makes a later drain a no-op, which would otherwise cut the linger short
 	type halfCloser interface{ CloseWrite() error }
 	for _, layer := range []net.Conn{c.stream, c.raw} {
 		if half, ok := layer.(halfCloser); ok {

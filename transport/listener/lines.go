@@ -104,6 +104,9 @@ func (c *Conn) fill() error {
 	if c.readErr != nil {
 		return c.readErr
 	}
+	if c.readErr = c.secure(); c.readErr != nil {
+		return c.readErr
+	}
 	c.makeRoom()
 	n, err := c.stream.Read(c.buf[len(c.buf):cap(c.buf)])
 	c.buf = c.buf[:len(c.buf)+n]

@@ -1,14 +1,23 @@
 # `make help` lists the targets.
 
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+# Replaces the version in cmd/trivet/version.go. Go records the commit by itself.
+VERSION ?=
+PREFIX  ?= /usr/local
 PKGS    ?= ./...
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
 
-.PHONY: help build run test lint clean
+.PHONY: help build install dist run test lint clean
 
 build: ## build bin/trivet
-	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/trivet ./cmd/trivet
+	CGO_ENABLED=0 go build -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o bin/trivet ./cmd/trivet
+
+install: build ## copy the binary to PREFIX/bin
+	mkdir -p '$(DESTDIR)$(PREFIX)/bin'
+	install -m 755 bin/trivet '$(DESTDIR)$(PREFIX)/bin/trivet'
+
+dist: ## build archives, Debian packages and checksums in dist/
+	VERSION='$(VERSION)' scripts/dist
 
 run: build ## run a three-node cluster on loopback until Ctrl-C
 	@exec bin/trivet dev --nodes 3

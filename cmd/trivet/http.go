@@ -1,0 +1,40 @@
+package main
+
+import (
+	"trivet/cmd/trivet/settings"
+	"trivet/transport/httpapi"
+)
+
+const httpPort = "http"
+
+type httpSettings struct {
+	Token     settings.Secret `name:"http-token" placeholder:"TOKEN" help:"Token that HTTP clients must send, as a Bearer token or a Basic password. The health routes stay open."`
+	TokenFile string          `name:"http-token-file" placeholder:"FILE" help:"File that holds the HTTP token."`
+	Hosts     []string        `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this node, or * for any. IP addresses, localhost, the host's name and the bound and advertised names always work."`
+	Pprof     bool            `name:"pprof" help:"Serve Go's profiles under /debug/pprof/."`
+
+	token string
+}
+
+func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
+	if s.token, err = s.Token.OrFile("http-token", s.TokenFile); err != nil {
+		return nil, err
+	}
+	return []port{{
+		name:          httpPort,
+		addr:          addrs.HTTPAddr,
+		http:          true,
+		authenticated: s.token != "",
+		authSetting:   "--http-token-file",
+	}}, nil
+}
+
+func (s *httpSettings) attach(p *process) error {
+	p.serveHTTP(httpPort, httpapi.New(p.node, httpapi.Config{
+		Token:  s.token,
+		Guard:  p.guard(),
+		Pprof:  s.Pprof,
+		Logger: p.logger,
+	}))
+	return nil
+}

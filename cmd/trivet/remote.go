@@ -1,0 +1,88 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"fmt"
+	"os"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"trivet/cmd/trivet/apiclient"
+	"trivet/cmd/trivet/settings"
+	"trivet/cmd/trivet/textfile"
+)
+
+// remote holds the flags of every command that talks to a running cluster.
+type remote struct {
+	Addr          []string        `default:"127.0.0.1:7420" placeholder:"HOST:PORT" help:"HTTP addresses or URLs of nodes, tried in order (default 127.0.0.1:7420)."`
+	HTTPToken     settings.Secret `placeholder:"TOKEN" help:"The nodes' HTTP token."`
+	HTTPTokenFile string          `placeholder:"FILE" help:"File that holds the HTTP token."`
+	TLSCA         string          `name:"tls-ca" placeholder:"FILE" help:"Use HTTPS, and trust the PEM certificates in this file."`
+	Timeout       time.Duration   `default:"${timeout=10s}" help:"How long a node may stay silent before it is given up."`
+	output
+}
+
+func (r *remote) client() (*apiclient.Client, error) {
+	cfg, err := r.clientConfig()
+	if err != nil {
+		return nil, exitError{err, exitUsage}
+	}
+	client, err := apiclient.New(cfg)
+	if err != nil {
+		return nil, exitError{fmt.Errorf("--addr: %w", err), exitUsage}
+	}
+	return client, nil
+}
+
+func (r *remote) clientConfig() (apiclient.Config, error) {
+	token, err := r.HTTPToken.OrFile("http-token", r.HTTPTokenFile)
+	cfg := apiclient.Config{Addrs: r.Addr, Token: token, Timeout: r.Timeout}
+	if err != nil || r.TLSCA == "" {
+		return cfg, err
+	}
+	pem, err := textfile.Read(r.TLSCA)
+	if err != nil {
+		return cfg, fmt.Errorf("--tls-ca: %w", err)
+	}
+	cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
+	if !cfg.TLS.RootCAs.AppendCertsFromPEM([]byte(pem)) {
+		return cfg, fmt.Errorf("--tls-ca: %s holds no PEM certificate", r.TLSCA)
+	}
+	return cfg, nil
+}
+
+// call makes one request of the API; in and out are JSON, and either may be nil.
+func (r *remote) call(method, path string, in, out any) error {
+	client, err := r.client()
+	if err != nil {
+		return err
+	}
+	return client.Call(context.Background(), method, path, in, out)
+}
+
+// output chooses between text for people and JSON for scripts.
+type output struct {
+	JSON bool `env:"-" help:"Print JSON."`
+}
+
+// print writes result as JSON, or else the lines, with their tab-separated cells in columns.
+func (o output) print(result any, lines ...string) error {
+	if o.JSON {
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(result)
+	}
+	return printTable(lines...)
+}
+
+func printTable(lines ...string) error {
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	if _, err := fmt.Fprintln(table, strings.Join(lines, "\n")); err != nil {
+		return err
+	}
+	return table.Flush()
+}

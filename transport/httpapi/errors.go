@@ -1,0 +1,63 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+
+	"trivet/cluster"
+	"trivet/fsm"
+	"trivet/transport/httpguard"
+)
+
+// Problem is the body of a refusal.
+type Problem struct {
+	Error string `json:"error"`
+}
+
+var (
+	errBadRequest   = errors.New("bad request")
+	errUnauthorized = errors.New("the HTTP token is missing or wrong")
+	errNotReady     = errors.New("not ready")
+)
+
+// statuses maps errors to answers. Clients rely on 503 meaning "not done, try
+// another node", and on 504 meaning "may yet happen".
+var statuses = []struct {
+	err    error
+	status int
+}{
+	{errBadRequest, http.StatusBadRequest},
+	{errUnauthorized, http.StatusUnauthorized},
+	{httpguard.ErrForeignHost, http.StatusForbidden},
+	{httpguard.ErrForeignOrigin, http.StatusForbidden},
+	{cluster.ErrNoSuchMember, http.StatusNotFound},
+	{cluster.ErrRefused, http.StatusConflict},
+	{cluster.ErrTooLarge, http.StatusRequestEntityTooLarge},
+	{cluster.ErrOutcomeUnknown, http.StatusGatewayTimeout},
+	{cluster.ErrUnavailable, http.StatusServiceUnavailable},
+	{errNotReady, http.StatusServiceUnavailable},
+	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},
+}
+
+func statusOf(err error) int {
+	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return http.StatusRequestEntityTooLarge
+	}
+	if _, ok := errors.AsType[*fsm.LevelError](err); ok {
+		return http.StatusConflict
+	}
+	for _, row := range statuses {
+		if errors.Is(err, row.err) {
+			return row.status
+		}
+	}
+	return http.StatusInternalServerError
+}
+
+func (s *Server) refuse(w http.ResponseWriter, r *http.Request, err error) {
+	status := statusOf(err)
+	if status == http.StatusInternalServerError && r.Context().Err() == nil {
+		s.cfg.Logger.Error("request failed", "route", r.Pattern, "error", err)
+	}
+	_ = writeJSON(w, status, Problem{err.Error()}) // a string always encodes
+}

@@ -1,0 +1,93 @@
+// Package httpapi serves a node's HTTP routes.
+//
+// Every route is a row of the table in routes.go. Every request passes the Host
+// and Origin guard, and needs the token unless its row is open. A handler
+// returns its error, and errors.go alone decides the status that it gets.
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+
+	"trivet/cluster"
+	"trivet/transport/httpguard"
+)
+
+const maxBodyBytes = 1 << 20
+
+// Config holds the server's settings.
+type Config struct {
+	Token  string // "" for no authentication
+	Guard  httpguard.Guard
+	Pprof  bool
+	Logger *slog.Logger
+}
+
+// Server is the http.Handler of one node.
+type Server struct {
+	node *cluster.Node
+	cfg  Config
+	mux  *http.ServeMux
+}
+
+// New returns the server for node.
+func New(node *cluster.Node, cfg Config) *Server {
+	s := &Server{node: node, cfg: cfg, mux: http.NewServeMux()}
+	for _, row := range s.routes() {
+		s.mux.HandleFunc(row.pattern, func(w http.ResponseWriter, r *http.Request) {
+			if err := s.dispatch(row, w, r); err != nil {
+				s.refuse(w, r, err)
+			}
+		})
+	}
+	return s
+}
+
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if err := s.cfg.Guard.Check(r); err != nil {
+		s.refuse(w, r, err)
+		return
+	}
+	s.mux.ServeHTTP(w, r)
+}
+
+func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) error {
+	if !row.open && s.cfg.Token != "" && !httpguard.Authorized(r, s.cfg.Token) {
+		w.Header().Set("WWW-Authenticate", `Basic realm="trivet", charset="UTF-8"`)
+		return errUnauthorized
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+	return row.handle(w, r)
+}
+
+// readJSON decodes a request's body, strictly. An empty body leaves into as it is.
+func readJSON(r *http.Request, into any) error {
+	decoder := json.NewDecoder(r.Body)
+	decoder.DisallowUnknownFields()
+	switch err := decoder.Decode(into); {
+	case err != nil && !errors.Is(err, io.EOF):
+		return fmt.Errorf("%w: %w", errBadRequest, err)
+	case decoder.More():
+		return fmt.Errorf("%w: the body holds more than one JSON value", errBadRequest)
+	default:
+		return nil
+	}
+}
+
+// writeJSON fails only before it has sent anything.
+func writeJSON(w http.ResponseWriter, status int, value any) error {
+	body, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n')) // nobody is left to tell
+	return nil
+}

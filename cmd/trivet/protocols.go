@@ -18,11 +18,13 @@ type protocol interface {
 
 // protocolSettings has a field for each protocol, tagged embed:"" group:"Its name".
 type protocolSettings struct {
-	HTTP httpSettings `embed:"" group:"HTTP"`
+	Faktory faktorySettings `embed:"" group:"Faktory"`
+	HTTP    httpSettings    `embed:"" group:"HTTP"`
 }
 
 func (s *protocolSettings) all() []protocol {
 	return []protocol{
+		&s.Faktory,
 		&s.HTTP,
 	}
 }

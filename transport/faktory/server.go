@@ -1,0 +1,66 @@
+// Package faktory serves the Faktory Work Protocol.
+//
+// A connection runs one command at a time, and answers it once it has been
+// committed and applied on this node. A FETCH that finds nothing waits on the
+// local replica and writes nothing to the log.
+//
+// Some workers exit on an error in reply to FETCH or BEAT. So when the cluster
+// is out of reach those two answer "no job" and the last known state, within
+// the 5 s that clients wait, and the connection stays open.
+package faktory
+
+import (
+	"cmp"
+	"sync/atomic"
+	"time"
+
+	"trivet/cluster"
+	"trivet/transport/jobjson"
+	"trivet/transport/listener"
+)
+
+// DefaultMaxLineBytes leaves room for the bulk pushes that clients really send.
+const DefaultMaxLineBytes = 16 << 20
+
+// Config holds the protocol's settings. A zero field takes its default.
+type Config struct {
+	Password         string // empty for none
+	MaxLineBytes     int    // of a command, without its line ending
+	Limits           jobjson.Limits
+	DefaultBacktrace int    // lines that a failure keeps if its job does not say
+	Description      string // how INFO names the server
+}
+
+// Server speaks the protocol for one node.
+type Server struct {
+	node    *cluster.Node
+	cfg     Config
+	room    *waitingRoom
+	gate    *passwordGate
+	unwatch func()
+
+	started     time.Time
+	connections atomic.Int64
+	commands    atomic.Uint64
+}
+
+// New returns a server, which follows the node's queues until Close.
+func New(node *cluster.Node, cfg Config) *Server {
+	cfg.MaxLineBytes = cmp.Or(cfg.MaxLineBytes, DefaultMaxLineBytes)
+	cfg.Limits.JobBytes = cmp.Or(cfg.Limits.JobBytes, jobjson.DefaultLimits.JobBytes)
+	cfg.Limits.BatchJobs = cmp.Or(cfg.Limits.BatchJobs, jobjson.DefaultLimits.BatchJobs)
+	cfg.Description = cmp.Or(cfg.Description, "trivet")
+	s := &Server{node: node, cfg: cfg, room: newWaitingRoom(node.Peek), gate: newPasswordGate(cfg.Password), started: time.Now()}
+	s.unwatch = node.Listen(s.room)
+	return s
+}
+
+// Close detaches the server from its node. Its connections must have ended.
+func (s *Server) Close() { s.unwatch() }
+
+// Handle implements [listener.Handler].
+func (s *Server) Handle(conn *listener.Conn) {
+	s.connections.Add(1)
+	defer s.connections.Add(-1)
+	(&session{Server: s, conn: conn}).run()
+}

@@ -1,0 +1,136 @@
+package faktory
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"trivet/cluster"
+	"trivet/fsm/jobs"
+	"trivet/fsm/op"
+	"trivet/transport/listener"
+)
+
+// session is one connection. All but Gap runs on that connection's goroutine.
+type session struct {
+	*Server
+	conn   *listener.Conn
+	client *cluster.Client
+	out    []byte // reused for replies
+	closed bool   // a write failed, or the client said END
+
+	wid     string // empty for a producer
+	profile jobs.Profile
+	// unlinked is set when the log may not know that this is the worker's connection.
+	unlinked atomic.Bool
+
+	lastFetch struct { // workers repeat one FETCH for ever
+		args    string
+		command *jobs.Fetch
+	}
+}
+
+// verbs holds the commands of an identified client. Each either replies or returns an error.
+var verbs = map[string]func(s *session, ctx context.Context, args []byte) error{
+	"PUSH":   (*session).push,
+	"PUSHB":  (*session).pushBulk,
+	"FETCH":  (*session).fetch,
+	"ACK":    (*session).ack,
+	"FAIL":   (*session).fail,
+	"BEAT":   (*session).beat,
+	"MUTATE": (*session).mutate,
+	"QUEUE":  (*session).queue,
+	"INFO":   withoutArguments((*session).info),
+	"FLUSH":  withoutArguments((*session).flush),
+	"END":    withoutArguments((*session).end),
+	"HELLO":  func(*session, context.Context, []byte) error { return errors.New("HELLO was already sent") },
+}
+
+func withoutArguments(run func(*session, context.Context) error) func(*session, context.Context, []byte) error {
+	return func(s *session, ctx context.Context, args []byte) error {
+		if len(args) > 0 {
+			return errors.New("this command takes no arguments")
+		}
+		return run(s, ctx)
+	}
+}
+
+func (s *session) run() {
+	if !s.handshake() {
+		return
+	}
+	// A drain lets the command in hand finish; the cluster bounds how long that takes.
+	ctx := context.Background()
+	s.client = s.node.Connect(s)
+	defer s.leave()
+	s.register(ctx)
+	s.replyOK()
+	for !s.closed {
+		verb, args, err := s.read(s.cfg.MaxLineBytes)
+		switch {
+		case errors.Is(err, listener.ErrTooLong):
+			s.replyError(err)
+			s.closed = s.closed || s.conn.SkipLine() != nil
+		case err != nil:
+			return
+		default:
+			s.execute(ctx, verb, args)
+		}
+	}
+}
+
+func (s *session) execute(ctx context.Context, verb, args []byte) {
+	s.commands.Add(1)
+	run, known := verbs[string(verb)]
+	if !known {
+		s.replyError(fmt.Errorf("unknown command %.32q", verb))
+		return
+	}
+	if s.unlinked.Swap(false) && s.wid != "" {
+		cluster.Post(s.client, &jobs.Register{WID: s.wid, Profile: s.profile})
+	}
+	if err := run(s, ctx, args); err != nil {
+		s.replyError(err)
+	}
+}
+
+var errSpeaksHTTP = errors.New("the client speaks HTTP")
+
+// read returns the next command. Its parts are valid until the connection is read again.
+func (s *session) read(limit int) (verb, args []byte, err error) {
+	line, err := s.conn.ReadLine(limit + len("\r\n"))
+	switch {
+	case errors.Is(err, listener.ErrTooLong):
+		return nil, nil, fmt.Errorf("%w: the limit is %d bytes", err, limit)
+	case err != nil:
+		return nil, nil, err
+	case listener.IsHTTP(line):
+		return nil, nil, errSpeaksHTTP
+	}
+	verb, args, _ = bytes.Cut(bytes.TrimSuffix(line, []byte("\r")), []byte(" "))
+	return verb, bytes.Trim(args, " "), nil
+}
+
+func (s *session) end(context.Context) error {
+	s.replyOK()
+	s.closed = true
+	return nil
+}
+
+// leave tells the log that the connection is gone, and whether that was the client's doing.
+func (s *session) leave() {
+	if s.conn.Context().Err() != nil {
+		s.client.Close(op.KeepGrants)
+	} else {
+		s.client.Close(op.ReleaseGrants)
+	}
+}
+
+// Deliver implements [cluster.Handler]. No event is addressed to a Faktory connection.
+func (*session) Deliver(op.Event) {}
+
+// Gap implements [cluster.Handler]. The connection has missed nothing that it
+// needs, so it stays open and registers again with its next command.
+func (s *session) Gap() { s.unlinked.Store(true) }

@@ -15,6 +15,7 @@ const (
 	recordReservation
 	recordWorker
 	recordLink
+	recordImported
 )
 
 type totalsRecord struct{ *State }
@@ -96,6 +97,7 @@ func (s *State) Save(put op.SaveFunc) {
 		put(recordLink, &linkRecord{conn, wid})
 		return true
 	})
+	s.imported.Save(put, recordImported)
 }
 
 // Load implements [op.Part].
@@ -121,6 +123,8 @@ func (s *State) Load(kind uint8, record []byte) error {
 		return load(record, func(w *Worker) { s.put(*w) })
 	case recordLink:
 		return load(record, func(r *linkRecord) { s.links.Set(r.conn, r.wid) })
+	case recordImported:
+		return s.imported.Load(record)
 	default:
 		return op.ErrUnknownRecord
 	}

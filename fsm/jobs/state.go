@@ -6,6 +6,7 @@ import (
 	"github.com/tidwall/btree"
 
 	"trivet/fsm/codec"
+	"trivet/fsm/imported"
 	"trivet/fsm/op"
 )
 
@@ -20,7 +21,7 @@ var (
 	ErrBadChoice = errors.New("no such set, action or phase")
 )
 
-// Commands lists what the log may ask of this state. Only Push counts as
+// Commands lists what the log may ask of this state. Only new jobs count as
 // growth: past the memory budget, workers must still be able to drain queues.
 var Commands = []op.Definition[State]{
 	op.Define(1, (*Push).Apply, op.Traits{Grows: true}),
@@ -36,6 +37,8 @@ var Commands = []op.Definition[State]{
 	op.Define(11, (*Move).Apply, op.Traits{}),
 	op.Define(12, (*Clear).Apply, op.Traits{}),
 	op.Define(13, (*Flush).Apply, op.Traits{}),
+	op.Define(14, (*Import).Apply, op.Traits{Grows: true}),
+	op.Define(15, (*ForgetImports).Apply, op.Traits{}),
 }
 
 // advanceLimit is the most that one entry handles of each kind of deadline.
@@ -56,6 +59,7 @@ type store struct {
 	byExpiry *btree.BTreeG[*Reservation] // the same reservations
 	counters Counters
 	days     btree.Map[int64, Outcomes] // by days since 1970, in UTC
+	imported imported.Marks
 }
 
 // New returns empty state.
@@ -64,7 +68,7 @@ func New() *State {
 }
 
 func newStore() store {
-	s := store{byJID: newTree(lessByJID), byExpiry: newTree(expiresEarlier)}
+	s := store{byJID: newTree(lessByJID), byExpiry: newTree(expiresEarlier), imported: imported.NewMarks()}
 	for set := range s.sets {
 		s.sets[set] = newTree(dueEarlier)
 	}
@@ -84,6 +88,7 @@ func (s *State) Clone() *State {
 	}
 	c.byJID, c.byExpiry = s.byJID.Copy(), s.byExpiry.Copy()
 	c.workers, c.links, c.byBeat = *s.workers.Copy(), *s.links.Copy(), s.byBeat.Copy()
+	c.imported = s.imported.Clone()
 	return &c
 }
 
@@ -119,7 +124,7 @@ func (s *State) nextID() uint64 {
 	return s.lastID
 }
 
-// Flush deletes all jobs, queues, counters and history. Workers stay.
+// Flush deletes all jobs, queues, counters and history, and forgets imports. Workers stay.
 type Flush struct{}
 
 // Fields implements [codec.Value].

@@ -16,6 +16,7 @@ import (
 	"github.com/tidwall/btree"
 
 	"trivet/fsm/codec"
+	"trivet/fsm/imported"
 	"trivet/fsm/op"
 )
 
@@ -34,6 +35,8 @@ var Commands = []op.Definition[State]{
 	op.Define(5, (*Claim).Apply, op.Traits{}),
 	op.Define(6, (*Finish).Apply, op.Traits{}),
 	op.Define(7, (*Prune).Apply, op.Traits{}),
+	op.Define(8, (*Import).Apply, op.Traits{Grows: true}),
+	op.Define(9, (*ForgetImports).Apply, op.Traits{}),
 }
 
 // jobsPerStep bounds the jobs that one entry or command fires, claims or prunes.
@@ -50,6 +53,8 @@ type State struct {
 
 	rules    *btree.BTreeG[*Rule] // by id
 	patterns *btree.BTreeG[*Rule] // by pattern, then id
+
+	imported imported.Marks
 }
 
 // New returns empty state.
@@ -61,6 +66,7 @@ func New() *State {
 		finished:  newIndex(endedBefore),
 		rules:     newIndex(func(a, b *Rule) bool { return a.ID < b.ID }),
 		patterns:  newIndex(patternBefore),
+		imported:  imported.NewMarks(),
 	}
 }
 
@@ -74,6 +80,7 @@ func (s *State) Clone() *State {
 	c.jobs, c.planned = s.jobs.Copy(), s.planned.Copy()
 	c.triggered, c.finished = s.triggered.Copy(), s.finished.Copy()
 	c.rules, c.patterns = s.rules.Copy(), s.patterns.Copy()
+	c.imported = s.imported.Clone()
 	return &c
 }
 
@@ -112,6 +119,7 @@ func (s *State) Drop(*op.Tx, op.Span, op.Departure) {}
 const (
 	recordRule = 1
 	recordJob  = 2
+	recordMark = 3
 )
 
 // Save implements [op.Part].
@@ -122,6 +130,7 @@ func (s *State) Save(put op.SaveFunc) {
 	for job := range s.jobs.Scan {
 		put(recordJob, job)
 	}
+	s.imported.Save(put, recordMark)
 }
 
 // Load implements [op.Part].
@@ -139,6 +148,8 @@ func (s *State) Load(kind uint8, record []byte) error {
 			return err
 		}
 		s.putJob(job)
+	case recordMark:
+		return s.imported.Load(record)
 	default:
 		return op.ErrUnknownRecord
 	}

@@ -34,12 +34,17 @@ func (n *Node) Connect(handler Handler) *Client {
 }
 
 // Close ends the client's waits and subscriptions, after all that it has sent.
-// An event already on its way may still reach the handler.
+// Until the log has reached that point the handler still gets events, so that
+// it can hand back what they bring.
 func (c *Client) Close(how op.Departure) {
-	c.node.audience.removeClient(c.number)
-	if c.bindings.Swap(0) > 0 {
-		Post(c, &fsm.Disconnect{How: how})
+	forget := func() { c.node.audience.removeClient(c.number) }
+	if c.bindings.Swap(0) <= 0 {
+		forget()
+		return
 	}
+	p := newProposal(c, &fsm.Disconnect{How: how})
+	p.passed = forget
+	c.node.outbox.post(p)
 }
 
 // Listen passes announcements to handler until stop is called.

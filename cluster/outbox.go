@@ -29,6 +29,7 @@ type proposal struct {
 	done     chan struct{} // closed once result is final; nil if nobody waits
 	result   fsm.Result
 	late     func(fsm.Result) // takes a result that comes after done
+	passed   func()           // runs under the outbox's lock once the replica has applied or skipped the command
 	deadline time.Time
 	sealed   bool // in a batch, so it can no longer be withdrawn
 	finished bool
@@ -185,6 +186,11 @@ func (o *outbox) skipTo(seq uint64) {
 }
 
 func (o *outbox) dropOldest() {
+	for _, p := range o.sealed[0].proposals {
+		if p.passed != nil {
+			p.passed()
+		}
+	}
 	o.sealed = slices.Delete(o.sealed, 0, 1)
 	if len(o.queue) > 0 {
 		o.work.send()

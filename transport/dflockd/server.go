@@ -1,0 +1,67 @@
+// Package dflockd serves the dflockd protocol: locks, counters, keys, lists,
+// signals, watches, barriers and elections, in two dialects over one state.
+//
+// A request is three lines and its reply is one. A connection's requests run one
+// at a time on its own goroutine; a second exists only while it is blocked or has
+// pushes to write. A reply that means "not done" is sent only when the log says
+// so. Whatever is granted or popped for a client that cannot be told is handed back.
+package dflockd
+
+import (
+	"log/slog"
+	"time"
+
+	"trivet/cluster"
+	"trivet/fsm/locks"
+	"trivet/transport/listener"
+)
+
+// Config holds the settings that both dialects share. A limit of 0 is off.
+type Config struct {
+	AuthToken string // empty for no authentication
+	// GreetTimeout limits the TLS handshake and authentication together.
+	GreetTimeout time.Duration
+	DefaultLease time.Duration
+	// KeepGrants lets a client's grants outlast its connection, until their leases end.
+	KeepGrants bool
+
+	Locks            locks.Policy
+	MaxKeys          int
+	MaxListLen       int64
+	MaxSubscriptions int
+
+	Logger *slog.Logger
+}
+
+// Server is the protocol on one node, for any number of ports.
+type Server struct {
+	node   *cluster.Node
+	cfg    Config
+	census *census
+}
+
+// New returns a server, which must be closed once its ports have drained.
+func New(node *cluster.Node, cfg Config) *Server {
+	return &Server{node: node, cfg: cfg, census: newCensus(node)}
+}
+
+// Close stops telling the cluster of this node's connections.
+func (s *Server) Close() { s.census.close() }
+
+// Speaking returns the handler of a port.
+func (s *Server) Speaking(dialect Dialect) listener.Handler { return port{s, dialect} }
+
+type port struct {
+	server  *Server
+	dialect Dialect
+}
+
+// Handle implements [listener.Handler].
+func (p port) Handle(conn *listener.Conn) {
+	p.server.census.add(+1)
+	defer p.server.census.add(-1)
+	s := newSession(p.server, p.dialect, conn)
+	err := s.serve()
+	s.close()
+	p.server.cfg.Logger.Debug("dflockd connection closed", "client", conn.RemoteAddr(), "cause", err)
+}

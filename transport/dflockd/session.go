@@ -1,0 +1,178 @@
+package dflockd
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"strings"
+	"time"
+
+	"trivet/cluster"
+	"trivet/fsm/op"
+	"trivet/transport/listener"
+)
+
+const (
+	maxLineBytes = 256
+	// maxRawLineBytes bounds a line with its carriage returns, which do not count toward maxLineBytes.
+	maxRawLineBytes = 16 << 10
+	// authPenalty slows down guessing.
+	authPenalty = 100 * time.Millisecond
+	// maxKeptReplyBytes is the most of a reply's buffer that a connection keeps for the next.
+	maxKeptReplyBytes = 4 << 10
+)
+
+// Reasons for which a connection ends.
+var (
+	errSpeaksHTTP = errors.New("client speaks HTTP")
+	errAuth       = errors.New("authentication failed")
+	errGone       = errors.New("connection ended during a wait")
+)
+
+// session is one connection. Only its inbox is shared with other goroutines.
+type session struct {
+	*Server
+	dialect Dialect
+	conn    *listener.Conn
+	client  *cluster.Client
+	inbox   *inbox
+
+	request request
+	reply   []byte
+	undo    op.Command // hands back what the reply carries, if it cannot be written
+}
+
+func newSession(server *Server, dialect Dialect, conn *listener.Conn) *session {
+	s := &session{Server: server, dialect: dialect, conn: conn, inbox: newInbox(server.node, conn)}
+	s.client = server.node.Connect(s.inbox)
+	s.request.cfg = &server.cfg
+	return s
+}
+
+// serve returns why the connection ends.
+func (s *session) serve() error {
+	if err := s.greet(); err != nil {
+		return err
+	}
+	for {
+		if err := s.read(); err != nil {
+			if errors.Is(err, listener.ErrTooLong) || errors.Is(err, listener.ErrStalled) {
+				s.say(statusError)
+				return errors.Join(err, s.flush())
+			}
+			return err
+		}
+		if err := s.answer(); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *session) greet() error {
+	if err := s.conn.Greet(time.Now().Add(s.cfg.GreetTimeout)); err != nil {
+		return err
+	}
+	defer s.conn.Greeted()
+	if s.cfg.AuthToken == "" {
+		return nil
+	}
+	switch err := s.read(); {
+	case err == nil && s.request.name == "auth" && sameSecret(strings.TrimSpace(s.request.rest), s.cfg.AuthToken):
+		s.say(statusOK)
+		return s.flush()
+	case err != nil && !errors.Is(err, listener.ErrTooLong) && !errors.Is(err, listener.ErrStalled):
+		return err
+	}
+	s.say(statusAuth)
+	err := s.flush()
+	time.Sleep(authPenalty)
+	return errors.Join(errAuth, err)
+}
+
+// sameSecret compares hashes, so that its time does not depend on either length.
+func sameSecret(a, b string) bool {
+	hashA, hashB := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+	return subtle.ConstantTimeCompare(hashA[:], hashB[:]) == 1
+}
+
+// read fills s.request from the next three lines.
+func (s *session) read() error {
+	name, err := clean(s.conn.ReadLine(maxRawLineBytes))
+	if err != nil {
+		return err
+	}
+	if listener.IsHTTP(name) {
+		return errSpeaksHTTP
+	}
+	s.request.begin(name)
+	for _, field := range []*string{&s.request.key, &s.request.rest} {
+		line, err := clean(s.conn.ReadMore(maxRawLineBytes))
+		if err != nil {
+			return err
+		}
+		*field = string(line)
+	}
+	return nil
+}
+
+// FitsLine reports whether a client could send text as a line that is not empty.
+func FitsLine(text string) bool {
+	return text != "" && len(text) <= maxLineBytes && !strings.ContainsAny(text, "\r\n")
+}
+
+// clean drops a line's carriage returns and checks the length of what is left.
+func clean(line []byte, err error) ([]byte, error) {
+	if bytes.IndexByte(line, '\r') >= 0 {
+		line = bytes.ReplaceAll(line, []byte("\r"), nil)
+	}
+	if len(line) > maxLineBytes {
+		return nil, listener.ErrTooLong
+	}
+	return line, err
+}
+
+// answer runs the request that was read, and writes its reply.
+func (s *session) answer() error {
+	action, err := s.request.parse()
+	if err == nil {
+		err = action.run(s)
+	}
+	if errors.Is(err, errGone) {
+		return err
+	}
+	if err != nil {
+		s.refuse(err)
+	}
+	return s.flush()
+}
+
+func (s *session) flush() error {
+	s.reply = append(s.reply, '\n')
+	err := s.inbox.write(s.reply)
+	if err != nil && s.undo != nil {
+		cluster.Post(s.client, s.undo)
+	}
+	if s.reply, s.undo = s.reply[:0], nil; cap(s.reply) > maxKeptReplyBytes {
+		s.reply = nil
+	}
+	return err
+}
+
+// close tells the cluster that the client has gone. If it was this node that
+// ended the connection, the client may still be at work under its locks.
+func (s *session) close() {
+	how := op.ReleaseGrants
+	if s.cfg.KeepGrants || s.inbox.cutByNode() {
+		how = op.KeepGrants
+	}
+	s.client.Close(how)
+	s.inbox.close()
+}
+
+// commit runs a command to its end even if the connection is closing: the
+// cluster bounds the wait, and a result that is known can be acted on.
+func commit[S, R any](client *cluster.Client, command op.Op[S, R]) (R, error) {
+	return cluster.Do(context.Background(), client, command)
+}

@@ -19,12 +19,14 @@ type protocol interface {
 // protocolSettings has a field for each protocol, tagged embed:"" group:"Its name".
 type protocolSettings struct {
 	Faktory faktorySettings `embed:"" group:"Faktory"`
+	Dflockd dflockdSettings `embed:"" group:"dflockd"`
 	HTTP    httpSettings    `embed:"" group:"HTTP"`
 }
 
 func (s *protocolSettings) all() []protocol {
 	return []protocol{
 		&s.Faktory,
+		&s.Dflockd,
 		&s.HTTP,
 	}
 }

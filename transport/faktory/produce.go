@@ -2,6 +2,7 @@ package faktory
 
 import (
 	"context"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm/jobs"
@@ -18,7 +19,7 @@ func commit[R any](ctx context.Context, s *session, command op.Op[jobs.State, R]
 }
 
 func (s *session) push(ctx context.Context, args []byte) error {
-	job, err := s.cfg.Limits.Parse(args, s.node.Now().Wall)
+	job, err := s.cfg.Limits.Parse(args, op.WallOf(time.Now()))
 	if err != nil {
 		return err
 	}
@@ -26,7 +27,7 @@ func (s *session) push(ctx context.Context, args []byte) error {
 }
 
 func (s *session) pushBulk(ctx context.Context, args []byte) error {
-	accepted, refused, err := s.cfg.Limits.ParseBatch(args, s.node.Now().Wall)
+	accepted, refused, err := s.cfg.Limits.ParseBatch(args, op.WallOf(time.Now()))
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ TESTFLAGS ?=
 .PHONY: help build install dist run test lint clean
 
 build: ## build bin/trivet
-	CGO_ENABLED=0 go build -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o bin/trivet ./cmd/trivet
+	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o bin/trivet ./cmd/trivet
 
 install: build ## copy the binary to PREFIX/bin
 	mkdir -p '$(DESTDIR)$(PREFIX)/bin'

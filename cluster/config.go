@@ -74,6 +74,9 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
+// Check returns the error that Open would give for these settings, without opening anything.
+func (c Config) Check() error { return c.withDefaults().validate() }
+
 func (c Config) validate() error {
 	const shortestTimeout = 10 * time.Millisecond
 	switch {

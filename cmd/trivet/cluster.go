@@ -60,7 +60,7 @@ func (s *clusterSettings) config(addrs *addressSettings) (cluster.Config, error)
 	if err != nil {
 		return cluster.Config{}, fmt.Errorf("--cluster-secret-file: %w", err)
 	}
-	return cluster.Config{
+	cfg := cluster.Config{
 		Name:                s.NodeID,
 		DataDir:             s.DataDir,
 		Version:             fullVersion(),
@@ -83,7 +83,8 @@ func (s *clusterSettings) config(addrs *addressSettings) (cluster.Config, error)
 		HandOverTimeout:     s.HandOverTimeout,
 		SnapshotEntries:     s.SnapshotEntries,
 		TrailingEntries:     s.TrailingEntries,
-	}, nil
+	}
+	return cfg, cfg.Check()
 }
 
 // check also tidies the list of nodes and fills in the name.
@@ -97,8 +98,6 @@ func (s *clusterSettings) check() (err error) {
 	switch {
 	case s.DataDir == "":
 		return errors.New("--data-dir must not be empty")
-	case s.Replica && (len(s.Join) == 0 || s.BootstrapExpect > 0):
-		return errors.New("--replica needs --join, and cannot found a cluster with --bootstrap-expect")
 	case s.MaxFeatureLevel > op.MaxLevel:
 		return fmt.Errorf("--max-feature-level is %d, but this build's highest is %d", s.MaxFeatureLevel, op.MaxLevel)
 	default:

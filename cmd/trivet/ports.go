@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"trivet/cmd/trivet/settings"
@@ -47,6 +48,20 @@ type port struct {
 	http          bool   // it is for serveHTTP, not serve
 	authenticated bool   // its clients must prove who they are
 	authSetting   string // what turns that on, for the error message
+}
+
+// tidyHosts drops the brackets of an IPv6 address, and refuses a port where a host is wanted.
+func (s *addressSettings) tidyHosts() error {
+	for _, host := range []struct {
+		flag  string
+		value *string
+	}{{"bind", &s.Bind}, {"advertise", &s.Advertise}} {
+		if _, _, err := net.SplitHostPort(*host.value); err == nil {
+			return fmt.Errorf("--%s takes a host without a port, not %s; each port has a setting of its own", host.flag, *host.value)
+		}
+		*host.value = strings.Trim(*host.value, "[]")
+	}
+	return nil
 }
 
 // check applies the rule that only loopback may go without authentication.

@@ -63,6 +63,9 @@ func (p *process) onReload(what string, do func() error) {
 }
 
 func (p *process) load() (err error) {
+	if err := p.settings.Addrs.tidyHosts(); err != nil {
+		return err
+	}
 	if p.cluster, err = p.settings.Cluster.config(&p.settings.Addrs); err != nil {
 		return err
 	}

@@ -15,6 +15,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,6 +31,9 @@ const (
 
 // ErrUnavailable means that no node answered, or none could reach a leader.
 var ErrUnavailable = errors.New("cluster unavailable")
+
+// worthAnotherNode lists the refusals that speak of the node and not of the request.
+var worthAnotherNode = []int{http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}
 
 // Error is a node's refusal.
 type Error struct {
@@ -149,7 +153,7 @@ func (c *Client) Open(ctx context.Context, method, path string, in any) (io.Read
 	for _, base := range c.bases {
 		body, err := c.try(ctx, method, base+path, payload)
 		refusal, answered := errors.AsType[*Error](err)
-		if err == nil || ctx.Err() != nil || answered && refusal.Status < http.StatusBadGateway {
+		if err == nil || ctx.Err() != nil || answered && !slices.Contains(worthAnotherNode, refusal.Status) {
 			return body, err
 		}
 		failures = append(failures, fmt.Sprintf("%s: %v", base, err))
@@ -163,7 +167,7 @@ func (c *Client) Open(ctx context.Context, method, path string, in any) (io.Read
 
 func notDone(err error) bool {
 	if refusal, ok := errors.AsType[*Error](err); ok {
-		return refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusInsufficientStorage
+		return refusal.Status == http.StatusServiceUnavailable
 	}
 	network, ok := errors.AsType[*net.OpError](err)
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)

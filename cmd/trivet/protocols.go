@@ -20,6 +20,7 @@ type protocol interface {
 type protocolSettings struct {
 	Faktory faktorySettings `embed:"" group:"Faktory"`
 	Dflockd dflockdSettings `embed:"" group:"dflockd"`
+	Ztick   ztickSettings   `embed:"" group:"ztick"`
 	HTTP    httpSettings    `embed:"" group:"HTTP"`
 }
 
@@ -27,6 +28,7 @@ func (s *protocolSettings) all() []protocol {
 	return []protocol{
 		&s.Faktory,
 		&s.Dflockd,
+		&s.Ztick,
 		&s.HTTP,
 	}
 }

@@ -1,0 +1,71 @@
+package runners
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+
+	"trivet/fsm/op"
+	"trivet/fsm/schedule"
+	"trivet/runners/rulespec"
+)
+
+// webhooks is used without an http.Client, so no redirect is followed. It reuses no
+// connection, so no request is sent twice, and it knows no proxy.
+var webhooks = func() *http.Transport {
+	t := &http.Transport{
+		DisableKeepAlives:      true,
+		DisableCompression:     true,
+		TLSHandshakeTimeout:    networkTimeout,
+		MaxResponseHeaderBytes: 1 << 20,
+		Protocols:              new(http.Protocols),
+	}
+	t.Protocols.SetHTTP1(true)
+	return t
+}()
+
+func runHTTP(ctx context.Context, attempt schedule.Attempt) (warning string, err error) {
+	method, address := attempt.Runner.Args[0], attempt.Runner.Args[1]
+	var body []byte
+	if method == http.MethodPost || method == http.MethodPut {
+		if body, err = webhookBody(attempt); err != nil {
+			return "", err
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(body))
+	if err != nil || request.URL.Hostname() == "" {
+		return "", rulespec.ErrMalformedURL
+	}
+	request.Header.Set("User-Agent", "trivet")
+	request.Header.Set("Idempotency-Key", attempt.Key.String())
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	if user := request.URL.User; user != nil {
+		password, _ := user.Password()
+		request.SetBasicAuth(user.Username(), password)
+	}
+
+	response, err := webhooks.RoundTrip(request)
+	if err != nil {
+		return "", err
+	}
+	_ = response.Body.Close()
+	if response.StatusCode/100 != 2 {
+		return "", fmt.Errorf("the server answered %s", response.Status)
+	}
+	return "", nil
+}
+
+func webhookBody(attempt schedule.Attempt) ([]byte, error) {
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(struct {
+		JobID     string  `json:"job_id"`
+		Execution op.Wall `json:"execution"`
+	}{attempt.JobID, attempt.At})
+	return bytes.TrimSpace(body.Bytes()), err
+}

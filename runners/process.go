@@ -1,0 +1,78 @@
+package runners
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"trivet/fsm/schedule"
+)
+
+const (
+	// outputBytes is how much of a process's output is kept, from the end.
+	outputBytes = 4096
+	// notedOutputBytes is how much of that goes into the note of a failure.
+	notedOutputBytes = 768
+	// outputWait is how long descendants may hold the output open after the process has exited.
+	outputWait = 250 * time.Millisecond
+)
+
+// runProcess is the shell, direct and awf runners. Only the exit status counts.
+func runProcess(ctx context.Context, attempt schedule.Attempt, argv []string, log *slog.Logger) error {
+	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...) //nolint:gosec // running what a rule names is the point
+	cmd.Env = append(slices.DeleteFunc(os.Environ(), isServerSetting),
+		"TRIVET_JOB_ID="+attempt.JobID, "TRIVET_RUN_KEY="+attempt.Key.String())
+	output := &tail{}
+	cmd.Stdout, cmd.Stderr = output, output
+	cmd.WaitDelay = outputWait
+	// In a group of its own, whatever the process starts can be killed with it.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+
+	err := cmd.Run()
+	text := bytes.TrimSpace(output.kept)
+	if len(text) > 0 {
+		log.Debug("output of a run", "output", string(text))
+	}
+	var exit *exec.ExitError
+	switch {
+	case cmd.ProcessState != nil && cmd.ProcessState.Success():
+		return nil
+	case ctx.Err() != nil:
+		err = context.Cause(ctx)
+	case !errors.As(err, &exit):
+		return fmt.Errorf("cannot start the program: %w", err)
+	}
+	if len(text) == 0 {
+		return err
+	}
+	return fmt.Errorf("%w: %s", err, lastBytes(text, notedOutputBytes))
+}
+
+// isServerSetting picks out the variables that may hold trivet's secrets. It takes
+// all of its settings, so that a new secret cannot be forgotten here.
+func isServerSetting(variable string) bool {
+	name, _, _ := strings.Cut(variable, "=")
+	return strings.HasPrefix(name, "TRIVET_") || name == "FAKTORY_PASSWORD" || name == "DFLOCKD_AUTH_TOKEN"
+}
+
+// tail is a writer that keeps the last outputBytes.
+type tail struct {
+	kept []byte
+}
+
+func (t *tail) Write(p []byte) (int, error) {
+	fresh := lastBytes(p, outputBytes)
+	t.kept = append(append(t.kept[:0], lastBytes(t.kept, outputBytes-len(fresh))...), fresh...)
+	return len(p), nil
+}
+
+func lastBytes(p []byte, n int) []byte { return p[max(0, len(p)-n):] }

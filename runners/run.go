@@ -1,0 +1,92 @@
+package runners
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"trivet/fsm/schedule"
+	"trivet/runners/rulespec"
+)
+
+const (
+	// networkTimeout covers the whole of an http, amqp or redis run.
+	networkTimeout = 30 * time.Second
+	// maxNoteBytes bounds what a run adds to the replicated state.
+	maxNoteBytes = 1024
+)
+
+// run makes one attempt. The warning is for a success that may not be what the rule meant.
+func run(ctx context.Context, cfg *Config, attempt schedule.Attempt, log *slog.Logger) (warning string, err error) {
+	// The rule may have come through a node with other settings.
+	if attempt.Runner, err = cfg.Policy.Check(attempt.Runner); err != nil {
+		return "", err
+	}
+	ctx, cancel := withLimit(ctx, cfg.TimeLimit)
+	defer cancel()
+	switch args := attempt.Runner.Args; attempt.Runner.Kind {
+	case schedule.Shell:
+		return "", runProcess(ctx, attempt, slices.Concat(cfg.Shell, args), log)
+	case schedule.Direct:
+		return "", runProcess(ctx, attempt, args, log)
+	case schedule.AWF:
+		return "", runProcess(ctx, attempt, slices.Concat([]string{"awf", "run"}, args), log)
+	case schedule.HTTP:
+		return overNetwork(ctx, attempt, runHTTP)
+	case schedule.AMQP:
+		return overNetwork(ctx, attempt, runAMQP)
+	case schedule.Redis:
+		return overNetwork(ctx, attempt, runRedis)
+	default:
+		return "", rulespec.ErrKind
+	}
+}
+
+// withLimit ends a context after limit, unless that is 0, with a cause that says so.
+func withLimit(ctx context.Context, limit time.Duration) (context.Context, context.CancelFunc) {
+	if limit == 0 {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeoutCause(ctx, limit, fmt.Errorf("timed out after %v", limit))
+}
+
+func overNetwork(ctx context.Context, attempt schedule.Attempt,
+	runner func(context.Context, schedule.Attempt) (string, error),
+) (warning string, err error) {
+	ctx, cancel := withLimit(ctx, networkTimeout)
+	defer cancel()
+	warning, err = runner(ctx, attempt)
+	if deadline, _ := ctx.Deadline(); err != nil && (ctx.Err() != nil || !time.Now().Before(deadline)) {
+		// The libraries report only what the end of ctx did to their sockets, at times ahead of ctx itself.
+		<-ctx.Done()
+		return "", context.Cause(ctx)
+	}
+	return warning, err
+}
+
+// dial connects to a broker. The socket closes when ctx ends, which is the one sure
+// way to stop a client library that is blocked on it.
+func dial(ctx context.Context, u *url.URL, defaultPort string, secure bool) (net.Conn, error) {
+	socket, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPort)))
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { _ = socket.Close() })
+	if !secure {
+		return socket, nil
+	}
+	stream := tls.Client(socket, &tls.Config{ServerName: u.Hostname(), MinVersion: tls.VersionTLS12})
+	return stream, stream.HandshakeContext(ctx)
+}
+
+// note makes text fit to keep with a job.
+func note(text string) string {
+	return strings.ToValidUTF8(text[:min(len(text), maxNoteBytes)], "?")
+}

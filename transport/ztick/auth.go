@@ -1,0 +1,152 @@
+package ztick
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"os"
+	"strings"
+	"sync/atomic"
+
+	"trivet/fsm/schedule"
+)
+
+// namespace is the prefix of the ids that a token may touch. The empty one holds them all.
+type namespace string
+
+func (n namespace) holds(id string) bool { return strings.HasPrefix(id, string(n)) }
+
+// permits reports whether all that a request names is in the namespace. Lists are narrowed instead.
+func (n namespace) permits(r request) bool {
+	switch r := r.(type) {
+	case *schedule.SetJob:
+		return n.holds(r.ID)
+	case *schedule.RemoveJob:
+		return n.holds(r.ID)
+	case *schedule.SetRule:
+		// A wider pattern would capture the jobs of other namespaces.
+		return n.holds(r.ID) && n.holds(r.Pattern)
+	case *schedule.RemoveRule:
+		return n.holds(r.ID)
+	case getJob:
+		return n.holds(r.id)
+	case queryJobs, listRules, stat:
+		return true
+	default:
+		return false
+	}
+}
+
+// narrow returns the prefix of the ids that start with prefix and are in the namespace, if any can.
+func (n namespace) narrow(prefix string) (string, bool) {
+	if n.holds(prefix) {
+		return prefix, true
+	}
+	return string(n), strings.HasPrefix(string(n), prefix)
+}
+
+// digest stands for a secret. Digests have one length, so comparing them leaks none.
+type digest [sha256.Size]byte
+
+func digestOf(secret string) digest { return sha256.Sum256([]byte(secret)) }
+
+type token struct {
+	secret    digest
+	namespace namespace
+}
+
+// tokenSet is one reading of an auth file.
+type tokenSet []token
+
+// find takes the same time whichever token matches.
+func (s tokenSet) find(secret digest) (scope namespace, found bool) {
+	for _, t := range s {
+		if subtle.ConstantTimeCompare(t.secret[:], secret[:]) == 1 {
+			scope, found = t.namespace, true
+		}
+	}
+	return scope, found
+}
+
+// AuthFile holds the tokens of a file in ztick's format.
+type AuthFile struct {
+	path   string
+	tokens atomic.Pointer[tokenSet]
+}
+
+// LoadAuthFile reads the file at path.
+func LoadAuthFile(path string) (*AuthFile, error) {
+	f := &AuthFile{path: path}
+	if err := f.Reload(); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// Reload reads the file again. Open connections follow it from their next line.
+// After an error the tokens are as they were.
+func (f *AuthFile) Reload() error {
+	text, err := os.ReadFile(f.path)
+	if err != nil {
+		return fmt.Errorf("ztick auth file: %w", err)
+	}
+	tokens, err := parseTokens(string(text))
+	if err != nil {
+		return fmt.Errorf("ztick auth file %s: %w", f.path, err)
+	}
+	f.tokens.Store(&tokens)
+	return nil
+}
+
+func parseTokens(text string) (tokenSet, error) {
+	var tokens tokenSet
+	owners := map[string]string{}
+	for _, section := range parseSections(text) {
+		name, isToken := strings.CutPrefix(section.name, "token.")
+		if !isToken {
+			continue
+		}
+		secret, scope := section.values["secret"], section.values["namespace"]
+		switch other, taken := owners[secret]; {
+		case secret == "":
+			return nil, fmt.Errorf("token %q has no secret", name)
+		case scope == "":
+			return nil, fmt.Errorf(`token %q has no namespace; "*" means all`, name)
+		case taken:
+			return nil, fmt.Errorf("tokens %q and %q have the same secret", other, name)
+		case scope == "*":
+			scope = ""
+		}
+		owners[secret] = name
+		tokens = append(tokens, token{digestOf(secret), namespace(scope)})
+	}
+	return tokens, nil
+}
+
+type section struct {
+	name   string
+	values map[string]string
+}
+
+// parseSections reads ztick's look-alike of TOML, which a TOML parser would refuse
+// or misread: values may be bare, keys may repeat, and a backslash is a backslash.
+func parseSections(text string) []section {
+	var sections []section
+	for line := range strings.Lines(text) {
+		line = strings.TrimSpace(line)
+		key, value, isPair := strings.Cut(line, "=")
+		switch {
+		case strings.HasPrefix(line, "#"):
+		case strings.HasPrefix(line, "["):
+			name, _, _ := strings.Cut(line[1:], "]")
+			sections = append(sections, section{strings.TrimSpace(name), map[string]string{}})
+		case isPair && len(sections) > 0:
+			value = strings.TrimSpace(value)
+			if len(value) >= 2 && value[0] == '"' && value[len(value)-1] == '"' {
+				value = value[1 : len(value)-1]
+			}
+			sections[len(sections)-1].values[strings.TrimSpace(key)] = value
+		}
+	}
+	return sections
+}

@@ -1,0 +1,33 @@
+package ztick
+
+import (
+	"errors"
+
+	"trivet/fsm/schedule"
+)
+
+const textDenied = "insufficient namespace scope"
+
+// errorText is the reply, after its request id, to a well-formed request that failed.
+func errorText(req request, err error) string {
+	if isNotFound(err) {
+		switch req := req.(type) {
+		case getJob:
+			return notFoundText("job", req.id)
+		case *schedule.RemoveJob:
+			return notFoundText("job", req.ID)
+		case *schedule.RemoveRule:
+			return notFoundText("rule", req.ID)
+		}
+	}
+	// The protocol has this one error for all else, and forbids giving details.
+	return "ERROR internal"
+}
+
+func isNotFound(err error) bool {
+	return errors.Is(err, schedule.ErrNoJob) || errors.Is(err, schedule.ErrNoRule)
+}
+
+func notFoundText(noun, id string) string {
+	return "ERROR not_found " + noun + ` "` + id + `" does not exist`
+}

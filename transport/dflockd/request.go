@@ -17,23 +17,23 @@ const (
 	maxSeconds = math.MaxInt64 / int64(time.Second)
 )
 
-// badRequest is a request that breaks the syntax. Its number is the protocol's, and goes only to the log.
-type badRequest struct {
+// syntaxError is a request that breaks the syntax. Its number is the protocol's, and goes only to the log.
+type syntaxError struct {
 	code  int
 	cause string
 }
 
-func (e *badRequest) Error() string { return fmt.Sprintf("%s (code %d)", e.cause, e.code) }
+func (e *syntaxError) Error() string { return fmt.Sprintf("%s (code %d)", e.cause, e.code) }
 
 var (
-	errCommand  = &badRequest{3, "invalid command"}
-	errNumber   = &badRequest{4, "bad or oversized integer"}
-	errKey      = &badRequest{5, "invalid key"}
-	errTimeout  = &badRequest{6, "negative timeout"}
-	errToken    = &badRequest{7, "empty token"}
-	errArgument = &badRequest{8, "malformed argument"}
-	errLease    = &badRequest{9, "invalid lease or TTL"}
-	errCount    = &badRequest{13, "invalid limit or count"}
+	errCommand  = &syntaxError{3, "invalid command"}
+	errNumber   = &syntaxError{4, "bad or oversized integer"}
+	errKey      = &syntaxError{5, "invalid key"}
+	errTimeout  = &syntaxError{6, "negative timeout"}
+	errToken    = &syntaxError{7, "empty token"}
+	errArgument = &syntaxError{8, "malformed argument"}
+	errLease    = &syntaxError{9, "invalid lease or TTL"}
+	errCount    = &syntaxError{13, "invalid limit or count"}
 )
 
 // action is a request that has been parsed.

@@ -38,6 +38,12 @@ type randomLog struct {
 	drawn   map[reflect.Type]bool
 }
 
+func newRandomLog(drawn map[reflect.Type]bool) *randomLog {
+	l := &randomLog{origins: [2]fsm.Origin{{Node: 1, Boot: 1}, {Node: 2, Boot: 1}}, drawn: drawn}
+	l.stamp.Wall = op.WallOf(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))
+	return l
+}
+
 func (l *randomLog) next(t *rapid.T, m *fsm.Machine) []byte {
 	steps := []time.Duration{0, 0, 0, time.Millisecond, time.Second, time.Second, time.Minute, time.Hour, 200 * 24 * time.Hour}
 	step := rapid.SampledFrom(steps).Draw(t, "step")
@@ -74,8 +80,7 @@ func (l *randomLog) next(t *rapid.T, m *fsm.Machine) []byte {
 func TestReplicasAgreeThroughSnapshots(t *testing.T) {
 	drawn := map[reflect.Type]bool{}
 	rapid.Check(t, func(t *rapid.T) {
-		log := randomLog{origins: [2]fsm.Origin{{Node: 1, Boot: 1}, {Node: 2, Boot: 1}}, drawn: drawn}
-		log.stamp.Wall = op.WallOf(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))
+		log := newRandomLog(drawn)
 		steady, restored := fsm.New(), fsm.New()
 		for index := range rapid.Uint64Range(20, 80).Draw(t, "entries") {
 			entry := log.next(t, steady)

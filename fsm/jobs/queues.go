@@ -5,10 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // Ready announces that a queue has more jobs to hand out than it had.
@@ -20,8 +19,8 @@ func (Ready) IsEvent() {}
 // queue may be changed only after a GetMut, which copies it if a clone shares it.
 type queue struct {
 	paused bool
-	jobs   btree.Map[uint64, waiting] // by ID, so oldest first
-	ready  op.Event                   // made once, to save each push an allocation
+	jobs   ordered.Map[uint64, waiting] // by ID, so oldest first
+	ready  op.Event                     // made once, to save each push an allocation
 }
 
 type waiting struct {
@@ -36,7 +35,7 @@ func (w waiting) entry(id uint64) Entry {
 // IsoCopy is called by the tree of queues when it copies a shared node.
 func (q *queue) IsoCopy() *queue {
 	c := *q
-	c.jobs = *c.jobs.Copy()
+	c.jobs = c.jobs.Clone()
 	return &c
 }
 
@@ -60,7 +59,7 @@ func (s *State) openQueue(name string) *queue {
 	q, known := s.queues.GetMut(name)
 	if !known {
 		name = strings.Clone(name) // or it would pin the job that it is part of
-		q = &queue{ready: Ready{Queue: name}}
+		q = &queue{jobs: ordered.NewMap[uint64, waiting](), ready: Ready{Queue: name}}
 		s.queues.Set(name, q)
 	}
 	return q

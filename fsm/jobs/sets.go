@@ -5,10 +5,9 @@ import (
 	"iter"
 	"time"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // Set is a group of jobs ordered by time.
@@ -120,7 +119,7 @@ func (cl *Clear) Apply(s *State, _ *op.Tx) (int, error) {
 		return 0, ErrBadChoice
 	}
 	size := s.Size(cl.Set)
-	s.sets[cl.Set] = newTree(dueEarlier)
+	s.sets[cl.Set] = ordered.NewSet(dueEarlier)
 	return size, nil
 }
 
@@ -142,7 +141,7 @@ func (s *State) EntriesBackward(set Set, skip int) iter.Seq[Entry] {
 	}
 }
 
-func ascend[T any](tree *btree.BTreeG[T], skip int) iter.Seq[T] {
+func ascend[T any](tree ordered.Set[T], skip int) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		if first, ok := tree.GetAt(skip); ok {
 			tree.Ascend(first, yield)

@@ -3,11 +3,10 @@ package jobs
 import (
 	"errors"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/imported"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 var (
@@ -53,41 +52,47 @@ type State struct {
 
 // store is all that [Flush] deletes.
 type store struct {
-	queues   btree.Map[string, *queue]
-	sets     [setCount]*btree.BTreeG[Entry]
-	byJID    *btree.BTreeG[*Reservation]
-	byExpiry *btree.BTreeG[*Reservation] // the same reservations
+	queues   ordered.Map[string, *queue]
+	sets     [setCount]ordered.Set[Entry]
+	byJID    ordered.Set[*Reservation]
+	byExpiry ordered.Set[*Reservation] // the same reservations
 	counters Counters
-	days     btree.Map[int64, Outcomes] // by days since 1970, in UTC
+	days     ordered.Map[int64, Outcomes] // by days since 1970, in UTC
 	imported imported.Marks
 }
 
 // New returns empty state.
 func New() *State {
-	return &State{store: newStore(), registry: registry{byBeat: newTree(beatsEarlier)}}
+	return &State{store: newStore(), registry: registry{
+		workers: ordered.NewMap[string, *Worker](),
+		byBeat:  ordered.NewSet(beatsEarlier),
+		links:   ordered.NewMap[op.Conn, string](),
+	}}
 }
 
 func newStore() store {
-	s := store{byJID: newTree(lessByJID), byExpiry: newTree(expiresEarlier), imported: imported.NewMarks()}
+	s := store{
+		queues:   ordered.NewMap[string, *queue](),
+		byJID:    ordered.NewSet(lessByJID),
+		byExpiry: ordered.NewSet(expiresEarlier),
+		days:     ordered.NewMap[int64, Outcomes](),
+		imported: imported.NewMarks(),
+	}
 	for set := range s.sets {
-		s.sets[set] = newTree(dueEarlier)
+		s.sets[set] = ordered.NewSet(dueEarlier)
 	}
 	return s
-}
-
-func newTree[T any](less func(a, b T) bool) *btree.BTreeG[T] {
-	return btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})
 }
 
 // Clone returns a copy that later commands leave alone.
 func (s *State) Clone() *State {
 	c := *s
-	c.queues, c.days = *s.queues.Copy(), *s.days.Copy()
+	c.queues, c.days = s.queues.Clone(), s.days.Clone()
 	for set, tree := range s.sets {
-		c.sets[set] = tree.Copy()
+		c.sets[set] = tree.Clone()
 	}
-	c.byJID, c.byExpiry = s.byJID.Copy(), s.byExpiry.Copy()
-	c.workers, c.links, c.byBeat = *s.workers.Copy(), *s.links.Copy(), s.byBeat.Copy()
+	c.byJID, c.byExpiry = s.byJID.Clone(), s.byExpiry.Clone()
+	c.workers, c.links, c.byBeat = s.workers.Clone(), s.links.Clone(), s.byBeat.Clone()
 	c.imported = s.imported.Clone()
 	return &c
 }

@@ -6,10 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // maxSilence is how long a worker stays registered without a heartbeat. Clients
@@ -68,9 +67,9 @@ func (w *Worker) Fields(c *codec.Codec) {
 }
 
 type registry struct {
-	workers btree.Map[string, *Worker]
-	byBeat  *btree.BTreeG[*Worker]     // those that are not silent
-	links   btree.Map[op.Conn, string] // each to a wid in workers
+	workers ordered.Map[string, *Worker]
+	byBeat  ordered.Set[*Worker]         // those that are not silent
+	links   ordered.Map[op.Conn, string] // each to a wid in workers
 }
 
 func beatsEarlier(a, b *Worker) bool {

@@ -13,8 +13,6 @@ package locks
 import (
 	"slices"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
@@ -49,7 +47,7 @@ type State struct {
 	signals *signals.State
 	tickets tickets
 
-	locks   *btree.Map[string, lock]
+	locks   ordered.Map[string, lock]
 	idle    ordered.Set[ordered.Expiry] // the locks with no claim, by when they are forgotten
 	queue   ordered.Set[*claim]         // waiting, by key and ticket
 	holders ordered.Set[*claim]         // granted, by key and fence
@@ -67,7 +65,7 @@ func (t *tickets) Fields(c *codec.Codec) { codec.Uint(c, &t.last) }
 func New(hub *signals.State) *State {
 	return &State{
 		signals: hub,
-		locks:   new(btree.Map[string, lock]),
+		locks:   ordered.NewMap[string, lock](),
 		idle:    ordered.NewExpiries(),
 		queue:   ordered.NewSet(byKeyAndTicket),
 		holders: ordered.NewSet(byKeyAndFence),
@@ -82,7 +80,7 @@ func (s *State) Clone(hub *signals.State) *State {
 	return &State{
 		signals: hub,
 		tickets: s.tickets,
-		locks:   s.locks.Copy(),
+		locks:   s.locks.Clone(),
 		idle:    s.idle.Clone(),
 		queue:   s.queue.Clone(),
 		holders: s.holders.Clone(),

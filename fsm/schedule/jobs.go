@@ -3,10 +3,9 @@ package schedule
 import (
 	"time"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // Status is how far a job has come.
@@ -75,7 +74,7 @@ func (s *State) unindex(job *Job) {
 	s.count(job, -1)
 }
 
-func (s *State) timeIndex(status Status) *btree.BTreeG[*Job] {
+func (s *State) timeIndex(status Status) ordered.Set[*Job] {
 	switch status {
 	case Planned:
 		return s.planned

@@ -13,11 +13,10 @@ package schedule
 import (
 	"errors"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/imported"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // Errors of commands that name something absent.
@@ -44,15 +43,15 @@ const jobsPerStep = 1024
 
 // State is the replicated state of this package.
 type State struct {
-	jobs      *btree.BTreeG[*Job] // by id
-	planned   *btree.BTreeG[*Job] // by due time
-	triggered *btree.BTreeG[*Job] // by due time
-	finished  *btree.BTreeG[*Job] // by the time they ended
-	failed    int                 // of finished
-	claimed   int                 // of triggered
+	jobs      ordered.Set[*Job] // by id
+	planned   ordered.Set[*Job] // by due time
+	triggered ordered.Set[*Job] // by due time
+	finished  ordered.Set[*Job] // by the time they ended
+	failed    int               // of finished
+	claimed   int               // of triggered
 
-	rules    *btree.BTreeG[*Rule] // by id
-	patterns *btree.BTreeG[*Rule] // by pattern, then id
+	rules    ordered.Set[*Rule] // by id
+	patterns ordered.Set[*Rule] // by pattern, then id
 
 	imported imported.Marks
 }
@@ -60,26 +59,22 @@ type State struct {
 // New returns empty state.
 func New() *State {
 	return &State{
-		jobs:      newIndex(func(a, b *Job) bool { return a.ID < b.ID }),
-		planned:   newIndex(dueBefore),
-		triggered: newIndex(dueBefore),
-		finished:  newIndex(endedBefore),
-		rules:     newIndex(func(a, b *Rule) bool { return a.ID < b.ID }),
-		patterns:  newIndex(patternBefore),
+		jobs:      ordered.NewSet(func(a, b *Job) bool { return a.ID < b.ID }),
+		planned:   ordered.NewSet(dueBefore),
+		triggered: ordered.NewSet(dueBefore),
+		finished:  ordered.NewSet(endedBefore),
+		rules:     ordered.NewSet(func(a, b *Rule) bool { return a.ID < b.ID }),
+		patterns:  ordered.NewSet(patternBefore),
 		imported:  imported.NewMarks(),
 	}
-}
-
-func newIndex[T any](less func(a, b T) bool) *btree.BTreeG[T] {
-	return btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})
 }
 
 // Clone returns a copy that later commands leave alone.
 func (s *State) Clone() *State {
 	c := *s
-	c.jobs, c.planned = s.jobs.Copy(), s.planned.Copy()
-	c.triggered, c.finished = s.triggered.Copy(), s.finished.Copy()
-	c.rules, c.patterns = s.rules.Copy(), s.patterns.Copy()
+	c.jobs, c.planned = s.jobs.Clone(), s.planned.Clone()
+	c.triggered, c.finished = s.triggered.Clone(), s.finished.Clone()
+	c.rules, c.patterns = s.rules.Clone(), s.patterns.Clone()
 	c.imported = s.imported.Clone()
 	return &c
 }

@@ -4,7 +4,7 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/tidwall/btree"
+	"trivet/fsm/ordered"
 )
 
 // Job returns the job with the given id.
@@ -13,7 +13,7 @@ func (s *State) Job(id string) (Job, bool) { return get(s.jobs, &Job{ID: id}) }
 // Rule returns the rule with the given id.
 func (s *State) Rule(id string) (Rule, bool) { return get(s.rules, &Rule{ID: id}) }
 
-func get[T any](index *btree.BTreeG[*T], key *T) (item T, found bool) {
+func get[T any](index ordered.Set[*T], key *T) (item T, found bool) {
 	stored, found := index.Get(key)
 	if found {
 		item = *stored
@@ -33,7 +33,7 @@ func (s *State) Rules(prefix, from string) iter.Seq[Rule] {
 	return ascend(s.rules, &Rule{ID: max(prefix, from)}, func(r *Rule) bool { return strings.HasPrefix(r.ID, prefix) })
 }
 
-func ascend[T any](index *btree.BTreeG[*T], pivot *T, within func(*T) bool) iter.Seq[T] {
+func ascend[T any](index ordered.Set[*T], pivot *T, within func(*T) bool) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		index.Ascend(pivot, func(item *T) bool { return within(item) && yield(*item) })
 	}

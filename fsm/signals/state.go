@@ -9,8 +9,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
@@ -36,8 +34,8 @@ type State struct {
 	audiences ordered.Set[Audience] // the topics that have members
 	byTopic   ordered.Set[subscription]
 	byConn    ordered.Set[subscription]
-	perConn   *btree.Map[op.Conn, int] // how many subscriptions each has
-	censuses  *btree.Map[op.Conn, Census]
+	perConn   ordered.Map[op.Conn, int] // how many subscriptions each has
+	censuses  ordered.Map[op.Conn, Census]
 }
 
 // New returns empty state.
@@ -50,8 +48,8 @@ func New() *State {
 		byConn: ordered.NewSet(func(a, b subscription) bool {
 			return a.conn < b.conn || a.conn == b.conn && a.compare(b.Topic) < 0
 		}),
-		perConn:  new(btree.Map[op.Conn, int]),
-		censuses: new(btree.Map[op.Conn, Census]),
+		perConn:  ordered.NewMap[op.Conn, int](),
+		censuses: ordered.NewMap[op.Conn, Census](),
 	}
 }
 
@@ -61,8 +59,8 @@ func (s *State) Clone() *State {
 		audiences: s.audiences.Clone(),
 		byTopic:   s.byTopic.Clone(),
 		byConn:    s.byConn.Clone(),
-		perConn:   s.perConn.Copy(),
-		censuses:  s.censuses.Copy(),
+		perConn:   s.perConn.Clone(),
+		censuses:  s.censuses.Clone(),
 	}
 }
 

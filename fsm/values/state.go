@@ -9,8 +9,6 @@ package values
 import (
 	"errors"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
@@ -57,12 +55,12 @@ type State struct {
 	signals *signals.State
 	serial  serial
 
-	counters *btree.Map[string, Counter]
-	values   *btree.Map[string, Value]
+	counters ordered.Map[string, Counter]
+	values   ordered.Map[string, Value]
 	expiries ordered.Set[ordered.Expiry] // of the values that have a TTL
-	lists    *btree.Map[string, List]
+	lists    ordered.Map[string, List]
 	items    ordered.Set[item]
-	barriers *btree.Map[string, Barrier]
+	barriers ordered.Map[string, Barrier]
 	queues   ordered.Set[waiter] // by what they wait for, then in order of arrival
 	byConn   ordered.Set[waiter]
 }
@@ -81,12 +79,12 @@ func (n *serial) next() uint64 {
 func New(hub *signals.State) *State {
 	return &State{
 		signals:  hub,
-		counters: new(btree.Map[string, Counter]),
-		values:   new(btree.Map[string, Value]),
+		counters: ordered.NewMap[string, Counter](),
+		values:   ordered.NewMap[string, Value](),
 		expiries: ordered.NewExpiries(),
-		lists:    new(btree.Map[string, List]),
+		lists:    ordered.NewMap[string, List](),
 		items:    ordered.NewSet(byListAndPosition),
-		barriers: new(btree.Map[string, Barrier]),
+		barriers: ordered.NewMap[string, Barrier](),
 		queues:   ordered.NewSet(byQueueAndTicket),
 		byConn:   ordered.NewSet(byConnAndRequest),
 	}
@@ -97,12 +95,12 @@ func (s *State) Clone(hub *signals.State) *State {
 	return &State{
 		signals:  hub,
 		serial:   s.serial,
-		counters: s.counters.Copy(),
-		values:   s.values.Copy(),
+		counters: s.counters.Clone(),
+		values:   s.values.Clone(),
 		expiries: s.expiries.Clone(),
-		lists:    s.lists.Copy(),
+		lists:    s.lists.Clone(),
 		items:    s.items.Clone(),
-		barriers: s.barriers.Copy(),
+		barriers: s.barriers.Clone(),
 		queues:   s.queues.Clone(),
 		byConn:   s.byConn.Clone(),
 	}
@@ -205,7 +203,7 @@ func (k *keyed[T, P]) Fields(c *codec.Codec) {
 	P(&k.value).Fields(c)
 }
 
-func saveAll[T any, P stored[T]](put op.SaveFunc, kind uint8, m *btree.Map[string, T]) {
+func saveAll[T any, P stored[T]](put op.SaveFunc, kind uint8, m ordered.Map[string, T]) {
 	var record keyed[T, P]
 	for record.key, record.value = range m.Scan {
 		put(kind, &record)

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -41,17 +42,17 @@ func (n *Node) pledgeTo(founder fsm.NodeID, expect int) error {
 // findCluster makes one attempt to adopt a peer's cluster or, failing that, to
 // found one. It returns what it is waiting for. No timeout ever founds a cluster.
 func (n *Node) findCluster(ctx context.Context) error {
-	// A lone founder has nobody to vouch that it is not a wiped member, so it must hear from every seed.
-	if err := n.gossip.Meet(ctx, n.cfg.Join); err != nil && n.cfg.BootstrapExpect == 1 && len(n.gossip.Alive()) == 0 {
-		return err
-	}
+	unheard := n.gossip.Meet(ctx, n.cfg.Join)
 	ctx, cancel := context.WithTimeout(ctx, pledgeTime/2)
 	defer cancel()
 	candidates := []fsm.NodeID{n.origin.Node}
 	for _, id := range n.gossip.Alive() {
 		answer, err := n.ask(ctx, id, request{Verb: verbDescribe})
 		card, _ := n.directory.Lookup(id)
+		unheard = cmp.Or(unheard, err)
 		switch {
+		case slices.Contains(answer.Founders, n.origin.Node):
+			return n.adopt(answer.Cluster, answer.Founders)
 		case answer.Cluster != "":
 			return n.adopt(answer.Cluster, nil)
 		case card.Cluster != "":
@@ -64,6 +65,8 @@ func (n *Node) findCluster(ctx context.Context) error {
 	switch expect := n.cfg.BootstrapExpect; {
 	case expect == 0:
 		return errors.New("no node to join has a cluster")
+	case expect == 1 && unheard != nil:
+		return unheard // a lone founder might be a wiped member of the cluster that it cannot reach
 	case len(founders) < expect:
 		return fmt.Errorf("%d of %d founding nodes are here; each needs a name of its own and the same secret", len(founders), expect)
 	case founders[0] != n.origin.Node:
@@ -113,13 +116,24 @@ func (n *Node) adopt(cluster string, founders []fsm.NodeID) error {
 	return nil
 }
 
-// writeFirstEntry finishes founding, also after a crash. The other founders get the entry by replication.
+// writeFirstEntry names the voters. It is the same entry on every founder.
 func (n *Node) writeFirstEntry(ctx context.Context, founders []fsm.NodeID) error {
 	err := await(ctx, n.raft.BootstrapCluster(configurationOf(founders...)))
 	if errors.Is(err, raft.ErrCantBootstrap) {
 		return nil
 	}
 	return err
+}
+
+// mendFirstEntry finishes a founding that a crash interrupted. Raft writes the term
+// and the entry in two steps, and would not try again after the first.
+func (n *Node) mendFirstEntry() error {
+	last, err := n.store.Log.LastIndex()
+	if err != nil || last > 0 || n.replica.applied.Load() > 0 || len(n.identity.Founders) == 0 {
+		return err
+	}
+	members := raft.EncodeConfiguration(configurationOf(n.identity.Founders...))
+	return n.store.Log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: members})
 }
 
 func configurationOf(voters ...fsm.NodeID) raft.Configuration {

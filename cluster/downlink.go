@@ -23,7 +23,7 @@ func (n *Node) serveFollower(ctx context.Context, conn net.Conn, from peer.Card)
 		return
 	}
 
-	both, ctx := errgroup.WithContext(t.ctx)
+	link, ctx := errgroup.WithContext(t.ctx)
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
 	var writing sync.Mutex
 	reply := func(tag byte, answer readIndex) error {
@@ -32,10 +32,24 @@ func (n *Node) serveFollower(ctx context.Context, conn net.Conn, from peer.Card)
 		return writeLink(conn, appendMessage(nil, tag, &answer))
 	}
 	reads := readServer{work: newNudge()}
-	both.Go(func() error {
+	link.Go(func() error {
 		return reads.run(ctx, t, func(answer readIndex) error { return reply(tagReadIndex, answer) })
 	})
-	both.Go(func() error {
+	// Signs of life do not wait for reports, which may be stuck behind a large batch.
+	reported := newNudge()
+	link.Go(func() error {
+		select {
+		case <-reported:
+		case <-ctx.Done():
+		}
+		for live := ctx.Err() == nil; live; live = pause(ctx, reportPeriod) {
+			if err := reply(tagCommit, readIndex{index: n.replica.applied.Load()}); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	link.Go(func() error {
 		return readLink(conn, func(tag byte, payload []byte) error {
 			switch tag {
 			case tagBatch:
@@ -52,12 +66,12 @@ func (n *Node) serveFollower(ctx context.Context, conn net.Conn, from peer.Card)
 				if err := t.takeReport(from.Node, payload); err != nil {
 					return err
 				}
-				return reply(tagCommit, readIndex{index: n.replica.applied.Load()})
+				reported.send()
 			}
 			return nil
 		})
 	})
-	n.logger.Debug("a follower's link ended", "node", from.Name, "error", both.Wait())
+	n.logger.Debug("a follower's link ended", "node", from.Name, "error", link.Wait())
 }
 
 func (t *Term) takeReport(from fsm.NodeID, payload []byte) error {

@@ -129,9 +129,8 @@ func (t *Term) readIndex(ctx context.Context) (uint64, error) {
 		return 0, ErrUnavailable
 	}
 	round := t.followers.round.Add(1)
-	voters := t.node.voters()
 	index, ok := t.commitIndex()
-	for _, id := range voters {
+	for _, id := range t.node.voters() {
 		if id != t.node.origin.Node {
 			t.follower(id).work.send()
 		}
@@ -145,7 +144,8 @@ func (t *Term) readIndex(ctx context.Context) (uint64, error) {
 		defer f.mu.Unlock()
 		return f.round >= round
 	}
-	settled := func() bool { return t.ctx.Err() != nil || majority(voters, answered) }
+	// The voters are looked up anew each time, since one that is removed meanwhile never answers.
+	settled := func() bool { return t.ctx.Err() != nil || majority(t.node.voters(), answered) }
 	if !ok || t.followers.confirmed.await(ctx, settled) != nil || t.ctx.Err() != nil {
 		return 0, ErrUnavailable
 	}

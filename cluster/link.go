@@ -17,7 +17,7 @@ const (
 	tagRead                 // up: a readIndex without its index
 	tagReport               // up: a report
 	tagReadIndex            // down: the answer to tagRead
-	tagCommit               // down: the answer to tagReport, a readIndex without a number
+	tagCommit               // down: the leader's sign of life, a readIndex without a number
 )
 
 const (

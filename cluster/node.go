@@ -59,7 +59,7 @@ func (n *Node) Run(ctx context.Context) error {
 	defer cancel()
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
-		n.servePeers, n.meetPeers, n.keepMembership, n.followLeaders,
+		n.servePeers, n.transport.vet, n.meetPeers, n.keepMembership, n.followLeaders,
 		n.outbox.expire, n.compactLog, n.watchDisk, n.watchMemory,
 	} {
 		loops.Go(func() { loop(ctx) })

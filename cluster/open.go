@@ -38,7 +38,7 @@ func Open(cfg Config) (_ *Node, err error) {
 			err = errors.Join(err, n.release())
 		}
 	}()
-	for _, step := range []func() error{n.openStore, n.openPorts, n.openRaft} {
+	for _, step := range []func() error{n.openStore, n.mendFirstEntry, n.openPorts, n.openRaft} {
 		if err := step(); err != nil {
 			return nil, err
 		}

@@ -82,11 +82,16 @@ func (t *Term) untilTick(lastEntry time.Time) time.Duration {
 // commit stamps an entry and waits until it is applied here. After an error the
 // term must end: senders then send their batches again, to whoever leads.
 func (t *Term) commit(batches []fsm.Batch) error {
+	return t.append(func() raft.Future { return t.node.raft.Apply(fsm.EncodeEntry(t.stamp(), batches), 0) })
+}
+
+// append waits for an entry, which it offers again while a transfer of leadership is undecided.
+func (t *Term) append(offer func() raft.Future) error {
 	for began := time.Now(); ; {
 		if t.node.raft.CurrentTerm() != t.number {
 			return raft.ErrLeadershipLost
 		}
-		err := await(t.ctx, t.node.raft.Apply(fsm.EncodeEntry(t.stamp(), batches), 0))
+		err := await(t.ctx, offer())
 		if !errors.Is(err, raft.ErrLeadershipTransferInProgress) {
 			return err
 		}

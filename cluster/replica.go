@@ -124,6 +124,7 @@ func (r *replica) publish(machine *fsm.Machine) {
 func (r *replica) StoreConfiguration(index uint64, _ raft.Configuration) {
 	if term := r.node.term.Load(); term != nil {
 		term.followers.nudgeAll()
+		term.followers.confirmed.notify() // a waiting read may now have its majority
 	}
 	r.mu.Lock()
 	machine := r.machine

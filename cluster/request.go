@@ -37,12 +37,12 @@ type request struct {
 }
 
 type response struct {
-	Error   string     `json:"error,omitempty"`
-	Cluster string     `json:"cluster,omitempty"`
-	Leader  fsm.NodeID `json:"leader,omitempty"`
-	Expect  int        `json:"expect,omitempty"`
-	Digest  string     `json:"digest,omitempty"`
-	Members []Member   `json:"members,omitempty"`
+	Error    string       `json:"error,omitempty"`
+	Cluster  string       `json:"cluster,omitempty"`
+	Founders []fsm.NodeID `json:"founders,omitempty"`
+	Expect   int          `json:"expect,omitempty"`
+	Digest   string       `json:"digest,omitempty"`
+	Members  []Member     `json:"members,omitempty"`
 }
 
 // failure rebuilds the error that the other node returned, known by how its text begins.
@@ -111,7 +111,8 @@ func (n *Node) serveRequest(ctx context.Context, conn net.Conn, from peer.Card) 
 }
 
 func (n *Node) answer(ctx context.Context, from peer.Card, req request) (response, error) {
-	resp := response{Cluster: n.directory.Self().Cluster, Leader: n.leaderID(), Expect: n.cfg.BootstrapExpect}
+	self := n.currentIdentity()
+	resp := response{Cluster: self.Cluster, Founders: self.Founders, Expect: n.cfg.BootstrapExpect}
 	switch {
 	case req.Verb == verbDescribe:
 		return resp, nil

@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hashicorp/raft"
+
 	"trivet/fsm"
 	"trivet/fsm/op"
 )
@@ -102,7 +104,7 @@ func (n *Node) lead(ctx context.Context, number uint64) {
 
 // open applies what earlier leaders committed, and carries their elapsed time on.
 func (t *Term) open() error {
-	if err := await(t.ctx, t.node.raft.Barrier(0)); err != nil {
+	if err := t.append(func() raft.Future { return t.node.raft.Barrier(0) }); err != nil {
 		return err
 	}
 	t.node.Peek(func(m *fsm.Machine) {
@@ -132,7 +134,7 @@ func (t *Term) accept(batch fsm.Batch) bool {
 }
 
 // await is Future.Error with a way out: Raft leaves some futures unanswered at shutdown.
-func await(ctx context.Context, future interface{ Error() error }) error {
+func await(ctx context.Context, future raft.Future) error {
 	result := make(chan error, 1)
 	go func() { result <- future.Error() }()
 	select {

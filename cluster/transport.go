@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	rpcTimeout     = 3 * time.Second
+	rpcTimeout     = peer.StallTimeout
 	pooledConns    = 3       // for a peer's entries, heartbeats and notices
 	appendBytes    = 4 << 20 // more entries than this might not make rpcTimeout
 	reconnectPause = 100 * time.Millisecond
@@ -22,6 +22,7 @@ type transport struct {
 	*raft.NetworkTransport
 	node   *Node
 	stream *peer.Stream
+	vetted chan raft.RPC
 }
 
 var (
@@ -31,7 +32,7 @@ var (
 
 func newTransport(node *Node, logger hclog.Logger) *transport {
 	stream := peer.NewStream(node.network)
-	return &transport{node: node, stream: stream, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+	return &transport{node: node, stream: stream, vetted: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream:                  stream,
 		Logger:                  logger,
 		MaxPool:                 pooledConns,
@@ -45,6 +46,30 @@ func newTransport(node *Node, logger hclog.Logger) *transport {
 // SetHeartbeatHandler declines the fast path, on which a heartbeat can raise the
 // term under a main loop that still leads: https://github.com/hashicorp/raft/issues/695.
 func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
+
+// RequestPreVote implements [raft.WithPreVote].
+func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress,
+	request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse,
+) error {
+	return pastStaleConns(func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
+}
+
+// RequestVote implements [raft.Transport].
+func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress,
+	request *raft.RequestVoteRequest, response *raft.RequestVoteResponse,
+) error {
+	return pastStaleConns(func() error { return t.NetworkTransport.RequestVote(id, target, request, response) })
+}
+
+// pastStaleConns repeats a call that fails at once. The pool may hold connections
+// to a peer's earlier incarnation, and each would otherwise cost an election.
+func pastStaleConns(call func() error) error {
+	began, err := time.Now(), call()
+	for try := 0; err != nil && try < pooledConns && time.Since(began) < reconnectPause; try++ {
+		err = call()
+	}
+	return err
+}
 
 // AppendEntries tells the current term how far each follower has come. It also
 // keeps trying a follower that is away: Raft's own back-off grows to ten

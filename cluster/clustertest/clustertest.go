@@ -35,6 +35,18 @@ func Start(t testing.TB, setup ...func(*cluster.Node)) *cluster.Node {
 // StartWith is Start with settings of the caller's.
 func StartWith(t testing.TB, cfg cluster.Config, setup ...func(*cluster.Node)) *cluster.Node {
 	t.Helper()
+	node := Launch(t, cfg, setup...)
+	for deadline := time.Now().Add(readyDeadline); node.Ready() != nil; time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("node is not ready: %v", node.Ready())
+		}
+	}
+	return node
+}
+
+// Launch is StartWith without waiting for the node to be ready.
+func Launch(t testing.TB, cfg cluster.Config, setup ...func(*cluster.Node)) *cluster.Node {
+	t.Helper()
 	node, err := cluster.Open(cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -51,10 +63,5 @@ func StartWith(t testing.TB, cfg cluster.Config, setup ...func(*cluster.Node)) *
 			t.Errorf("node: %v", err)
 		}
 	})
-	for deadline := time.Now().Add(readyDeadline); node.Ready() != nil; time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("node is not ready: %v", node.Ready())
-		}
-	}
 	return node
 }

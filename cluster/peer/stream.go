@@ -3,6 +3,7 @@ package peer
 import (
 	"context"
 	"net"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -11,6 +12,9 @@ import (
 
 	"trivet/fsm"
 )
+
+// StallTimeout is how long one of Raft's calls may make no progress.
+const StallTimeout = 3 * time.Second
 
 // ServerID is a node's name within Raft.
 func ServerID(id fsm.NodeID) raft.ServerID { return raft.ServerID(id.String()) }
@@ -46,7 +50,7 @@ func NewStream(network *Network) *Stream {
 func (s *Stream) Handle(ctx context.Context, conn net.Conn, _ Card) {
 	closed := make(chan struct{})
 	select {
-	case s.accepted <- &watchedConn{Conn: conn, onClose: sync.OnceFunc(func() { close(closed) })}:
+	case s.accepted <- &inboundConn{Conn: conn, onClose: sync.OnceFunc(func() { close(closed) })}:
 		select {
 		case <-closed:
 		case <-ctx.Done():
@@ -72,7 +76,7 @@ func (s *Stream) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, er
 		return nil, err
 	}
 	release := context.AfterFunc(s.ctx, func() { _ = conn.Close() })
-	return &watchedConn{Conn: conn, onClose: func() { release() }}, nil
+	return &outboundConn{Conn: conn, release: release}, nil
 }
 
 // Close also cuts the calls in progress, which Raft would wait for at shutdown.
@@ -89,12 +93,66 @@ type nodeAddr string
 func (nodeAddr) Network() string  { return "trivet" }
 func (a nodeAddr) String() string { return string(a) }
 
-type watchedConn struct {
+// inboundConn fails a request that stops halfway. Raft reads a snapshot on its
+// main loop, so a leader that stalled would keep the follower from voting.
+type inboundConn struct {
 	net.Conn
-	onClose func()
+	onClose    func()
+	midRequest bool
+	err        error
 }
 
-func (c *watchedConn) Close() error {
+func (c *inboundConn) Read(p []byte) (n int, err error) {
+	if c.err == nil && c.midRequest {
+		c.err = c.SetReadDeadline(time.Now().Add(StallTimeout))
+	}
+	if c.err == nil {
+		n, c.err = c.Conn.Read(p)
+		c.midRequest = true
+	}
+	return n, c.err
+}
+
+// Write is a reply, after which the connection may idle.
+func (c *inboundConn) Write(p []byte) (int, error) {
+	c.midRequest = false
+	_ = c.SetReadDeadline(time.Time{}) // on a closed socket, the write reports it
+	return c.Conn.Write(p)
+}
+
+func (c *inboundConn) Close() error {
 	defer c.onClose()
+	return c.Conn.Close()
+}
+
+// outboundConn extends a call's deadline while its request is still moving, so
+// that a large entry on a slow network is not sent again for ever.
+type outboundConn struct {
+	net.Conn
+	release  func() bool
+	deadline time.Time
+}
+
+func (c *outboundConn) SetDeadline(deadline time.Time) error {
+	c.deadline = deadline
+	return c.Conn.SetDeadline(deadline)
+}
+
+func (c *outboundConn) Write(p []byte) (written int, err error) {
+	const pieceBytes = 256 << 10
+	for piece := range slices.Chunk(p, pieceBytes) {
+		if later := time.Now().Add(StallTimeout); written > 0 && later.After(c.deadline) {
+			_ = c.SetDeadline(later) // on a closed socket, the write reports it
+		}
+		n, err := c.Conn.Write(piece)
+		if written += n; err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+func (c *outboundConn) Close() error {
+	c.release()
 	return c.Conn.Close()
 }

@@ -21,7 +21,7 @@ type Identity struct {
 	Node    fsm.NodeID `json:"node"`
 	Boot    uint64     `json:"boot"`
 	Cluster string     `json:"cluster,omitempty"`
-	// Founders is set on the node that founded the cluster, before it writes the first entry.
+	// Founders is set on the nodes that found the cluster, before they write the first entry.
 	Founders []fsm.NodeID `json:"founders,omitempty"`
 	// Admitted is true once the node has been a member. It never joins by itself again.
 	Admitted bool `json:"admitted,omitempty"`

@@ -20,6 +20,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // lacks, and notices a disk that fails or hangs.
 type Log struct {
 	bolt            *raftboltdb.BoltStore
+	snapshots       *Snapshots
 	onFault         atomic.Pointer[func(error)]
 	begun, finished atomic.Uint64 // writes
 }
@@ -54,6 +55,13 @@ func (l *Log) LastIndex() (uint64, error) { return l.bolt.LastIndex() }
 func (l *Log) GetLog(index uint64, entry *raft.Log) error {
 	err := l.bolt.GetLog(index, entry)
 	if errors.Is(err, raft.ErrLogNotFound) {
+		// A follower checks an append against the entry before it, even if a snapshot
+		// has replaced that one. Left without its term, it would ask for the snapshot
+		// for ever. The stand-in is never replicated, as nothing precedes it.
+		if latest, _ := l.snapshots.Latest(); latest != nil && latest.Index == index {
+			*entry = raft.Log{Index: index, Term: latest.Term, Type: raft.LogNoop}
+			return nil
+		}
 		return err
 	}
 	if err != nil || entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)) {

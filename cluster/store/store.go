@@ -70,12 +70,12 @@ func (s *Store) open() (err error) {
 	if err := s.openBolt(); err != nil {
 		return err
 	}
-	s.Log = &Log{bolt: s.bolt}
 	files, err := raft.NewFileSnapshotStoreWithLogger(s.dir, 1, hclog.NewNullLogger())
 	if err != nil {
 		return err
 	}
 	s.Snapshots = &Snapshots{files: files}
+	s.Log = &Log{bolt: s.bolt, snapshots: s.Snapshots}
 
 	latest, err := s.Snapshots.Latest()
 	if err != nil {

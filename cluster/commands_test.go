@@ -1,0 +1,134 @@
+package cluster_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"trivet/cluster"
+	"trivet/cluster/clustertest"
+	"trivet/cluster/peer"
+	"trivet/fsm"
+	"trivet/fsm/op"
+	"trivet/fsm/values"
+	"trivet/test/harness"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func patient(cfg *cluster.Config) { cfg.CommitWait = harness.Patience }
+
+func TestCommandsTakeEffectOnceAndInOrderWhileLinksBreakAndLeadersChange(t *testing.T) {
+	n := startNet(t, patient)
+	ctx, stop := context.WithCancel(t.Context())
+	var senders sync.WaitGroup
+	for i := range 12 {
+		senders.Go(func() {
+			client, key := n.nodes[i%3].Connect(nil), fmt.Sprint("k", i)
+			for sent := int64(0); ctx.Err() == nil; sent += 2 {
+				first, second := cluster.Submit(client, add(key, 1)), cluster.Submit(client, add(key, 1))
+				a, errA := first.Wait(t.Context())
+				b, errB := second.Wait(t.Context())
+				if errA != nil || errB != nil || a != sent+1 || b != sent+2 {
+					t.Errorf("%s after %d: got %d (%v) and %d (%v)", key, sent, a, errA, b, errB)
+					return
+				}
+			}
+		})
+	}
+	for round := range 12 {
+		leader, followers := n.roles()
+		switch round % 4 {
+		case 0:
+			n.isolate(leader)
+			n.roles(followers...)
+			n.isolate()
+		case 1:
+			if err := followers[0].TransferLeader(ctx, ""); err != nil {
+				t.Log(err) // the other voters may still be finding the leader
+			}
+		default:
+			n.sever(func(link relayed) bool { return link.service == peer.Forward })
+		}
+		for _, node := range n.nodes {
+			mustDo(t, node, add("rounds", 1))
+		}
+	}
+	stop()
+	senders.Wait()
+	n.requireAgreement()
+}
+
+func TestWithoutAMajorityOutcomesAreUnknownOrRefusedAndLateOnesAreUndone(t *testing.T) {
+	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = 3*time.Second, time.Second })
+	leader, _ := n.roles()
+	n.isolate(leader)
+	_, err := cluster.DoOrUndo(t.Context(), leader, add("taken", 5), func(int64) op.Command { return add("undone", 1) })
+	if !errors.Is(err, cluster.ErrOutcomeUnknown) {
+		t.Fatalf("a command that the leader accepted: %v", err)
+	}
+	harness.WaitFor(t, "the leader to step down", func() bool { return leader.Ready() != nil })
+	if _, err := cluster.Do(t.Context(), leader, add("refused", 1)); !errors.Is(err, cluster.ErrUnavailable) {
+		t.Fatalf("a command with no leader: %v", err)
+	}
+
+	n.isolate()
+	harness.WaitFor(t, "the late command to be undone", func() bool {
+		undone, _ := counter(t.Context(), leader, "undone")
+		return undone == 1
+	})
+	taken, _ := counter(t.Context(), leader, "taken")
+	if refused, err := counter(t.Context(), leader, "refused"); taken != 5 || refused != 0 || err != nil {
+		t.Fatalf("taken %d, refused %d, %v", taken, refused, err)
+	}
+}
+
+func TestAnIdleClusterWritesNothingAndTicksOnlyForADeadline(t *testing.T) {
+	n := startNet(t, patient)
+	leader, followers := n.roles()
+	mustDo(t, followers[0], &values.Set{Key: "k", Text: "v", TTL: 1500 * time.Millisecond})
+	harness.WaitFor(t, "the leader to expire the key unasked", func() (gone bool) {
+		followers[1].Peek(func(m *fsm.Machine) {
+			gone = m.Now().Elapsed >= op.Elapsed(1500*time.Millisecond) && m.Values.Counts().Values == 0
+		})
+		return gone
+	})
+	if _, err := counter(t.Context(), leader, "k"); err != nil {
+		t.Fatal(err)
+	}
+	before := leader.Status()
+	for began := time.Now(); time.Since(began) < 1500*time.Millisecond; time.Sleep(50 * time.Millisecond) {
+		if _, err := counter(t.Context(), followers[0], "k"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if after := leader.Status(); after.Term == before.Term && after.CommitIndex != before.CommitIndex {
+		t.Fatalf("the log grew from %d to %d under reads alone", before.CommitIndex, after.CommitIndex)
+	}
+}
+
+func TestAFullQueueSlowsSendersAndLosesNothing(t *testing.T) {
+	t.Parallel()
+	cfg := clustertest.Config(t)
+	patient(&cfg)
+	node := clustertest.StartWith(t, cfg)
+	large := strings.Repeat("v", 1<<20)
+	var pending []cluster.Pending[op.None]
+	for range 80 {
+		pending = append(pending, cluster.Submit(node, &values.Set{Key: "k", Text: large}))
+	}
+	for i, p := range pending {
+		if _, err := p.Wait(t.Context()); err != nil {
+			t.Fatalf("command %d: %v", i, err)
+		}
+	}
+	if _, err := cluster.Do(t.Context(), node, &values.Set{Key: "k", Text: strings.Repeat(large, 65)}); !errors.Is(err, cluster.ErrTooLarge) {
+		t.Fatalf("65 MiB: %v", err)
+	}
+}

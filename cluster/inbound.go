@@ -1,0 +1,54 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/hashicorp/raft"
+)
+
+// maxRepeatedSnapshots in a row, with nothing applied between them, mean that Raft is stuck.
+const maxRepeatedSnapshots = 10
+
+// Consumer implements [raft.Transport].
+func (t *transport) Consumer() <-chan raft.RPC { return t.vetted }
+
+// vet passes calls on to Raft, except a snapshot that the replica is already past.
+// Raft would install it, and with that drop later entries that it has acknowledged.
+func (t *transport) vet(ctx context.Context) {
+	var repeats int
+	var repeatedAt uint64
+	for {
+		var rpc raft.RPC
+		select {
+		case rpc = <-t.NetworkTransport.Consumer():
+		case <-ctx.Done():
+			return
+		}
+		snapshot, ok := rpc.Command.(*raft.InstallSnapshotRequest)
+		if applied := t.node.replica.applied.Load(); ok && snapshot.LastLogIndex <= applied {
+			if repeats++; applied != repeatedAt {
+				repeats, repeatedAt = 1, applied
+			}
+			if repeats > maxRepeatedSnapshots {
+				// Opening the store again cures it: https://github.com/hashicorp/raft/issues/697.
+				t.node.fail(errors.New("this node takes no entries after a snapshot; start it again"))
+			}
+			go t.decline(rpc, snapshot.Term)
+			continue
+		}
+		select {
+		case t.vetted <- rpc:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// decline answers that the snapshot is in place, without installing it.
+func (t *transport) decline(rpc raft.RPC, leaderTerm uint64) {
+	_, err := io.Copy(io.Discard, rpc.Reader)
+	term := t.node.raft.CurrentTerm()
+	rpc.Respond(&raft.InstallSnapshotResponse{Term: term, Success: term == leaderTerm}, err)
+}

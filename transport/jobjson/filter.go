@@ -16,7 +16,10 @@ type Filter struct {
 	Pattern string   `json:"regexp"`  // despite its name, a Redis glob over the job's whole JSON
 }
 
-func (f Filter) picksAll() bool { return len(f.JIDs) == 0 && f.JobType == "" && f.Pattern == "" }
+func (f Filter) picksAll() bool { return len(f.JIDs) == 0 && f.JobType == "" && f.anyText() }
+
+// anyText spares the rendering for "*", which is how the Go client says "everything".
+func (f Filter) anyText() bool { return f.Pattern == "" || f.Pattern == "*" }
 
 // Matcher returns the filter as a test, for use by one goroutine.
 func (f Filter) Matcher() (func(jobs.Entry) bool, error) {
@@ -35,7 +38,7 @@ func (f Filter) Matcher() (func(jobs.Entry) bool, error) {
 		if f.JobType != "" && f.JobType != entry.Job.Head().Type {
 			return false
 		}
-		if f.Pattern == "" {
+		if f.anyText() {
 			return true
 		}
 		rendered = Append(rendered[:0], entry)

@@ -35,6 +35,9 @@ func (s *httpSettings) attach(p *process) error {
 		Guard:  p.guard(),
 		Pprof:  s.Pprof,
 		Logger: p.logger,
+		Jobs:   p.settings.Protocols.Faktory.limits(),
+		Locks:  p.settings.Protocols.Dflockd.lockPolicy(),
+		Rules:  p.settings.Protocols.Ztick.policy,
 	}))
 	return nil
 }

@@ -6,6 +6,9 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm"
+	"trivet/fsm/jobs"
+	"trivet/fsm/locks"
+	"trivet/fsm/schedule"
 	"trivet/transport/httpguard"
 )
 
@@ -37,6 +40,21 @@ var statuses = []struct {
 	{cluster.ErrUnavailable, http.StatusServiceUnavailable},
 	{errNotReady, http.StatusServiceUnavailable},
 	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},
+
+	{errNoJob, http.StatusNotFound},
+	{errNoQueue, http.StatusNotFound},
+	{errNoLock, http.StatusNotFound},
+	{errNoKey, http.StatusNotFound},
+	{jobs.ErrUnknownWorker, http.StatusNotFound},
+	{schedule.ErrNoJob, http.StatusNotFound},
+	{schedule.ErrNoRule, http.StatusNotFound},
+	{locks.ErrBusy, http.StatusLocked},
+	{locks.ErrNotHeld, http.StatusGone},
+	{locks.ErrLeaseExpired, http.StatusGone},
+	{locks.ErrTypeMismatch, http.StatusConflict},
+	{locks.ErrLimitMismatch, http.StatusConflict},
+	{locks.ErrTooManyLocks, http.StatusTooManyRequests},
+	{locks.ErrTooManyWaiters, http.StatusTooManyRequests},
 }
 
 func statusOf(err error) int {

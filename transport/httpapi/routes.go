@@ -12,6 +12,8 @@ type route struct {
 	pattern string // as for http.ServeMux
 	handle  handler
 	open    bool // needs no token
+	// payloadBytes is what the body may hold beyond the usual limit.
+	payloadBytes int
 }
 
 func (s *Server) routes() []route {
@@ -25,6 +27,7 @@ func (s *Server) routes() []route {
 		{pattern: "POST /v1/verify", handle: s.verify},
 		{pattern: "GET /v1/backup", handle: s.backup},
 	}
+	table = append(table, s.resourceRoutes()...)
 	if s.cfg.Pprof {
 		table = append(table,
 			route{pattern: "GET /debug/pprof/", handle: plain(pprof.Index)},

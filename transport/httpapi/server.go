@@ -14,7 +14,10 @@ import (
 	"net/http"
 
 	"trivet/cluster"
+	"trivet/fsm/locks"
+	"trivet/runners/rulespec"
 	"trivet/transport/httpguard"
+	"trivet/transport/jobjson"
 )
 
 const maxBodyBytes = 1 << 20
@@ -25,6 +28,11 @@ type Config struct {
 	Guard  httpguard.Guard
 	Pprof  bool
 	Logger *slog.Logger
+
+	// The limits of the three protocols hold here too.
+	Jobs  jobjson.Limits
+	Locks locks.Policy
+	Rules rulespec.Policy
 }
 
 // Server is the http.Handler of one node.
@@ -62,7 +70,7 @@ func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) err
 		w.Header().Set("WWW-Authenticate", `Basic realm="trivet", charset="UTF-8"`)
 		return errUnauthorized
 	}
-	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+	r.Body = http.MaxBytesReader(w, r.Body, int64(maxBodyBytes+row.payloadBytes))
 	return row.handle(w, r)
 }
 

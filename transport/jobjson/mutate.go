@@ -24,6 +24,11 @@ func Mutate(ctx context.Context, node *cluster.Node, set jobs.Set, action jobs.A
 	if err != nil {
 		return 0, err
 	}
+	return MutateWhere(ctx, node, set, action, picks)
+}
+
+// MutateWhere is [Mutate] for the jobs that pass any test.
+func MutateWhere(ctx context.Context, node *cluster.Node, set jobs.Set, action jobs.Action, picks func(jobs.Entry) bool) (int, error) {
 	// A node that allows stale reads must still act on all that was acknowledged.
 	// Moving nothing brings its replica up to date.
 	if _, err := cluster.Do(ctx, node, &jobs.Move{From: set, Action: action}); err != nil {

@@ -44,7 +44,21 @@ func ListenHTTP(cfg Config) (*HTTPPort, error) {
 		// Probes that hang up in the TLS handshake would otherwise fill the log.
 		ErrorLog: slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelDebug),
 	}
+	draining, drain := context.WithCancel(context.Background())
+	p.server.RegisterOnShutdown(drain)
+	p.server.BaseContext = func(net.Listener) context.Context {
+		return context.WithValue(context.Background(), drainingKey{}, draining.Done())
+	}
 	return p, nil
+}
+
+type drainingKey struct{}
+
+// Draining returns a channel that closes when the request's port begins to drain,
+// for a handler that might otherwise wait for long.
+func Draining(r *http.Request) <-chan struct{} {
+	draining, _ := r.Context().Value(drainingKey{}).(<-chan struct{})
+	return draining
 }
 
 // Addr returns the address that the port is bound to.

@@ -1,0 +1,113 @@
+package httpapi
+
+import (
+	"errors"
+	"iter"
+
+	"trivet/fsm/locks"
+)
+
+// listedClaims is how many of a key's holders, and of its waiters, a listing shows.
+const listedClaims = 10
+
+var errNoLock = errors.New("nobody holds this lock")
+
+var modeNames = []string{locks.Slot: "lock", locks.Lead: "elect", locks.Read: "read", locks.Write: "write"}
+
+// Lock describes a key that has a holder.
+type Lock struct {
+	Key         string  `json:"key"`
+	Ref         string  `json:"ref"`
+	Kind        string  `json:"kind"`
+	Limit       int64   `json:"limit"`
+	HolderCount int64   `json:"holder_count"`
+	WaiterCount int64   `json:"waiter_count"`
+	Holders     []Claim `json:"holders"`
+	Waiters     []Claim `json:"waiters"`
+}
+
+// Claim is a holder or a waiter, which has no fence and no remaining lease.
+type Claim struct {
+	Mode        string `json:"mode"`
+	LeaseMS     int64  `json:"lease_ms"`
+	Fence       uint64 `json:"fence,omitempty"`
+	RemainingMS *int64 `json:"remaining_ms,omitempty"`
+}
+
+// lockKind tells an election by its first holder, since a key does not record it.
+func (v view) lockKind(lock locks.Summary) string {
+	if lock.Limit == 0 {
+		return "rwlock"
+	}
+	if first := v.claims(v.Locks.Holders(lock.Key), 1); len(first) > 0 && first[0].Mode == modeNames[locks.Lead] {
+		return "election"
+	}
+	if lock.Limit > 1 {
+		return "semaphore"
+	}
+	return "lock"
+}
+
+func (v view) claims(all iter.Seq[locks.Claimant], limit int) []Claim {
+	claims := []Claim{}
+	for c := range all {
+		claim := Claim{Mode: modeNames[c.Mode], LeaseMS: c.Lease.Milliseconds(), Fence: c.Fence}
+		if c.Fence != 0 {
+			claim.RemainingMS = new(c.Remaining(v.now.Elapsed).Milliseconds())
+		}
+		if claims = append(claims, claim); len(claims) == limit {
+			break
+		}
+	}
+	return claims
+}
+
+func (v view) lock(lock locks.Summary, claims int) Lock {
+	return Lock{
+		Key: lock.Key, Ref: Ref(lock.Key), Kind: v.lockKind(lock), Limit: lock.Limit,
+		HolderCount: lock.Holders, Holders: v.claims(v.Locks.Holders(lock.Key), claims),
+		WaiterCount: lock.Waiters, Waiters: v.claims(v.Locks.Waiters(lock.Key), claims),
+	}
+}
+
+func listLocks(r *request) (Page[Lock], error) {
+	p, names := r.pagingByName()
+	kind := r.choice("kind", "lock", "semaphore", "rwlock", "election")
+	state, err := r.read()
+	if err != nil {
+		return Page[Lock]{}, err
+	}
+	counts := state.Locks.Counts()
+	return listing[locks.Summary, Lock]{
+		all: state.Locks.List(names), total: counts.Keys - counts.IdleKeys,
+		picks:    func(l locks.Summary) bool { return l.Holders > 0 && (kind == "" || kind == state.lockKind(l)) },
+		position: func(l locks.Summary) string { return l.Key },
+		show:     func(l locks.Summary) Lock { return state.lock(l, listedClaims) },
+	}.page(p), nil
+}
+
+func getLock(r *request) (Lock, error) {
+	key := r.name("key")
+	state, err := r.read()
+	if err != nil {
+		return Lock{}, err
+	}
+	lock, _ := state.Locks.Lookup(key)
+	if lock.Holders == 0 {
+		return Lock{}, errNoLock
+	}
+	return state.lock(lock, MaxPageItems), nil
+}
+
+func revokeLock(r *request) (Changed, error) {
+	var which struct {
+		Fence *uint64 `json:"fence"`
+	}
+	r.body(&which)
+	revoke := &locks.Revoke{Key: r.name("key")}
+	if which.Fence != nil {
+		revoke.Fence = *which.Fence
+		r.require(revoke.Fence > 0, "no grant has fence 0; leave it out to end all")
+	}
+	return changed(write(r, revoke))
+}

@@ -1,0 +1,90 @@
+package httpapi
+
+import (
+	"errors"
+
+	"trivet/fsm/jobs"
+)
+
+var errNoQueue = errors.New("no such queue")
+
+// Queue describes a queue.
+type Queue struct {
+	Name      string `json:"name"`
+	Ref       string `json:"ref"`
+	Size      int    `json:"size"`
+	Paused    bool   `json:"paused"`
+	LatencyMS int64  `json:"latency_ms"`
+}
+
+func (v view) queue(q jobs.QueueInfo) Queue {
+	return Queue{Name: q.Name, Ref: Ref(q.Name), Size: q.Size, Paused: q.Paused, LatencyMS: q.Latency(v.now.Wall).Milliseconds()}
+}
+
+func listQueues(r *request) (Page[Queue], error) {
+	p, names := r.pagingByName()
+	state, err := r.read()
+	if err != nil {
+		return Page[Queue]{}, err
+	}
+	return listing[jobs.QueueInfo, Queue]{
+		all: state.Jobs.QueuesIn(names), total: state.Jobs.QueueCount(), show: state.queue,
+		position: func(q jobs.QueueInfo) string { return q.Name },
+	}.page(p), nil
+}
+
+// readQueue is read for a request about the queue in its path.
+func (r *request) readQueue() (view, jobs.QueueInfo, error) {
+	name := r.name("queue")
+	state, err := r.read()
+	if err != nil {
+		return view{}, jobs.QueueInfo{}, err
+	}
+	queue, known := state.Jobs.Queue(name)
+	if !known {
+		err = errNoQueue
+	}
+	return state, queue, err
+}
+
+func getQueue(r *request) (Queue, error) {
+	state, queue, err := r.readQueue()
+	return state.queue(queue), err
+}
+
+func changeQueue(change jobs.QueueChange) func(*request) (Outcome, error) {
+	return func(r *request) (Outcome, error) {
+		known, err := write(r, &jobs.ChangeQueues{Change: change, Names: []string{r.name("queue")}})
+		if err == nil && known == 0 {
+			err = errNoQueue
+		}
+		return done(known, err)
+	}
+}
+
+func listWaiting(r *request) (Page[Job], error) {
+	var last jobs.Key
+	search, p := r.search(), r.pagingFrom(&last)
+	state, queue, err := r.readQueue()
+	if err != nil {
+		return Page[Job]{}, err
+	}
+	return pageOfJobs(p, state.Jobs.WaitingAfter(queue.Name, last), queue.Size, search), nil
+}
+
+func getWaiting(r *request) (Job, error) {
+	key := r.jobKey(r.PathValue("job"))
+	state, queue, err := r.readQueue()
+	if err != nil {
+		return Job{}, err
+	}
+	return wholeJob(state.Jobs.FindWaiting(queue.Name, key))
+}
+
+func deleteWaiting(r *request) (Changed, error) {
+	var selection struct {
+		Keys []string `json:"keys"`
+	}
+	r.body(&selection)
+	return changed(write(r, &jobs.DiscardWaiting{Queue: r.name("queue"), Keys: r.jobKeys(selection.Keys)}))
+}

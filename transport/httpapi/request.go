@@ -1,0 +1,139 @@
+package httpapi
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"trivet/cluster"
+	"trivet/fsm"
+	"trivet/fsm/op"
+)
+
+// request reads the parameters and the body of an API call. Its first fault
+// sticks, and shows when the handler turns to the cluster with read or write.
+type request struct {
+	*http.Request
+	node   *cluster.Node
+	unread url.Values // the query's parameters that nothing has asked for
+	fault  error
+}
+
+// api makes a handler of a function whose result is the answer.
+func api[T any](s *Server, status int, serve func(*request) (T, error)) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		query, err := url.ParseQuery(r.URL.RawQuery)
+		if err != nil {
+			return badRequest(err)
+		}
+		result, err := serve(&request{Request: r, node: s.node, unread: query})
+		if err != nil {
+			return err
+		}
+		return writeJSON(w, status, result)
+	}
+}
+
+func ok[T any](s *Server, serve func(*request) (T, error)) handler {
+	return api(s, http.StatusOK, serve)
+}
+
+func badRequest(cause error) error { return fmt.Errorf("%w: %w", errBadRequest, cause) }
+
+func (r *request) fail(err error) {
+	if r.fault == nil {
+		r.fault = err
+	}
+}
+
+// require records a bad request unless the condition holds.
+func (r *request) require(holds bool, format string, args ...any) {
+	if !holds {
+		r.fail(badRequest(fmt.Errorf(format, args...)))
+	}
+}
+
+// check returns the first fault. A misspelt filter is one: it must not pass for none.
+func (r *request) check() error {
+	for name := range r.unread {
+		r.require(false, "unknown parameter %.64q", name)
+	}
+	return r.fault
+}
+
+func (r *request) body(into any) { r.fail(readJSON(r.Request, into)) }
+
+func (r *request) text(name string) string {
+	r.require(len(r.unread[name]) <= 1, "%s is given more than once", name)
+	defer r.unread.Del(name)
+	return r.unread.Get(name)
+}
+
+// count reads a number from 1 to most.
+func (r *request) count(name string, otherwise, most int) int {
+	text := r.text(name)
+	if text == "" {
+		return otherwise
+	}
+	number, err := strconv.Atoi(text)
+	r.require(err == nil && 1 <= number && number <= most, "%s must be a number from 1 to %d", name, most)
+	return number
+}
+
+// choice reads one of the options, or "".
+func (r *request) choice(name string, options ...string) string {
+	text := r.text(name)
+	r.require(text == "" || slices.Contains(options, text), "%s must be one of %s", name, strings.Join(options, ", "))
+	return text
+}
+
+// name reads a name or its ref from the path.
+func (r *request) name(wildcard string) string { return r.deref(wildcard, r.PathValue(wildcard)) }
+
+func (r *request) deref(what, ref string) string {
+	name, valid := parseRef(ref)
+	r.require(valid, "%s starts with %s but is not unpadded base64url", what, refPrefix)
+	return name
+}
+
+// view is the state at one moment, which the handler may scan at leisure.
+type view struct {
+	*fsm.Machine
+	now op.Now
+}
+
+// read returns state that holds every write acknowledged before the request.
+func (r *request) read() (view, error) {
+	if err := r.check(); err != nil {
+		return view{}, err
+	}
+	frozen, err := r.node.Frozen(r.Context())
+	return view{frozen, r.node.Now()}, err
+}
+
+// peek returns this node's replica as it is, with or without a quorum.
+func (r *request) peek() (view, error) {
+	local := view{now: r.node.Now()}
+	r.node.Peek(func(m *fsm.Machine) { local.Machine = m.Clone() })
+	return local, r.check()
+}
+
+// write commits a command, unless the request is at fault.
+func write[S, R any](r *request, command op.Op[S, R]) (result R, err error) {
+	if err := r.check(); err != nil {
+		return result, err
+	}
+	return cluster.Do(r.Context(), r.node, command)
+}
+
+func done[R any](_ R, err error) (Outcome, error) { return Outcome{"ok"}, err }
+
+// Changed is the answer to an action on any number of things.
+type Changed struct {
+	Count int `json:"changed"`
+}
+
+func changed(count int, err error) (Changed, error) { return Changed{count}, err }

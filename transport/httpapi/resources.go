@@ -1,0 +1,73 @@
+package httpapi
+
+import (
+	_ "embed"
+	"net/http"
+
+	"trivet/fsm/jobs"
+)
+
+// openAPI describes every route. A test holds it against the table and against real answers.
+//
+//go:embed openapi.json
+var openAPI []byte
+
+func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = w.Write(openAPI) // nobody is left to tell
+}
+
+// resourceRoutes are the rows for jobs, locks, values and schedules.
+func (s *Server) resourceRoutes() []route {
+	return []route{
+		{pattern: "GET /v1/openapi.json", handle: plain(serveOpenAPI)},
+		{pattern: "GET /v1/overview", handle: ok(s, overview)},
+		{pattern: "GET /v1/history", handle: ok(s, history)},
+
+		{pattern: "POST /v1/jobs", handle: api(s, http.StatusCreated, s.pushJob), payloadBytes: s.cfg.Jobs.JobBytes},
+		{pattern: "GET /v1/jobs/{set}", handle: ok(s, listJobs)},
+		{pattern: "GET /v1/jobs/{set}/{job}", handle: ok(s, getJob)},
+		{pattern: "POST /v1/jobs/{set}/retry", handle: ok(s, moveJobs(jobs.Requeue))},
+		{pattern: "POST /v1/jobs/{set}/kill", handle: ok(s, moveJobs(jobs.Kill))},
+		{pattern: "POST /v1/jobs/{set}/delete", handle: ok(s, moveJobs(jobs.Discard))},
+
+		{pattern: "GET /v1/queues", handle: ok(s, listQueues)},
+		{pattern: "GET /v1/queues/{queue}", handle: ok(s, getQueue)},
+		{pattern: "DELETE /v1/queues/{queue}", handle: ok(s, changeQueue(jobs.Remove))},
+		{pattern: "POST /v1/queues/{queue}/pause", handle: ok(s, changeQueue(jobs.Pause))},
+		{pattern: "POST /v1/queues/{queue}/resume", handle: ok(s, changeQueue(jobs.Resume))},
+		{pattern: "GET /v1/queues/{queue}/jobs", handle: ok(s, listWaiting)},
+		{pattern: "GET /v1/queues/{queue}/jobs/{job}", handle: ok(s, getWaiting)},
+		{pattern: "POST /v1/queues/{queue}/jobs/delete", handle: ok(s, deleteWaiting)},
+
+		{pattern: "GET /v1/workers", handle: ok(s, listWorkers)},
+		{pattern: "POST /v1/workers/quiet", handle: ok(s, signalWorkers(jobs.Quiet))},
+		{pattern: "POST /v1/workers/terminate", handle: ok(s, signalWorkers(jobs.Terminating))},
+		{pattern: "POST /v1/workers/{wid}/quiet", handle: ok(s, signalWorker(jobs.Quiet))},
+		{pattern: "POST /v1/workers/{wid}/terminate", handle: ok(s, signalWorker(jobs.Terminating))},
+		{pattern: "GET /v1/reservations", handle: ok(s, listReservations)},
+
+		{pattern: "GET /v1/locks", handle: ok(s, listLocks)},
+		{pattern: "GET /v1/locks/{key}", handle: ok(s, getLock)},
+		{pattern: "POST /v1/locks/{key}/acquire", handle: ok(s, s.acquireLock)},
+		{pattern: "POST /v1/locks/{key}/renew", handle: ok(s, renewLock)},
+		{pattern: "POST /v1/locks/{key}/release", handle: ok(s, releaseLock)},
+		{pattern: "POST /v1/locks/{key}/revoke", handle: ok(s, revokeLock)},
+
+		{pattern: "GET /v1/keys", handle: ok(s, listKeys)},
+		{pattern: "GET /v1/keys/{key}", handle: ok(s, getKey)},
+		{pattern: "GET /v1/counters", handle: ok(s, listCounters)},
+		{pattern: "GET /v1/lists", handle: ok(s, listLists)},
+		{pattern: "GET /v1/lists/{key}/items", handle: ok(s, listItems)},
+		{pattern: "GET /v1/barriers", handle: ok(s, listBarriers)},
+
+		{pattern: "GET /v1/schedules", handle: ok(s, listSchedules)},
+		{pattern: "GET /v1/schedules/{id}", handle: ok(s, getSchedule)},
+		{pattern: "PUT /v1/schedules/{id}", handle: ok(s, setSchedule)},
+		{pattern: "DELETE /v1/schedules/{id}", handle: ok(s, removeSchedule)},
+		{pattern: "GET /v1/rules", handle: ok(s, listRules)},
+		{pattern: "GET /v1/rules/{id}", handle: ok(s, getRule)},
+		{pattern: "PUT /v1/rules/{id}", handle: ok(s, s.setRule)},
+		{pattern: "DELETE /v1/rules/{id}", handle: ok(s, removeRule)},
+	}
+}

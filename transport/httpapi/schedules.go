@@ -1,0 +1,130 @@
+package httpapi
+
+import (
+	"strings"
+	"time"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/ordered"
+	"trivet/fsm/schedule"
+	"trivet/runners/rulespec"
+)
+
+// maxIDBytes keeps the ids that are set here addressable: a path must fit the limit on headers.
+const maxIDBytes = 4096
+
+// Schedule is a run at a time, which ztick calls a job.
+type Schedule struct {
+	ID      string    `json:"id"`
+	Ref     string    `json:"ref"`
+	At      time.Time `json:"at"`
+	Status  string    `json:"status"`
+	RuleID  string    `json:"rule_id,omitempty"`
+	EndedAt time.Time `json:"ended_at,omitzero"`
+	Note    string    `json:"note,omitempty"`
+}
+
+// NewSchedule is the request that sets a schedule.
+type NewSchedule struct {
+	At string `json:"at"`
+}
+
+func (v view) schedule(job schedule.Job) Schedule {
+	if job.Status == schedule.Planned {
+		rule, _ := v.Schedule.Match(job.ID)
+		job.RuleID = rule.ID
+	}
+	return Schedule{
+		ID: job.ID, Ref: Ref(job.ID), At: job.At.Time(), Status: job.Status.String(),
+		RuleID: job.RuleID, EndedAt: timeOrNone(job.Ended), Note: job.Note,
+	}
+}
+
+// firstID returns the least id that a page may hold.
+func firstID(p paging) string {
+	if p.resumed {
+		return p.after + "\x00"
+	}
+	return ""
+}
+
+// timelinePlace is the part of a job that orders it by time.
+type timelinePlace schedule.Job
+
+func (j *timelinePlace) Fields(c *codec.Codec) {
+	codec.Uint(c, &j.Status)
+	codec.Int(c, &j.At)
+	codec.Int(c, &j.Ended)
+	codec.String(c, &j.ID)
+}
+
+func listSchedules(r *request) (Page[Schedule], error) {
+	status := r.choice("status", "planned", "triggered", "executed", "failed")
+	wanted := func(s schedule.Status) bool { return status == "" || status == s.String() }
+	byTime := r.choice("order", "id", "time") == "time"
+	var (
+		p     paging
+		names ordered.Page
+		last  *schedule.Job
+	)
+	if byTime {
+		var place timelinePlace
+		if p, names.Prefix = r.pagingFrom(&place), r.text("prefix"); p.resumed {
+			last = (*schedule.Job)(&place)
+		}
+	} else {
+		p, names = r.pagingByName()
+	}
+	state, err := r.read()
+	if err != nil {
+		return Page[Schedule]{}, err
+	}
+	list := listing[schedule.Job, Schedule]{
+		all: state.Schedule.Jobs(names.Prefix, firstID(p)), total: state.Schedule.Counts().Jobs, show: state.schedule,
+		picks:    func(job schedule.Job) bool { return wanted(job.Status) && strings.HasPrefix(job.ID, names.Prefix) },
+		position: func(job schedule.Job) string { return job.ID },
+	}
+	if byTime {
+		list.all = state.Schedule.Timeline(wanted, last)
+		list.position = func(job schedule.Job) string { return positionOf((*timelinePlace)(&job)) }
+	}
+	return list.page(p), nil
+}
+
+func getSchedule(r *request) (Schedule, error) {
+	id := r.name("id")
+	state, err := r.read()
+	if err != nil {
+		return Schedule{}, err
+	}
+	job, found := state.Schedule.Job(id)
+	if !found {
+		return Schedule{}, schedule.ErrNoJob
+	}
+	return state.schedule(job), nil
+}
+
+// newID reads the id of a schedule or rule that is being set.
+func (r *request) newID() string {
+	id := r.name("id")
+	r.require(id != "" && len(id) <= maxIDBytes, "an id must be 1 to %d bytes", maxIDBytes)
+	r.requireOneLine("an id", id)
+	return id
+}
+
+// requireOneLine refuses what ztick's listings, a line an item, could not show.
+func (r *request) requireOneLine(what, text string) {
+	r.require(!strings.Contains(text, "\n"), "%s must not hold a line break", what)
+}
+
+func setSchedule(r *request) (Outcome, error) {
+	var given NewSchedule
+	r.body(&given)
+	at, err := rulespec.ParseTime(given.At)
+	r.require(err == nil, "at: %w", err)
+	return done(write(r, &schedule.SetJob{ID: r.newID(), At: at}))
+}
+
+func removeSchedule(r *request) (Outcome, error) {
+	return done(write(r, &schedule.RemoveJob{ID: r.name("id")}))
+}

@@ -110,6 +110,7 @@ func TestAChangedLogFileOpensWholeOrIsNamed(t *testing.T) {
 		default:
 			bad[at] ^= 1 << random.IntN(8)
 		}
+		must(t, os.Remove(path)) // a panic in Bolt leaves the old file locked until the process ends
 		must(t, os.WriteFile(path, bad, 0o600))
 		if err := openWhole(t, dir); err != nil {
 			if refused++; !errors.Is(err, fsm.ErrDamaged) || !strings.Contains(err.Error(), "raft.db") {

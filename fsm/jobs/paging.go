@@ -3,8 +3,6 @@ package jobs
 import (
 	"iter"
 
-	"github.com/tidwall/btree"
-
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
 )
@@ -18,7 +16,7 @@ func (s *State) QueueCount() int { return s.queues.Len() }
 // QueuesIn lists a page of queues by name.
 func (s *State) QueuesIn(page ordered.Page) iter.Seq[QueueInfo] {
 	return func(yield func(QueueInfo) bool) {
-		for name, q := range ordered.Names(&s.queues, page) {
+		for name, q := range ordered.Names(s.queues, page) {
 			if !yield(q.info(name)) {
 				return
 			}
@@ -29,7 +27,7 @@ func (s *State) QueuesIn(page ordered.Page) iter.Seq[QueueInfo] {
 // WorkersIn lists a page of registered workers by wid.
 func (s *State) WorkersIn(page ordered.Page) iter.Seq[Worker] {
 	return func(yield func(Worker) bool) {
-		for _, w := range ordered.Names(&s.workers, page) {
+		for _, w := range ordered.Names(s.workers, page) {
 			if !w.silent && !yield(*w) {
 				return
 			}
@@ -63,7 +61,7 @@ func (s *State) ReservationsAfter(expires op.Elapsed, id uint64) iter.Seq[*Reser
 	return beyond(s.byExpiry, &Reservation{Expires: expires, Entry: Entry{Key: Key{ID: id}}})
 }
 
-func beyond[T any](tree *btree.BTreeG[T], last T) iter.Seq[T] {
+func beyond[T any](tree ordered.Set[T], last T) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		tree.Ascend(last, func(item T) bool { return !tree.Less(last, item) || yield(item) })
 	}

@@ -10,6 +10,7 @@ import (
 // each other. Methods without a comment are those of [btree.BTreeG].
 type Set[T any] interface {
 	Len() int
+	Less(a, b T) bool
 	Get(key T) (T, bool)
 	GetAt(position int) (T, bool)
 	Min() (T, bool)
@@ -20,6 +21,7 @@ type Set[T any] interface {
 	Clear()
 	Items() []T
 	Scan(yield func(T) bool)
+	Reverse(yield func(T) bool)
 	Ascend(first T, yield func(T) bool)
 	Descend(first T, yield func(T) bool)
 

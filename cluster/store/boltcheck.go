@@ -8,8 +8,10 @@ import (
 	"hash/fnv"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 
 	"trivet/fsm"
 )
@@ -34,6 +36,18 @@ func checkBoltFile(path string) error {
 		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error { return checkKeyOrder(bucket) })
 	}))
 	return explainBoltError(err)
+}
+
+func explainBoltError(err error) error {
+	var fromSystem syscall.Errno
+	switch {
+	case err == nil || errors.As(err, &fromSystem):
+		return err
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return errLocked
+	default:
+		return fmt.Errorf("%s is %w: %w", logFile, fsm.ErrDamaged, err)
+	}
 }
 
 // checkKeyOrder walks a bucket, and looks each key up to test the branch pages too.
@@ -61,7 +75,7 @@ func checkMetaPages(path string, pageSize int) error {
 	for page := range 2 {
 		meta := make([]byte, metaBytes+checksumBytes)
 		if _, err := file.ReadAt(meta, int64(page*pageSize+pageHeaderBytes)); err != nil {
-			return fmt.Errorf("root page %d: %w", page, fsm.ErrDamaged)
+			return fmt.Errorf("root page %d: %w", page, err)
 		}
 		hash := fnv.New64a()
 		_, _ = hash.Write(meta[:metaBytes])

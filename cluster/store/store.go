@@ -30,6 +30,8 @@ const (
 	mapBytes = 1 << 30
 )
 
+var errLocked = errors.New("locked by another trivet process")
+
 // Store is an open data directory.
 type Store struct {
 	Log       *Log
@@ -110,19 +112,10 @@ func (s *Store) openBolt() error {
 			InitialMmapSize: mapBytes,
 		},
 	})
-	return explainBoltError(err)
-}
-
-func explainBoltError(err error) error {
-	var pathErr *os.PathError
-	switch {
-	case err == nil || errors.As(err, &pathErr):
-		return err
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return errors.New("locked by another trivet process")
-	default:
-		return fmt.Errorf("%s is %w: %w", logFile, fsm.ErrDamaged, err)
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return errLocked
 	}
+	return err
 }
 
 // Close releases the directory.

@@ -1,0 +1,143 @@
+package operations_test
+
+import (
+	"bytes"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"trivet/test/harness"
+	"trivet/test/traffic"
+	"trivet/test/wire"
+)
+
+func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
+	t.Parallel()
+	c := harness.Start(t, 3, harness.Flags("--snapshot-entries", "20"))
+	n := c.Nodes[2]
+	load := traffic.Start(t, c.Nodes[0])
+	var snapshots []string
+	harness.WaitFor(t, "a snapshot", func() bool {
+		snapshots, _ = filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]", "state.bin"))
+		return len(snapshots) > 0
+	})
+	n.Terminate()
+	snapshots, _ = filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]", "state.bin"))
+
+	for path, named := range map[string]string{filepath.Join(n.DataDir, "raft.db"): "raft.db", snapshots[0]: "snapshots/"} {
+		good, err := os.ReadFile(path)
+		must(t, err)
+		for _, bad := range [][]byte{bytes.ReplaceAll(good, []byte("traffic"), []byte("traffiC")), good[:min(len(good)/2, 10_000)]} {
+			must(t, os.WriteFile(path, bad, 0o600))
+			must(t, os.Truncate(n.LogPath, 0))
+			n.Start()
+			if requireExit(t, n, named); !strings.Contains(n.Log(), "damaged") {
+				t.Errorf("%s: %s", named, n.Log())
+			}
+		}
+		must(t, os.WriteFile(path, good, 0o600))
+	}
+	n.Wipe()
+	n.Restart()
+	load.Check(n)
+}
+
+func TestAFullDiskStopsItsNodeAndNotTheCluster(t *testing.T) {
+	t.Parallel()
+	c := harness.New(t, 3)
+	full, other := c.Nodes[0], c.Nodes[1]
+	// The kernel refuses to let this process grow a file past 20 MiB.
+	full.Launcher = []string{harness.NeedProgram(t, "prlimit"), "--fsize=20971520"}
+	c.Start()
+	harness.MustCLI(t, "members", "transfer-leader", full.Name, "--addr", full.HTTP())
+	load := traffic.Start(t, full, other)
+
+	client := wire.Faktory(t, other.Faktory())
+	for i := range 40 {
+		must(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: []any{strings.Repeat("x", 1<<19)}}))
+	}
+	requireExit(t, full, "cannot write raft.db")
+	load.Progress()
+	if seen := load.Experience(other); len(seen.Errors) > 0 {
+		t.Errorf("clients of another node saw %v", seen.Errors)
+	}
+	full.Launcher = nil
+	full.Restart()
+	load.Check(full)
+}
+
+func TestDiskUseStopsGrowingUnderEndlessTraffic(t *testing.T) {
+	t.Parallel()
+	const jobBytes, jobsARound = 64 << 10, 300
+	n := harness.Start(t, 1, harness.Flags("--snapshot-entries", "30", "--trailing-entries", "16")).Nodes[0]
+	client, payload := wire.Faktory(t, n.Faktory()), []any{strings.Repeat("x", jobBytes)}
+	var sizes []int64
+	for range 5 {
+		snapshots := func() []string {
+			paths, _ := filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]"))
+			return paths
+		}
+		for i := range jobsARound {
+			must(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: payload}))
+		}
+		// Small entries, until the round's jobs are gone from both the state and the log.
+		for range 2 {
+			before := strings.Join(snapshots(), "")
+			for strings.Join(snapshots(), "") == before {
+				_, err := client.Do("FLUSH")
+				must(t, err)
+			}
+		}
+		sizes = append(sizes, directoryBytes(n.DataDir))
+	}
+	t.Logf("bytes on disk after each round of %d: %v", jobBytes*jobsARound, sizes)
+	if last := sizes[len(sizes)-1]; last > 3*jobBytes*jobsARound {
+		t.Errorf("%d bytes are in use for an empty state", last)
+	}
+}
+
+func directoryBytes(dir string) (total int64) {
+	_ = fs.WalkDir(os.DirFS(dir), ".", func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil { // a snapshot may go while it is counted
+			if info, err := entry.Info(); err == nil {
+				total += info.Size()
+			}
+		}
+		return nil
+	})
+	return total
+}
+
+func TestEachRestoreOfOneBackupHasHigherFencesAndTakesNewMembers(t *testing.T) {
+	t.Parallel()
+	old := harness.Start(t, 3)
+	load := traffic.Start(t, old.Nodes[0])
+	load.Stop()
+	backup := filepath.Join(t.TempDir(), "backup")
+	harness.MustCLI(t, "backup", "--addr", old.Followers()[0].HTTP(), backup)
+
+	var last uint64
+	fence := func(n *harness.Node) {
+		grant, err := wire.Dflockd(t, n.Dflockd()).Lock("k", 0, 60)
+		if must(t, err); grant.Fence <= last || grant.Fence >= 1<<53 {
+			t.Fatalf("fence %d after %d", grant.Fence, last)
+		}
+		last = grant.Fence
+	}
+	fence(old.Nodes[0])
+	old.Kill()
+	for range 2 {
+		// The usual command lines, which would found a cluster, on one restored directory and two empty ones.
+		c := harness.New(t, 3)
+		harness.MustCLI(t, "restore", "--data-dir", c.Nodes[0].DataDir, backup)
+		c.Nodes[0].Restart()
+		c.Start()
+		waitMembers(t, c.Nodes[2], "n1", "n2", "n3")
+		fence(c.Nodes[1])
+		load.Check(c.Nodes[2])
+		c.Kill()
+	}
+}

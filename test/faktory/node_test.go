@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -91,6 +92,36 @@ func TestNodeClientAndWorkerOutliveTheLeader(t *testing.T) {
 	}
 }
 
+func TestNodeWorkerBehindHAProxyLivesThroughARollingRestart(t *testing.T) {
+	dir := installScripts(t)
+	c := harness.Start(t, 3, harness.Env("FAKTORY_PASSWORD="+password), harness.Flags("--drain-delay", "2s"))
+	addr := balance(t, c)
+	worker := startScript(t, dir, "tcp://:"+password+"@"+addr, "work.js", "2", "5")
+
+	pushed := 0
+	// Each push has a connection of its own, so all must be routed to a node that is serving.
+	push := func() {
+		client, id := wire.Faktory(t, addr, wire.Secret(password)), fmt.Sprint("job-", pushed)
+		defer client.Close()
+		must(t, client.Push(wire.Job{ID: id, Type: "Succeed", Args: []any{id}}))
+		pushed++
+	}
+	for _, n := range c.Nodes {
+		n.Signal(syscall.SIGTERM)
+		harness.WaitFor(t, n.Name+" to stop", func() bool { push(); return !n.Running() })
+		if code := n.WaitExit(); code != 0 {
+			t.Fatalf("%s exited with %d", n.Name, code)
+		}
+		n.Start()
+		harness.WaitFor(t, n.Name+" to be ready", func() bool { push(); return n.Ready() == nil })
+	}
+	harness.WaitFor(t, "every job to be worked", func() bool { return len(worker.jids()) >= pushed })
+	worked := worker.jids()
+	if slices.Sort(worked); len(slices.Compact(worked)) != pushed || !worker.Running() {
+		t.Fatalf("%d jobs were pushed and %d worked; the worker runs: %v", pushed, len(worker.jids()), worker.Running())
+	}
+}
+
 // emptySet returns the jids in a set, which the protocol shows only by way of a queue.
 func emptySet(t *testing.T, admin *wire.FaktoryClient, set string) (jids []string) {
 	t.Helper()
@@ -124,13 +155,11 @@ func installScripts(t *testing.T) string {
 // balance puts HAProxy in front of the cluster, since FAKTORY_URL holds one host.
 func balance(t *testing.T, c *harness.Cluster) (addr string) {
 	t.Helper()
-	addr = net.JoinHostPort(harness.FreeHost(t), "7419")
-	config := "global\n maxconn 200\nlisten faktory\n bind " + addr + "\n mode tcp\n balance roundrobin\n retries 3\n option redispatch 1\n" +
-		" timeout connect 1s\n timeout client 1m\n timeout server 1m\n"
-	for _, n := range c.Nodes {
-		config += fmt.Sprintf(" server %s %s\n", n.Name, n.Faktory())
-	}
-	harness.Spawn(t, exec.Command(harness.NeedProgram(t, "haproxy"), "-db", "-f", harness.WriteFile(t, "haproxy.cfg", config)))
+	host := harness.FreeHost(t)
+	addr = net.JoinHostPort(host, "7419")
+	proxy := exec.Command(harness.NeedProgram(t, "haproxy"), "-db", "-f", filepath.Join(harness.Root(t), "scripts", "haproxy.cfg"))
+	proxy.Env = []string{"BIND=" + host, "NODE1=" + c.Nodes[0].Host, "NODE2=" + c.Nodes[1].Host, "NODE3=" + c.Nodes[2].Host}
+	harness.Spawn(t, proxy)
 	harness.Eventually(t, "HAProxy", func() error {
 		client, err := wire.DialFaktory(addr, wire.Secret(password))
 		if err == nil {

@@ -113,7 +113,7 @@ func TestFlushLeavesTheOtherServicesAlone(t *testing.T) {
 		}
 	}
 	holder, rival, scheduler := wire.Raw(t, node.Dflockd()), wire.Raw(t, node.Dflockd()), wire.Raw(t, node.Ztick())
-	say(holder, "l\nkey\n0 600\n", "ok ")
+	say(holder, "l\nkey\n0 600\n", "acquired ")
 	say(scheduler, "1 SET job 2099-01-01 00:00:00\n", "1 OK")
 	expect(t, wire.Faktory(t, node.Faktory()), "FLUSH", "OK")
 	say(rival, "l\nkey\n0\n", "timeout")

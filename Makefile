@@ -35,3 +35,7 @@ clean: ## remove what was built
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+.PHONY: test-upgrade
+test-upgrade: ## roll a loaded cluster from FROM=<commit> (default: test/upgrade/from) to the working tree
+	UPGRADE_FROM='$(FROM)' go test -count=1 -v -run Roll ./test/upgrade

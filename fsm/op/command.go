@@ -13,8 +13,11 @@ type Level uint32
 const (
 	// BaseLevel is where every cluster starts.
 	BaseLevel Level = 1
+	// WorkflowLevel adds batches, unique, expiring and tracked jobs, throttles,
+	// job locks, cron, and runners that act inside the state machine.
+	WorkflowLevel Level = 2
 	// MaxLevel is the highest level that this build can apply.
-	MaxLevel Level = 1
+	MaxLevel = WorkflowLevel
 )
 
 // Command is a request to change state, in the form that the log stores.

@@ -7,7 +7,7 @@ PKGS    ?= ./...
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
 
-.PHONY: help build install dist run test lint clean
+.PHONY: help build install dist run test demo faults planted-bugs lint clean
 
 build: ## build bin/trivet
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o bin/trivet ./cmd/trivet
@@ -25,6 +25,17 @@ run: build ## run a three-node cluster on loopback until Ctrl-C
 # Whole-binary tests run several processes each, so only two packages run at a time.
 test: ## run the tests, and list those skipped for want of a program or of root
 	go run ./test/summary -p 2 -timeout 15m $(TESTFLAGS) $(PKGS)
+
+demo: ## kill the leader under jobs, a lock and a schedule, and show that nothing is lost
+	@cd test/demo && go test -count=1
+
+faults: DURATION ?= 5m
+faults: SEED ?= 0
+faults: ## inject random faults for DURATION, a round a minute from SEED, and check every promise
+	go test ./test/faults -v -count=1 -timeout 0 -run TestRandomFaults $(TESTFLAGS) -duration $(DURATION) -seed $(SEED)
+
+planted-bugs: ## plant bugs one at a time, and show that the fault tests catch each
+	go test ./test/faults -v -count=1 -timeout 30m -run TestPlantedBugs $(TESTFLAGS)
 
 lint: ## run golangci-lint and go vet
 	golangci-lint run $(PKGS)

@@ -78,7 +78,7 @@ func openAMQP(ctx context.Context, dsn string) (*amqp.Connection, error) {
 	if !known {
 		return nil, fmt.Errorf("%w: expected amqp://", rulespec.ErrMalformedURL)
 	}
-	socket, err := dial(ctx, u, port, u.Scheme == "amqps")
+	socket, err := dialBroker(ctx, u, port, u.Scheme == "amqps")
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/http"
 
 	"trivet/fsm/op"
@@ -12,19 +13,18 @@ import (
 	"trivet/runners/rulespec"
 )
 
-// webhooks is used without an http.Client, so no redirect is followed. It reuses no
-// connection, so no request is sent twice, and it knows no proxy.
-var webhooks = func() *http.Transport {
-	t := &http.Transport{
+// oneUseTransport is used without an http.Client, so no redirect is followed. It
+// reuses no connection, so no request is sent twice, and it knows no proxy.
+func oneUseTransport(run context.Context) *http.Transport {
+	// A dialer of its own also keeps it to HTTP/1.1.
+	return &http.Transport{
+		// The context that it offers would let a stalled TLS handshake outlive the run.
+		DialContext:            func(_ context.Context, _, addr string) (net.Conn, error) { return dial(run, addr) },
 		DisableKeepAlives:      true,
 		DisableCompression:     true,
-		TLSHandshakeTimeout:    networkTimeout,
 		MaxResponseHeaderBytes: 1 << 20,
-		Protocols:              new(http.Protocols),
 	}
-	t.Protocols.SetHTTP1(true)
-	return t
-}()
+}
 
 func runHTTP(ctx context.Context, attempt schedule.Attempt) (warning string, err error) {
 	method, address := attempt.Runner.Args[0], attempt.Runner.Args[1]
@@ -48,7 +48,7 @@ func runHTTP(ctx context.Context, attempt schedule.Attempt) (warning string, err
 		request.SetBasicAuth(user.Username(), password)
 	}
 
-	response, err := webhooks.RoundTrip(request)
+	response, err := oneUseTransport(ctx).RoundTrip(request)
 	if err != nil {
 		return "", err
 	}

@@ -27,7 +27,7 @@ func runRedis(ctx context.Context, attempt schedule.Attempt) (warning string, er
 		return "", fmt.Errorf("%w: the database must be 0 to 255", rulespec.ErrMalformedURL)
 	}
 	// Given the one socket, the client has no way to dial again or to send a command twice.
-	socket, err := dial(ctx, u, "6379", u.Scheme == "rediss")
+	socket, err := dialBroker(ctx, u, "6379", u.Scheme == "rediss")
 	if err != nil {
 		return "", err
 	}

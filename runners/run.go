@@ -71,16 +71,20 @@ func overNetwork(ctx context.Context, attempt schedule.Attempt,
 	return warning, err
 }
 
-// dial connects to a broker. The socket closes when ctx ends, which is the one sure
-// way to stop a client library that is blocked on it.
-func dial(ctx context.Context, u *url.URL, defaultPort string, secure bool) (net.Conn, error) {
-	socket, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPort)))
-	if err != nil {
-		return nil, err
+// dial opens a socket that closes when ctx ends, which is the one sure way to stop
+// a client library that is blocked on it.
+func dial(ctx context.Context, addr string) (net.Conn, error) {
+	socket, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+	if err == nil {
+		context.AfterFunc(ctx, func() { _ = socket.Close() })
 	}
-	context.AfterFunc(ctx, func() { _ = socket.Close() })
-	if !secure {
-		return socket, nil
+	return socket, err
+}
+
+func dialBroker(ctx context.Context, u *url.URL, defaultPort string, secure bool) (net.Conn, error) {
+	socket, err := dial(ctx, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPort)))
+	if err != nil || !secure {
+		return socket, err
 	}
 	stream := tls.Client(socket, &tls.Config{ServerName: u.Hostname(), MinVersion: tls.VersionTLS12})
 	return stream, stream.HandshakeContext(ctx)

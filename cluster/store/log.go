@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"sync"
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
@@ -16,13 +17,17 @@ import (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Log is Raft's log and stable store. It adds the checksums that raft-boltdb
-// lacks, and notices a disk that fails or hangs.
+// Log is Raft's log and stable store. To raft-boltdb it adds checksums and a
+// journal for the newest entries, and it notices a disk that fails or hangs.
 type Log struct {
 	bolt            *raftboltdb.BoltStore
 	snapshots       *Snapshots
 	onFault         atomic.Pointer[func(error)]
 	begun, finished atomic.Uint64 // writes
+
+	appending sync.Mutex // guards the journal, and changes of tail
+	journal   *journal
+	tail      atomic.Pointer[[]raft.Log] // consecutive; appended to or replaced, never modified
 }
 
 var (
@@ -39,54 +44,6 @@ func (l *Log) SetFaultHandler(handle func(error)) { l.onFault.Store(&handle) }
 func (l *Log) Writes() (finished uint64, busy bool) {
 	finished = l.finished.Load()
 	return finished, l.begun.Load() > finished
-}
-
-// IsMonotonic makes Raft drop the whole log when it installs a snapshot. A
-// remnant could hold entries that never committed, and be replicated later.
-func (*Log) IsMonotonic() bool { return true }
-
-// FirstIndex implements [raft.LogStore].
-func (l *Log) FirstIndex() (uint64, error) { return l.bolt.FirstIndex() }
-
-// LastIndex implements [raft.LogStore].
-func (l *Log) LastIndex() (uint64, error) { return l.bolt.LastIndex() }
-
-// GetLog implements [raft.LogStore].
-func (l *Log) GetLog(index uint64, entry *raft.Log) error {
-	err := l.bolt.GetLog(index, entry)
-	if errors.Is(err, raft.ErrLogNotFound) {
-		// A follower checks an append against the entry before it, even if a snapshot
-		// has replaced that one. Left without its term, it would ask for the snapshot
-		// for ever. The stand-in is never replicated, as nothing precedes it.
-		if latest, _ := l.snapshots.Latest(); latest != nil && latest.Index == index {
-			*entry = raft.Log{Index: index, Term: latest.Term, Type: raft.LogNoop}
-			return nil
-		}
-		return err
-	}
-	if err != nil || entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)) {
-		return l.fault(fmt.Errorf("%s is %w: entry %d has a wrong checksum", logFile, fsm.ErrDamaged, index))
-	}
-	entry.Extensions = nil
-	return nil
-}
-
-// StoreLog implements [raft.LogStore].
-func (l *Log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
-
-// StoreLogs implements [raft.LogStore].
-func (l *Log) StoreLogs(entries []*raft.Log) error {
-	summed := make([]*raft.Log, len(entries))
-	for i, entry := range entries {
-		summed[i] = new(*entry)
-		summed[i].Extensions = entrySum(entry)
-	}
-	return l.write(func() error { return l.bolt.StoreLogs(summed) })
-}
-
-// DeleteRange implements [raft.LogStore].
-func (l *Log) DeleteRange(first, last uint64) error {
-	return l.write(func() error { return l.bolt.DeleteRange(first, last) })
 }
 
 // Set implements [raft.StableStore].
@@ -120,21 +77,12 @@ func (l *Log) GetUint64(key []byte) (uint64, error) {
 	return binary.BigEndian.Uint64(value), nil
 }
 
-// Clear deletes every entry.
-func (l *Log) Clear() error {
-	last, err := l.LastIndex()
-	if err != nil || last == 0 {
-		return err
-	}
-	return l.DeleteRange(0, last)
-}
-
 func (l *Log) write(do func() error) error {
 	l.begun.Add(1)
 	err := do()
 	l.finished.Add(1)
 	if err != nil {
-		return l.fault(fmt.Errorf("cannot write %s: %w", logFile, err))
+		return l.fault(fmt.Errorf("cannot write the log: %w", err))
 	}
 	return nil
 }
@@ -177,12 +125,6 @@ func (l *Log) check(snapshot *raft.SnapshotMeta) error {
 		return l.Clear() // the node stopped between installing a snapshot and dropping its log
 	}
 	return nil
-}
-
-func entrySum(entry *raft.Log) []byte {
-	position := binary.BigEndian.AppendUint64(make([]byte, 0, 17), entry.Index)
-	position = binary.BigEndian.AppendUint64(position, entry.Term)
-	return valueSum(append(position, byte(entry.Type)), entry.Data)
 }
 
 func valueSum(label, value []byte) []byte {

@@ -1,5 +1,5 @@
 // Package store is a node's data directory: its identity, Raft's log and
-// votes in one Bolt file, and its latest snapshot.
+// votes in one Bolt file, a journal in front of that, and its latest snapshot.
 //
 // Every write is synced before it returns. Every log entry and snapshot is
 // checksummed with its position, and all are checked at Open, so a node never
@@ -45,9 +45,7 @@ type Store struct {
 func Open(dir string) (*Store, error) {
 	s := &Store{dir: dir}
 	if err := s.open(); err != nil {
-		if s.bolt != nil {
-			_ = s.bolt.Close()
-		}
+		_ = s.Close()
 		return nil, fmt.Errorf("data directory %s: %w", dir, err)
 	}
 	return s, nil
@@ -86,6 +84,9 @@ func (s *Store) open() (err error) {
 	if err := s.checkIdentity(used || latest != nil); err != nil {
 		return err
 	}
+	if err := s.replayJournal(used); err != nil {
+		return err
+	}
 	if err := s.Log.check(latest); err != nil {
 		return err
 	}
@@ -93,6 +94,19 @@ func (s *Store) open() (err error) {
 		return nil
 	}
 	return writeFormat(s.dir)
+}
+
+func (s *Store) replayJournal(used bool) error {
+	id, err := s.Identity()
+	if err != nil {
+		return err
+	}
+	journal, entries, err := openJournal(s.dir, !used && id.Boot == 0)
+	if err != nil {
+		return err
+	}
+	s.Log.journal = journal
+	return s.Log.settle(entries)
 }
 
 func (s *Store) openBolt() error {
@@ -119,4 +133,12 @@ func (s *Store) openBolt() error {
 }
 
 // Close releases the directory.
-func (s *Store) Close() error { return s.bolt.Close() }
+func (s *Store) Close() (err error) {
+	if s.Log != nil && s.Log.journal != nil {
+		err = s.Log.journal.file.Close()
+	}
+	if s.bolt != nil {
+		err = errors.Join(err, s.bolt.Close())
+	}
+	return err
+}

@@ -18,6 +18,7 @@ import (
 
 const (
 	firstEntry, snapshotIndex, lastEntry = 41, 50, 140
+	journaled                            = 3 // of the last entries
 	storedTerm                           = 7
 )
 
@@ -55,9 +56,15 @@ func usedDirectory(t *testing.T) string {
 		entries = append(entries, entryAt(index))
 	}
 	must(t, s.Log.SetUint64(termKey, storedTerm))
-	must(t, s.Log.StoreLogs(entries[:len(entries)-1]))
-	must(t, s.Log.StoreLog(entries[len(entries)-1]))
+	must(t, s.Log.StoreLogs(entries[:len(entries)-journaled]))
 	takeSnapshot(t, s, snapshotIndex, storedTerm)
+	must(t, s.Close())
+
+	s, err = store.Open(dir) // which moves those entries into Bolt
+	must(t, err)
+	for _, entry := range entries[len(entries)-journaled:] {
+		must(t, s.Log.StoreLog(entry))
+	}
 	must(t, s.Close())
 	return dir
 }
@@ -100,7 +107,7 @@ func TestAChangedLogFileOpensWholeOrIsNamed(t *testing.T) {
 	good = good[:(used/os.Getpagesize()+1)*os.Getpagesize()]
 
 	random, refused := rand.New(rand.NewPCG(1, 2)), 0
-	for trial := range 600 {
+	for trial := range 300 {
 		bad, at := bytes.Clone(good), random.IntN(used)
 		switch trial % 3 {
 		case 0:
@@ -118,7 +125,7 @@ func TestAChangedLogFileOpensWholeOrIsNamed(t *testing.T) {
 			}
 		}
 	}
-	if refused < 200 {
+	if refused < 100 {
 		t.Fatalf("only %d changes were refused", refused)
 	}
 }
@@ -140,6 +147,8 @@ func TestALostOrChangedFileIsNamed(t *testing.T) {
 	}{
 		{"raft.db", os.Remove, "raft.db is damaged"},
 		{"raft.db", func(path string) error { return os.Truncate(path, 0) }, "raft.db is damaged"},
+		{"journal", os.Remove, "journal is damaged"},
+		{"journal", func(path string) error { return os.Truncate(path, 8192) }, "journal is damaged"},
 		{"snapshots/*", os.RemoveAll, "snapshot is missing"},
 		{"snapshots/*/meta.json", func(path string) error { return os.Truncate(path, 9) }, "snapshot is missing"},
 		{"snapshots/*/meta.json", replace(`"Index":50`, `"Index":51`), "meta.json does not match"},

@@ -24,10 +24,13 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 		snapshots, _ = filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]", "state.bin"))
 		return len(snapshots) > 0
 	})
+	n.Restart() // which moves entries from the journal into Bolt
+	_, err := wire.Dflockd(t, n.Dflockd()).Incr("traffic", 1)
+	must(t, err)
 	n.Terminate()
 	snapshots, _ = filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]", "state.bin"))
 
-	for path, named := range map[string]string{filepath.Join(n.DataDir, "raft.db"): "raft.db", snapshots[0]: "snapshots/"} {
+	for path, named := range map[string]string{filepath.Join(n.DataDir, "raft.db"): "raft.db", filepath.Join(n.DataDir, "journal"): "journal", snapshots[0]: "snapshots/"} {
 		good, err := os.ReadFile(path)
 		must(t, err)
 		for _, bad := range [][]byte{bytes.ReplaceAll(good, []byte("traffic"), []byte("traffiC")), good[:min(len(good)/2, 10_000)]} {
@@ -59,7 +62,7 @@ func TestAFullDiskStopsItsNodeAndNotTheCluster(t *testing.T) {
 	for i := range 40 {
 		must(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: []any{strings.Repeat("x", 1<<19)}}))
 	}
-	requireExit(t, full, "cannot write raft.db")
+	requireExit(t, full, "cannot write the log")
 	load.Progress()
 	if seen := load.Experience(other); len(seen.Errors) > 0 {
 		t.Errorf("clients of another node saw %v", seen.Errors)

@@ -1,0 +1,156 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/hashicorp/raft"
+
+	"trivet/fsm"
+)
+
+const (
+	// maxTail bounds the pause of moving the journal's entries into Bolt.
+	maxTail = 2048
+	// compactStep entries are deleted at a time, so that appends can get in between.
+	compactStep = 2048
+)
+
+// IsMonotonic makes Raft drop the whole log when it installs a snapshot. A
+// remnant could hold entries that never committed, and be replicated later.
+func (*Log) IsMonotonic() bool { return true }
+
+// currentTail returns the entries that are only in the journal. They reach Bolt
+// before they leave the tail, so a reader that looks here first misses none.
+func (l *Log) currentTail() []raft.Log { return *l.tail.Load() }
+
+// FirstIndex implements [raft.LogStore].
+func (l *Log) FirstIndex() (uint64, error) {
+	tail := l.currentTail()
+	first, err := l.bolt.FirstIndex()
+	if first == 0 && len(tail) > 0 {
+		first = tail[0].Index
+	}
+	return first, err
+}
+
+// LastIndex implements [raft.LogStore].
+func (l *Log) LastIndex() (uint64, error) {
+	if tail := l.currentTail(); len(tail) > 0 {
+		return tail[len(tail)-1].Index, nil
+	}
+	return l.bolt.LastIndex()
+}
+
+// GetLog implements [raft.LogStore].
+func (l *Log) GetLog(index uint64, entry *raft.Log) error {
+	if tail := l.currentTail(); len(tail) > 0 && index-tail[0].Index < uint64(len(tail)) {
+		*entry = tail[index-tail[0].Index]
+		return nil
+	}
+	err := l.bolt.GetLog(index, entry)
+	if errors.Is(err, raft.ErrLogNotFound) {
+		// A follower checks an append against the entry before it, even if a snapshot
+		// has replaced that one. Left without its term, it would ask for the snapshot
+		// for ever. The stand-in is never replicated, as nothing precedes it.
+		if latest, _ := l.snapshots.Latest(); latest != nil && latest.Index == index {
+			*entry = raft.Log{Index: index, Term: latest.Term, Type: raft.LogNoop}
+			return nil
+		}
+		return err
+	}
+	if err != nil || entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)) {
+		return l.fault(fmt.Errorf("%s is %w: entry %d has a wrong checksum", logFile, fsm.ErrDamaged, index))
+	}
+	entry.Extensions = nil
+	return nil
+}
+
+// StoreLog implements [raft.LogStore].
+func (l *Log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+
+// StoreLogs implements [raft.LogStore].
+func (l *Log) StoreLogs(entries []*raft.Log) error {
+	return l.write(func() error {
+		l.appending.Lock()
+		defer l.appending.Unlock()
+		old := l.currentTail()
+		tail := old
+		for _, entry := range entries {
+			tail = append(tail, *entry)
+		}
+		if len(tail) <= maxTail && tail[len(tail)-1].Index-tail[0].Index == uint64(len(tail)-1) {
+			if fitted, err := l.journal.append(tail[len(old):]); err != nil {
+				return err
+			} else if fitted {
+				l.tail.Store(&tail)
+				return nil
+			}
+		}
+		return l.settle(tail)
+	})
+}
+
+// settle stores entries, which include the journal's, in Bolt and empties the
+// journal. A crash in between only has some of them stored again at Open.
+func (l *Log) settle(entries []raft.Log) error {
+	summed := make([]*raft.Log, len(entries))
+	for i, entry := range entries {
+		entry.Extensions = entrySum(&entry)
+		summed[i] = &entry
+	}
+	if len(summed) > 0 {
+		if err := l.bolt.StoreLogs(summed); err != nil {
+			return err
+		}
+	}
+	l.tail.Store(new([]raft.Log))
+	return l.journal.reset()
+}
+
+// DeleteRange implements [raft.LogStore].
+func (l *Log) DeleteRange(first, last uint64) error {
+	end, err := l.LastIndex()
+	if err != nil {
+		return err
+	}
+	// The end of the log must go in one step. Its start may go in many.
+	for ; last < end && last-first >= compactStep; first += compactStep {
+		if err := l.delete(first, first+compactStep-1); err != nil {
+			return err
+		}
+	}
+	return l.delete(first, last)
+}
+
+func (l *Log) delete(first, last uint64) error {
+	return l.write(func() error {
+		var err error
+		l.appending.Lock()
+		if tail := l.currentTail(); len(tail) > 0 && tail[0].Index <= last {
+			err = l.settle(tail)
+		}
+		l.appending.Unlock()
+		if err != nil {
+			return err
+		}
+		return l.bolt.DeleteRange(first, last)
+	})
+}
+
+// Clear deletes every entry.
+func (l *Log) Clear() error {
+	last, err := l.LastIndex()
+	if err != nil || last == 0 {
+		return err
+	}
+	return l.delete(0, last)
+}
+
+func entrySum(entry *raft.Log) []byte {
+	position := binary.BigEndian.AppendUint64(make([]byte, 0, 17), entry.Index)
+	position = binary.BigEndian.AppendUint64(position, entry.Term)
+	return valueSum(append(position, byte(entry.Type)), entry.Data)
+}

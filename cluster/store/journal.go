@@ -1,0 +1,143 @@
+package store
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/hashicorp/raft"
+
+	"trivet/fsm"
+	"trivet/fsm/codec"
+)
+
+// The journal makes new entries durable with one write and one sync, where Bolt
+// needs a tree update and two syncs. It is a file of fixed size, written in place.
+//
+// A record is the journal's epoch, a length, a checksum and entries. The first
+// page holds an empty record that names the epoch, and a new epoch disowns all
+// that follows. After each sync an empty record seals the end. So a bad record
+// with the epoch anywhere behind it was once whole, and is damage; one without
+// was cut off by a crash, and was never acknowledged.
+const (
+	journalFile  = "journal"
+	journalBytes = 4 << 20
+	firstRecord  = 4096
+	epochBytes   = 8
+	recordHead   = epochBytes + 4 + 4
+)
+
+type journal struct {
+	file  *os.File
+	epoch [epochBytes]byte
+	end   int
+	buf   []byte
+}
+
+type journalRecord []raft.Log
+
+func (r *journalRecord) Fields(c *codec.Codec) {
+	codec.Slice(c, (*[]raft.Log)(r), func(c *codec.Codec, entry *raft.Log) {
+		codec.Uint(c, &entry.Index)
+		codec.Uint(c, &entry.Term)
+		codec.Uint(c, &entry.Type)
+		codec.Bytes(c, &entry.Data)
+	})
+}
+
+// openJournal returns the entries that are in it. The caller must store them and reset it before appending.
+func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
+	path := filepath.Join(dir, journalFile)
+	content, err := os.ReadFile(path)
+	var entries []raft.Log
+	switch {
+	case create:
+		// Real zeros, so that no later sync has to allocate blocks.
+		err = errors.Join(os.WriteFile(path, make([]byte, journalBytes), 0o600), syncPath(path))
+	case errors.Is(err, fs.ErrNotExist):
+		err = fmt.Errorf("%s is %w: it is missing", journalFile, fsm.ErrDamaged)
+	case err == nil:
+		if entries, err = readJournal(content); err != nil {
+			err = fmt.Errorf("%s is %w: %w", journalFile, fsm.ErrDamaged, err)
+		}
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	return &journal{file: file}, entries, err
+}
+
+func readJournal(content []byte) (entries []raft.Log, err error) {
+	if len(content) != journalBytes {
+		return nil, errors.New("wrong size")
+	}
+	epoch := content[:epochBytes]
+	if _, ok := parseRecord(content, epoch); !ok {
+		return nil, errors.New("wrong checksum at the start")
+	}
+	for rest := content[firstRecord:]; ; {
+		payload, ok := parseRecord(rest, epoch)
+		if !ok || len(payload) == 0 {
+			if bytes.Contains(rest[epochBytes:], epoch) {
+				return nil, fmt.Errorf("wrong checksum at byte %d", journalBytes-len(rest))
+			}
+			return entries, nil
+		}
+		var record journalRecord
+		if err := codec.Decode(payload, &record); err != nil {
+			return nil, err
+		}
+		entries, rest = append(entries, record...), rest[recordHead+len(payload):]
+	}
+}
+
+func parseRecord(data, epoch []byte) (payload []byte, ok bool) {
+	size := int64(binary.BigEndian.Uint32(data[epochBytes:]))
+	if !bytes.HasPrefix(data, epoch) || size > 0 && size > int64(len(data)-2*recordHead) {
+		return nil, false
+	}
+	payload = data[recordHead:][:size]
+	return payload, bytes.Equal(data[epochBytes+4:recordHead], valueSum(data[:epochBytes+4], payload))
+}
+
+// append makes entries durable, or reports that there is no room for them.
+func (j *journal) append(entries []raft.Log) (fitted bool, err error) {
+	const entryOverhead = 4 * binary.MaxVarintLen64
+	need := 2*recordHead + binary.MaxVarintLen64
+	for i := range entries {
+		need += entryOverhead + len(entries[i].Data)
+	}
+	if j.end+need > journalBytes {
+		return false, nil
+	}
+	j.buf = codec.Append(append(j.buf[:0], make([]byte, recordHead)...), (*journalRecord)(&entries))
+	if err := errors.Join(j.put(j.buf, j.end), j.sync()); err != nil {
+		return false, err
+	}
+	j.end += len(j.buf)
+	return true, j.put(j.buf[:recordHead], j.end)
+}
+
+// reset empties the journal.
+func (j *journal) reset() error {
+	_, _ = rand.Read(j.epoch[:]) // documented never to fail
+	j.end = firstRecord
+	return errors.Join(j.put(make([]byte, recordHead), 0), j.sync())
+}
+
+// put fills in the head of a record and writes it.
+func (j *journal) put(record []byte, at int) error {
+	copy(record, j.epoch[:])
+	binary.BigEndian.PutUint32(record[epochBytes:], uint32(len(record)-recordHead))
+	copy(record[epochBytes+4:], valueSum(record[:epochBytes+4], record[recordHead:]))
+	_, err := j.file.WriteAt(record, int64(at))
+	return err
+}
+
+func (j *journal) sync() error { return syncData(j.file) }

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"sync"
 	"syscall"
 	"time"
@@ -131,6 +130,7 @@ func (p *process) start() (err error) {
 		summary = append(summary, wanted.name, p.open[wanted.name].Addr().String())
 	}
 	limitMemory(p.cluster.MemoryBudget)
+	p.background(paceCollector)
 	p.cluster.Logger, p.cluster.HTTPAddr = p.logger, p.advertisedHTTP()
 	if p.node, err = cluster.Open(p.cluster); err != nil {
 		return err
@@ -142,15 +142,6 @@ func (p *process) start() (err error) {
 	}
 	p.logger.Info("listening", summary...)
 	return nil
-}
-
-// limitMemory has the collector work harder near the budget. The limit lies half
-// as high again, or a node at its budget would do nothing but collect.
-func limitMemory(budget uint64) {
-	const runtimeBytes = 64 << 20
-	if budget > 0 && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(int64(budget + budget/2 + runtimeBytes))
-	}
 }
 
 func (p *process) serveUntil(stopping context.Context) error {

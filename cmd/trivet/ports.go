@@ -46,7 +46,6 @@ type port struct {
 	name          string // as in its flag: "faktory" for --faktory-addr
 	addr          settings.Address
 	http          bool   // it is for serveHTTP, not serve
-	patient       bool   // its protocol waits for the rest of a line without limit
 	authenticated bool   // its clients must prove who they are
 	authSetting   string // what turns that on, for the error message
 }
@@ -123,9 +122,6 @@ func (p *process) bind(wanted port) (openPort, error) {
 	}
 	if !slices.Contains(clients.Plaintext, wanted.name) {
 		cfg.TLS = p.tls
-	}
-	if wanted.patient {
-		cfg.RequestTimeout = 0
 	}
 	if wanted.http {
 		return listener.ListenHTTP(cfg)

@@ -53,7 +53,7 @@ func (s *ztickSettings) load(addrs *addressSettings) (ports []port, err error) {
 	}
 	const authSetting = "--ztick-auth-file"
 	return []port{
-		{name: ztickPort, addr: addrs.ZtickAddr, patient: true, authenticated: s.auth != nil, authSetting: authSetting},
+		{name: ztickPort, addr: addrs.ZtickAddr, authenticated: s.auth != nil, authSetting: authSetting},
 		{name: ztickRESTPort, addr: s.RESTAddr, http: true, authenticated: s.auth != nil, authSetting: authSetting},
 	}, nil
 }

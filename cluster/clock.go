@@ -8,8 +8,9 @@ import (
 	"trivet/fsm/op"
 )
 
-// clockPatience outlasts the false readings that follow a pause or a slow network.
-const clockPatience = time.Second
+// clockPatience is how many rounds of reports in a row must disagree with the
+// leader. Fewer may be false readings, after a pause or on a slow network.
+const clockPatience = 5
 
 // termClock is a leader's source of elapsed time. It goes on from the last
 // committed value, so time without a leader counts against no lease.
@@ -49,12 +50,11 @@ func (t *Term) hasAgreedClock(id fsm.NodeID) bool {
 
 // watchClocks hands leadership over if this node's calendar is the odd one out.
 func (t *Term) watchClocks() {
-	agreedAt := time.Now()
-	for pause(t.ctx, reportPeriod) {
-		switch {
+	for doubts := 0; pause(t.ctx, reportPeriod); {
+		switch doubts++; {
 		case t.wallAgreed(wallNow()):
-			agreedAt = time.Now()
-		case time.Since(agreedAt) < clockPatience:
+			doubts = 0
+		case doubts < clockPatience:
 		case slices.ContainsFunc(t.node.voters(), t.hasAgreedClock):
 			t.node.logger.Warn("this node's clock disagrees with the majority's; handing over leadership")
 			if err := t.handOver(t.ctx, 0); err != nil {

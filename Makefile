@@ -7,7 +7,7 @@ PKGS    ?= ./...
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
 
-.PHONY: help build install dist run test demo faults planted-bugs lint clean
+.PHONY: help build install dist run test demo faults planted-bugs bench lint clean
 
 build: ## build bin/trivet
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o bin/trivet ./cmd/trivet
@@ -36,6 +36,10 @@ faults: ## inject random faults for DURATION, a round a minute from SEED, and ch
 
 planted-bugs: ## plant bugs one at a time, and show that the fault tests catch each
 	go test ./test/faults -v -count=1 -timeout 30m -run TestPlantedBugs $(TESTFLAGS)
+
+# test/bench/doc.go lists the variables that name the peers.
+bench: ## run the benchmarks, or those that BENCH matches, such as Peers/jobs
+	go test ./test/bench -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 2h -v
 
 lint: ## run golangci-lint and go vet
 	golangci-lint run $(PKGS)

@@ -41,18 +41,26 @@ func (r *remote) client() (*apiclient.Client, error) {
 func (r *remote) clientConfig() (apiclient.Config, error) {
 	token, err := r.HTTPToken.OrFile("http-token", r.HTTPTokenFile)
 	cfg := apiclient.Config{Addrs: r.Addr, Token: token, Timeout: r.Timeout}
-	if err != nil || r.TLSCA == "" {
-		return cfg, err
+	if err == nil {
+		cfg.TLS, err = trusting(r.TLSCA)
 	}
-	pem, err := textfile.Read(r.TLSCA)
+	return cfg, err
+}
+
+// trusting returns a client's TLS settings for the file of --tls-ca, or nil if there is none.
+func trusting(path string) (*tls.Config, error) {
+	if path == "" {
+		return nil, nil
+	}
+	pem, err := textfile.Read(path)
 	if err != nil {
-		return cfg, fmt.Errorf("--tls-ca: %w", err)
+		return nil, fmt.Errorf("--tls-ca: %w", err)
 	}
-	cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
-	if !cfg.TLS.RootCAs.AppendCertsFromPEM([]byte(pem)) {
-		return cfg, fmt.Errorf("--tls-ca: %s holds no PEM certificate", r.TLSCA)
+	config := &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
+	if !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
+		return nil, fmt.Errorf("--tls-ca: %s holds no PEM certificate", path)
 	}
-	return cfg, nil
+	return config, nil
 }
 
 // call makes one request of the API; in and out are JSON, and either may be nil.

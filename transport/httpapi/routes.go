@@ -3,6 +3,8 @@ package httpapi
 import (
 	"net/http"
 	"net/http/pprof"
+
+	"trivet/transport/dashboard"
 )
 
 // A handler that returns an error must not have written anything.
@@ -18,6 +20,8 @@ type route struct {
 
 func (s *Server) routes() []route {
 	table := []route{
+		{pattern: "GET /{$}", handle: plain(dashboard.Serve)},
+		{pattern: "GET /static/", handle: plain(dashboard.Serve)},
 		{pattern: "GET /healthz", handle: s.healthz, open: true},
 		{pattern: "GET /readyz", handle: s.readyz, open: true},
 		{pattern: "GET /v1/status", handle: s.status},

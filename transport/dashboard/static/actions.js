@@ -1,0 +1,74 @@
+// Buttons that change something: they ask first if it destroys, and say how it went.
+
+import { h, show } from './dom.js';
+import { block } from './parts.js';
+
+/**
+ * @typedef {object} Action
+ * @property {string} label
+ * @property {() => Promise<string>} run resolves to what to tell the user
+ * @property {Question} [ask] for an action that cannot be undone
+ *
+ * @typedef {{title: string, subject?: string, consequence: string}} Question
+ */
+
+const noticeMs = 6000;
+let noticeTimer;
+let running = false;
+
+/** Dispatches "done" when an action has ended, well or not. */
+export const actions = new EventTarget();
+
+/** @param {Action} action */
+export function button(action) {
+  return h('button', { type: 'button', class: action.ask && 'danger', onclick: () => perform(action) }, action.label);
+}
+
+/** A column of buttons. Falsy actions are left out. */
+export const actionColumn = (actionsOf) => ({
+  title: h('span', { class: 'unseen' }, 'Actions'),
+  kind: 'tools',
+  cell: (item) => actionsOf(item).filter(Boolean).map(button),
+});
+
+async function perform({ label, run, ask }) {
+  if (running || (ask && !(await confirmed(label, ask)))) return;
+  running = true;
+  notify('busy', 'Working…');
+  try {
+    notify('good', await run());
+  } catch (error) {
+    const unknown = error.status === 0 || error.status === 504;
+    notify('bad', `${label} ${unknown ? 'may or may not have taken effect' : 'failed'}: ${error.message}.`);
+  }
+  running = false;
+  actions.dispatchEvent(new Event('done'));
+}
+
+/** Only good news leaves by itself. */
+function notify(tone, message) {
+  const dismiss = () => show('notice');
+  clearTimeout(noticeTimer);
+  show('notice', h('p', { class: tone }, message, tone === 'bad' && h('button', { type: 'button', onclick: dismiss }, 'Dismiss')));
+  if (tone === 'good') noticeTimer = setTimeout(dismiss, noticeMs);
+}
+
+/** @param {Question} question */
+function confirmed(label, { title, subject, consequence }) {
+  const dialog = document.getElementById('question');
+  return new Promise((resolve) => {
+    const answer = (yes) => () => {
+      resolve(yes);
+      dialog.close();
+    };
+    dialog.replaceChildren(h('div', {},
+      h('h2', { id: 'question-title' }, title),
+      subject && block(subject),
+      h('p', {}, consequence),
+      h('div', { class: 'tools' },
+        h('button', { type: 'button', autofocus: true, onclick: answer(false) }, 'Cancel'),
+        h('button', { type: 'button', class: 'destroy', onclick: answer(true) }, label))));
+    dialog.oncancel = () => resolve(false);
+    dialog.showModal();
+  });
+}

@@ -1,0 +1,103 @@
+// One job, and what the pages that list jobs have in common.
+
+import { button } from '../actions.js';
+import { get, post } from '../api.js';
+import { h } from '../dom.js';
+import { count, exactly, number } from '../format.js';
+import { address, block, card, code, facts, heading, lines, link, muted, text } from '../parts.js';
+
+/** A place is the dashboard's path of a set or a queue. These are the sets. */
+export const sets = {
+  scheduled: { title: 'Scheduled', time: 'Due', verbs: ['enqueue', 'kill', 'delete'] },
+  retries: { title: 'Retries', time: 'Next try', verbs: ['retry', 'kill', 'delete'] },
+  dead: { title: 'Dead', time: 'Died', verbs: ['retry', 'delete'] },
+};
+
+const verbs = {
+  enqueue: { label: 'Enqueue', route: 'retry', done: 'Enqueued', consequence: 'They go to their queues now, ahead of their time.' },
+  retry: { label: 'Retry', route: 'retry', done: 'Enqueued', consequence: 'They go to their queues now.' },
+  kill: { label: 'Kill', route: 'kill', done: 'Killed', destroys: true, consequence: 'A killed job moves to the dead set, and runs only if it is retried from there.' },
+  delete: { label: 'Delete', route: 'delete', done: 'Deleted', destroys: true, consequence: 'A deleted job is gone for good.' },
+};
+
+/** The API's path of the jobs in a place. */
+export const sourceOf = (place) => (sets[place] ? `jobs/${place}` : `${place}/jobs`);
+
+/**
+ * What can be done to some jobs of a place. Anything that reaches beyond given keys asks first.
+ * @param {string} place
+ * @param {{keys?: string[], q?: string, all?: boolean}} selection
+ * @param {{what: string, suffix?: string, subject?: string, after?: () => void}} wording
+ * @returns {import('../actions.js').Action[]}
+ */
+export function jobActions(place, selection, { what, suffix = '', subject, after }) {
+  return (sets[place]?.verbs ?? ['delete']).map((name) => {
+    const { label, route, done, destroys, consequence } = verbs[name];
+    return {
+      label: label + suffix,
+      ask: destroys || !selection.keys ? { title: `${label} ${what}?`, subject, consequence } : undefined,
+      run: async () => {
+        const { changed } = await post(`${sourceOf(place)}/${route}`, selection);
+        after?.();
+        return changed ? `${done} ${count(changed, 'job')}.` : 'Nothing changed: no such job is here any more.';
+      },
+    };
+  });
+}
+
+const actionsOn = (place, job, after) =>
+  jobActions(place, { keys: [job.key] }, { what: 'this job', subject: `${job.jobtype} ${job.jid}`, after });
+
+/** The parts of a listing that are the same for every place. */
+export const jobListing = (place) => ({
+  source: sourceOf(place),
+  key: (job) => job.key,
+  search: { param: 'q', hint: 'Search types, arguments, errors and ids' },
+  rowActions: (job) => actionsOn(place, job),
+  pickedActions: (keys) => jobActions(place, { keys }, { what: count(keys.length, 'selected job'), suffix: ' selected' }),
+});
+
+export const jobColumn = (place) => ({
+  title: 'Job',
+  kind: 'wide',
+  cell: (job) => lines(link(`${place}/${job.key}`, job.jobtype), code(job.args_text)),
+});
+
+export const queueColumn = (jobOf = (job) => job) => ({ title: 'Queue', cell: (item) => lines(text(jobOf(item).queue)) });
+
+export function jobPage(place, key) {
+  const parent = (job) => [place, sets[place]?.title ?? job.queue];
+  const leave = () => location.replace(address(place));
+  return {
+    title: 'Job',
+    gone: { title: 'This job is no longer here', hint: ['It has run, moved or been deleted. ', link(place, 'Back to the list')] },
+    load: (view) => get(`${sourceOf(place)}/${key}`, {}, view.signal),
+    draw: (job) => [
+      heading({ title: text(job.jobtype), parent: parent(job), tools: actionsOn(place, job, leave).map(button) }),
+      card('Job', facts([
+        ['ID', code(job.jid)],
+        ['Queue', text(job.queue)],
+        [sets[place]?.time, exactly(job.at)],
+        ['Created', exactly(job.job.created_at)],
+        ['Enqueued', exactly(job.enqueued_at)],
+      ])),
+      card('Arguments', block(job.args_text)),
+      job.failure && failureCard(job.failure),
+      h('details', { class: 'card' }, h('summary', {}, 'The whole job as JSON'), block(JSON.stringify(job.job, null, 2))),
+    ],
+  };
+}
+
+function failureCard(failure) {
+  const noBacktrace = ['None was kept. A job asks for one with ', code('"backtrace": 30'), '.'];
+  return card('Last failure', [
+    facts([
+      ['Error', code(failure.errtype)],
+      ['Message', text(failure.message)],
+      ['Failed', exactly(failure.failed_at)],
+      ['Failures', [number(failure.retry_count + 1), muted(` · ${count(failure.remaining, 'retry', 'retries')} left`)]],
+      ['Backtrace', !failure.backtrace?.length && muted(noBacktrace)],
+    ]),
+    failure.backtrace?.length > 0 && block(failure.backtrace.join('\n')),
+  ]);
+}

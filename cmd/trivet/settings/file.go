@@ -70,7 +70,7 @@ func readFile(path string, flags []*kong.Flag) (map[string]string, error) {
 	}
 	var document map[string]any
 	if err := toml.Unmarshal([]byte(text), &document); err != nil {
-		return nil, syntaxError(path, err)
+		return nil, syntaxError(path, text, err)
 	}
 	values := map[string]string{}
 	for _, key := range listKeys(text) {
@@ -85,11 +85,15 @@ func readFile(path string, flags []*kong.Flag) (map[string]string, error) {
 	return values, nil
 }
 
-func syntaxError(path string, err error) error {
+func syntaxError(path, text string, err error) error {
 	where := path
 	if located, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := located.Position()
 		where = fmt.Sprintf("%s:%d", path, line)
+		// Text pasted from a web page has these, and the parser blames a character that is not there.
+		if strings.Contains(strings.Split(text, "\n")[line-1], "\u00a0") {
+			return fmt.Errorf("%s: the line holds a no-break space; type a plain one", where)
+		}
 	}
 	return fmt.Errorf(`%s: %s (a line is key = value, with text in "straight quotes")`, where, strings.TrimPrefix(err.Error(), "toml: "))
 }

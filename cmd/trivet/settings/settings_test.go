@@ -108,6 +108,8 @@ func TestMistakesNameTheLine(t *testing.T) {
 		`password = 123456`:              `:3: password: expected text in quotes`,
 		`http-addr = "7420"`:             `:3: http-addr: "7420" is not host:port`,
 		`log-level = "loud"`:             `:3: log-level: "loud" is not one of info, warn`,
+		"voters =\u00a03":                `:3: the line holds a no-break space`,
+		"join = [\n":                     `array is incomplete`,
 		`data-dir = “d”`:                 `:3: `,
 		"wait = '1s'\n\nwait = '2s'":     `:5: key wait is already defined`,
 		"data-dir = 'caf\xe9' # Latin-1": `:3: not UTF-8`,

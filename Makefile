@@ -3,6 +3,8 @@
 # Replaces the version in cmd/trivet/version.go. Go records the commit by itself.
 VERSION ?=
 PREFIX  ?= /usr/local
+BINARY  := bin/trivet
+DIST    := dist
 PKGS    ?= ./...
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
@@ -10,14 +12,14 @@ TESTFLAGS ?=
 .PHONY: help build install dist run test demo faults planted-bugs bench lint clean
 
 build: ## build bin/trivet
-	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o bin/trivet ./cmd/trivet
+	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o '$(BINARY)' ./cmd/trivet
 
 install: build ## copy the binary to PREFIX/bin
-	mkdir -p '$(DESTDIR)$(PREFIX)/bin'
-	install -m 755 bin/trivet '$(DESTDIR)$(PREFIX)/bin/trivet'
+	mkdir -p $(DESTDIR)$(PREFIX)/bin
+	install -m 755 '$(BINARY)' $(DESTDIR)$(PREFIX)/bin/trivet
 
 dist: ## build archives, Debian packages and checksums in dist/
-	VERSION='$(VERSION)' scripts/dist
+	VERSION='$(VERSION)' scripts/dist '$(DIST)'
 
 run: build ## run a three-node cluster on loopback until Ctrl-C
 	@exec bin/trivet dev --nodes 3

@@ -29,17 +29,23 @@ Exit codes: 0 done, 1 failed, 2 wrong usage or settings, 3 no node or no leader 
 
 // commandLine lists the commands. Each has a Run method.
 type commandLine struct {
-	Serve   serveCmd   `cmd:"" help:"Run a node."`
-	Dev     devCmd     `cmd:"" help:"Run a cluster on this machine until Ctrl-C."`
-	Status  statusCmd  `cmd:"" help:"Show one node's view of the cluster."`
-	Members membersCmd `cmd:"" help:"List and change the cluster's members."`
-	Verify  verifyCmd  `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`
-	Backup  backupCmd  `cmd:"" help:"Save a running cluster's state to a file."`
-	Restore restoreCmd `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`
-	Recover recoverCmd `cmd:"" help:"Make a new cluster from one surviving node. This may lose writes."`
-	Bench   benchCmd   `cmd:"" help:"Measure any server of these protocols under load."`
-	Config  configCmd  `cmd:"" help:"Work with settings."`
-	Version versionCmd `cmd:"" help:"Print the version and the commit."`
+	Serve     serveCmd     `cmd:"" help:"Run a node."`
+	Dev       devCmd       `cmd:"" help:"Run a cluster on this machine until Ctrl-C."`
+	Status    statusCmd    `cmd:"" help:"Show one node's view of the cluster."`
+	Jobs      jobsCmd      `cmd:"" help:"Push, list, retry and delete jobs."`
+	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues."`
+	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`
+	Locks     locksCmd     `cmd:"" help:"List locks."`
+	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`
+	Rules     rulesCmd     `cmd:"" help:"Set, list and remove the rules that run schedules."`
+	Members   membersCmd   `cmd:"" help:"List and change the cluster's members."`
+	Verify    verifyCmd    `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`
+	Backup    backupCmd    `cmd:"" help:"Save a running cluster's state to a file."`
+	Restore   restoreCmd   `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`
+	Recover   recoverCmd   `cmd:"" help:"Make a new cluster from one surviving node. This may lose writes."`
+	Bench     benchCmd     `cmd:"" help:"Measure any server of these protocols under load."`
+	Config    configCmd    `cmd:"" help:"Work with settings."`
+	Version   versionCmd   `cmd:"" help:"Print the version and the commit."`
 }
 
 // exitError is an error with an exit code of its own.

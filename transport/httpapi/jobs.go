@@ -177,7 +177,8 @@ type Selection struct {
 	All bool `json:"all,omitempty"`
 }
 
-func (s Selection) ways() (count int) {
+// Ways counts the ways that s uses.
+func (s Selection) Ways() (count int) {
 	for _, used := range []bool{s.Keys != nil, s.Search != Search{}, s.All} {
 		if used {
 			count++
@@ -191,7 +192,7 @@ func moveJobs(action jobs.Action) func(*request) (Changed, error) {
 		var selection Selection
 		set := r.set()
 		r.body(&selection)
-		r.require(selection.ways() == 1, "give keys, or any of q, jobtype and jid, or all")
+		r.require(selection.Ways() == 1, "give keys, or any of q, jobtype and jid, or all")
 		r.require(set != jobs.Dead || action != jobs.Kill, "these jobs are dead already")
 		switch err := r.check(); {
 		case err != nil:

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"trivet/transport/httpapi"
+)
+
+// listing holds the flags of every command that lists.
+type listing struct {
+	Limit uint `env:"-" default:"100" help:"Most items to show; 0 for all."`
+	remote
+}
+
+// named is a listing in order of name.
+type named struct {
+	Prefix string `arg:"" optional:"" help:"Show only the names that start with this."`
+	listing
+}
+
+func (n *named) query() url.Values { return url.Values{"prefix": {n.Prefix}} }
+
+// list prints the items at path, through as many pages as it takes: as a JSON array, or as a row each.
+func list[T any](l *listing, path string, query url.Values, header string, row func(T) []any) error {
+	items := []T{}
+	for more := true; more; {
+		size := httpapi.MaxPageItems
+		if l.Limit > 0 {
+			size = int(min(uint(size), l.Limit-uint(len(items))))
+		}
+		if size == 0 {
+			fmt.Fprintf(os.Stderr, "trivet: stopped at %d; --limit 0 shows all\n", l.Limit)
+			break
+		}
+		query.Set("limit", strconv.Itoa(size))
+		var page httpapi.Page[T]
+		if err := l.call(http.MethodGet, path+"?"+query.Encode(), nil, &page); err != nil {
+			return err
+		}
+		items, more = append(items, page.Items...), page.Next != ""
+		query.Set("cursor", page.Next)
+	}
+	lines := []string{header}
+	for _, item := range items {
+		var cells []string
+		for _, value := range row(item) {
+			cells = append(cells, cell(value))
+		}
+		lines = append(lines, strings.Join(cells, "\t"))
+	}
+	return l.print(items, lines...)
+}
+
+// cell quotes text that could break a table or drive the terminal.
+func cell(value any) string {
+	text := fmt.Sprint(value)
+	if at, isTime := value.(time.Time); isTime {
+		text = choose(at.IsZero(), "", at.Format(time.RFC3339))
+	}
+	switch {
+	case text == "":
+		return "-"
+	case strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }):
+		return strconv.Quote(text)
+	default:
+		return text
+	}
+}
+
+func roughly(milliseconds int64) time.Duration {
+	return (time.Duration(milliseconds) * time.Millisecond).Round(time.Second / 10)
+}
+
+// act makes a request whose answer says only that it was done.
+func (r *remote) act(method, path string, in any, report string) error {
+	var outcome httpapi.Outcome
+	if err := r.call(method, path, in, &outcome); err != nil {
+		return err
+	}
+	return r.print(outcome, report)
+}
+
+func usageError(format string, args ...any) error {
+	return exitError{fmt.Errorf(format, args...), exitUsage}
+}
+
+// moment turns +DURATION into the time that is so far from now, and leaves other text to the node.
+func moment(text string) (string, error) {
+	if !strings.HasPrefix(text, "+") {
+		return text, nil
+	}
+	delay, err := time.ParseDuration(text)
+	if err != nil {
+		return "", usageError("%q is not a duration such as +90s or +2h", text)
+	}
+	return time.Now().Add(delay).UTC().Format(time.RFC3339Nano), nil
+}

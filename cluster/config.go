@@ -56,6 +56,8 @@ type Config struct {
 	TrailingEntries uint64        // entries kept behind a snapshot for slow followers, at most
 
 	Logger *slog.Logger
+	// ObserveCommit, if set, hears how long each of this node's batches took to be applied here. It must be quick.
+	ObserveCommit func(time.Duration)
 }
 
 func (c Config) withDefaults() Config {

@@ -77,6 +77,7 @@ func (n *Node) openStore() (err error) {
 	}
 	n.origin = fsm.Origin{Node: n.identity.Node, Boot: n.identity.Boot}
 	n.outbox = newOutbox(n.origin, n.cfg.CommitWait)
+	n.outbox.observe = n.cfg.ObserveCommit
 	n.replica = newReplica(n, machine, snapshot.Size)
 	return nil
 }

@@ -64,6 +64,7 @@ type sealedBatch struct {
 	seq       uint64
 	encoded   fsm.Batch
 	proposals []*proposal
+	sealedAt  time.Time
 }
 
 // outbox holds this node's commands from submission to result.
@@ -72,6 +73,8 @@ type outbox struct {
 	wait   time.Duration
 	work   nudge // there may be something for the uplink to send
 	room   broadcast
+
+	observe func(time.Duration) // may be nil
 
 	mu          sync.Mutex
 	queue       []*proposal
@@ -150,7 +153,7 @@ func (o *outbox) seal() {
 	o.queue = slices.Delete(o.queue, 0, taken)
 	if len(calls) > 0 {
 		o.lastSeq++
-		o.sealed = append(o.sealed, sealedBatch{o.lastSeq, fsm.EncodeBatch(o.origin, o.lastSeq, calls), proposals})
+		o.sealed = append(o.sealed, sealedBatch{o.lastSeq, fsm.EncodeBatch(o.origin, o.lastSeq, calls), proposals, time.Now()})
 	}
 }
 
@@ -159,6 +162,9 @@ func (o *outbox) settle(receipt fsm.Receipt) {
 	var late []func()
 	o.mu.Lock()
 	if len(o.sealed) > 0 && o.sealed[0].seq == receipt.Seq {
+		if o.observe != nil {
+			o.observe(time.Since(o.sealed[0].sealedAt))
+		}
 		for i, p := range o.sealed[0].proposals {
 			if p.finished && p.late != nil {
 				late = append(late, func() { p.late(receipt.Results[i]) })

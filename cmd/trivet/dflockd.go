@@ -63,6 +63,7 @@ func (s *dflockdSettings) lockPolicy() locks.Policy {
 
 func (s *dflockdSettings) attach(p *process) error {
 	server := dflockd.New(p.node, dflockd.Config{
+		Observe:          p.metrics.Commands(dflockdPort),
 		AuthToken:        s.token,
 		GreetTimeout:     cmp.Or(p.settings.Clients.RequestTimeout, dflockdGreetTime),
 		DefaultLease:     s.DefaultLease,

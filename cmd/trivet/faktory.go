@@ -49,6 +49,7 @@ func (s *faktorySettings) limits() jobjson.Limits {
 
 func (s *faktorySettings) attach(p *process) error {
 	server := faktory.New(p.node, faktory.Config{
+		Observe:          p.metrics.Commands(faktoryPort),
 		Password:         s.password,
 		MaxLineBytes:     s.MaxLineBytes,
 		Limits:           s.limits(),

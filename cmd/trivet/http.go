@@ -38,6 +38,9 @@ func (s *httpSettings) attach(p *process) error {
 		Jobs:   p.settings.Protocols.Faktory.limits(),
 		Locks:  p.settings.Protocols.Dflockd.lockPolicy(),
 		Rules:  p.settings.Protocols.Ztick.policy,
+
+		Observe: p.metrics.Commands(httpPort),
+		Metrics: p.metrics.Handler(p.node),
 	}))
 	return nil
 }

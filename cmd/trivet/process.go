@@ -15,6 +15,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/cmd/trivet/settings"
+	"trivet/transport/metrics"
 )
 
 const (
@@ -38,8 +39,9 @@ type process struct {
 	ports   []port
 
 	// Set before any protocol is attached.
-	open map[string]openPort
-	node *cluster.Node
+	open    map[string]openPort
+	node    *cluster.Node
+	metrics *metrics.Metrics
 
 	tasks   []func(context.Context) error
 	reloads []reload
@@ -132,6 +134,8 @@ func (p *process) start() (err error) {
 	limitMemory(p.cluster.MemoryBudget)
 	p.background(paceCollector)
 	p.cluster.Logger, p.cluster.HTTPAddr = p.logger, p.advertisedHTTP()
+	p.metrics = metrics.New()
+	p.cluster.ObserveCommit = p.metrics.Committed
 	if p.node, err = cluster.Open(p.cluster); err != nil {
 		return err
 	}

@@ -79,6 +79,7 @@ func (s *ztickSettings) loadPolicy() error {
 // attach starts the dispatcher even if the ports are off: any node may come to lead.
 func (s *ztickSettings) attach(p *process) error {
 	dispatcher := runners.New(p.node, runners.Config{
+		Observe:    p.runObserver(),
 		Policy:     s.policy,
 		Limit:      s.RunLimit,
 		TimeLimit:  s.TimeLimit,
@@ -94,9 +95,10 @@ func (s *ztickSettings) attach(p *process) error {
 	})
 
 	server := ztick.New(p.node, ztick.Config{
-		Policy: s.policy,
-		Auth:   s.auth,
-		TLS:    p.tls != nil && !slices.Contains(p.settings.Clients.Plaintext, ztickPort),
+		Observe: p.metrics.Commands(ztickPort),
+		Policy:  s.policy,
+		Auth:    s.auth,
+		TLS:     p.tls != nil && !slices.Contains(p.settings.Clients.Plaintext, ztickPort),
 	})
 	p.serve(ztickPort, server)
 	p.serveHTTP(ztickRESTPort, p.guard().Wrap(server))

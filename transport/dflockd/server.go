@@ -31,6 +31,8 @@ type Config struct {
 	MaxSubscriptions int
 
 	Logger *slog.Logger
+
+	Observe listener.Observer
 }
 
 // Server is the protocol on one node, for any number of ports.

@@ -135,10 +135,12 @@ func clean(line []byte, err error) ([]byte, error) {
 
 // answer runs the request that was read, and writes its reply.
 func (s *session) answer() error {
+	began := time.Now()
 	action, err := s.request.parse()
 	if err == nil {
 		err = action.run(s)
 	}
+	s.cfg.Observe.Done(s.request.name, began, err)
 	if errors.Is(err, errGone) {
 		return err
 	}

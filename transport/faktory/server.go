@@ -29,6 +29,8 @@ type Config struct {
 	Limits           jobjson.Limits
 	DefaultBacktrace int    // lines that a failure keeps if its job does not say
 	Description      string // how INFO names the server
+
+	Observe listener.Observer
 }
 
 // Server speaks the protocol for one node.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm/jobs"
@@ -48,6 +49,15 @@ var verbs = map[string]func(s *session, ctx context.Context, args []byte) error{
 	"HELLO":  func(*session, context.Context, []byte) error { return errors.New("HELLO was already sent") },
 }
 
+// verbNames turns a verb into a string without allocating one.
+var verbNames = func() map[string]string {
+	names := map[string]string{}
+	for name := range verbs {
+		names[name] = name
+	}
+	return names
+}()
+
 func withoutArguments(run func(*session, context.Context) error) func(*session, context.Context, []byte) error {
 	return func(s *session, ctx context.Context, args []byte) error {
 		if len(args) > 0 {
@@ -85,15 +95,20 @@ func (s *session) execute(ctx context.Context, verb, args []byte) {
 	s.commands.Add(1)
 	run, known := verbs[string(verb)]
 	if !known {
-		s.replyError(fmt.Errorf("unknown command %.32q", verb))
+		err := fmt.Errorf("unknown command %.32q", verb)
+		s.replyError(err)
+		s.cfg.Observe.Done("", time.Now(), err)
 		return
 	}
 	if s.unlinked.Swap(false) && s.wid != "" {
 		cluster.Post(s.client, &jobs.Register{WID: s.wid, Profile: s.profile})
 	}
-	if err := run(s, ctx, args); err != nil {
+	name, began := verbNames[string(verb)], time.Now() // verb lasts only until the next read
+	err := run(s, ctx, args)
+	if err != nil {
 		s.replyError(err)
 	}
+	s.cfg.Observe.Done(name, began, err)
 }
 
 var errSpeaksHTTP = errors.New("the client speaks HTTP")

@@ -32,6 +32,9 @@ func (s *Server) routes() []route {
 		{pattern: "GET /v1/backup", handle: s.backup},
 	}
 	table = append(table, s.resourceRoutes()...)
+	if s.cfg.Metrics != nil {
+		table = append(table, route{pattern: "GET /metrics", handle: plain(s.cfg.Metrics.ServeHTTP)})
+	}
 	if s.cfg.Pprof {
 		table = append(table,
 			route{pattern: "GET /debug/pprof/", handle: plain(pprof.Index)},

@@ -12,12 +12,14 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm/locks"
 	"trivet/runners/rulespec"
 	"trivet/transport/httpguard"
 	"trivet/transport/jobjson"
+	"trivet/transport/listener"
 )
 
 const maxBodyBytes = 1 << 20
@@ -33,6 +35,9 @@ type Config struct {
 	Jobs  jobjson.Limits
 	Locks locks.Policy
 	Rules rulespec.Policy
+
+	Observe listener.Observer
+	Metrics http.Handler // nil for none
 }
 
 // Server is the http.Handler of one node.
@@ -47,9 +52,12 @@ func New(node *cluster.Node, cfg Config) *Server {
 	s := &Server{node: node, cfg: cfg, mux: http.NewServeMux()}
 	for _, row := range s.routes() {
 		s.mux.HandleFunc(row.pattern, func(w http.ResponseWriter, r *http.Request) {
-			if err := s.dispatch(row, w, r); err != nil {
+			began := time.Now()
+			err := s.dispatch(row, w, r)
+			if err != nil {
 				s.refuse(w, r, err)
 			}
+			s.cfg.Observe.Done(row.pattern, began, err)
 		})
 	}
 	return s

@@ -89,3 +89,27 @@ func parseRuleSet(args []string, policy rulespec.Policy) (request, error) {
 	}
 	return &schedule.SetRule{ID: args[0], Pattern: args[1], Runner: runner}, nil
 }
+
+// instructionOf names a request for the metrics.
+func instructionOf(req request) string {
+	switch req.(type) {
+	case *schedule.SetJob:
+		return "SET"
+	case *schedule.RemoveJob:
+		return "REMOVE"
+	case *schedule.SetRule:
+		return "RULE SET"
+	case *schedule.RemoveRule:
+		return "REMOVERULE"
+	case getJob:
+		return "GET"
+	case queryJobs:
+		return "QUERY"
+	case listRules:
+		return "LISTRULES"
+	case stat:
+		return "STAT"
+	default:
+		return ""
+	}
+}

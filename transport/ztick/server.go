@@ -26,6 +26,8 @@ type Config struct {
 	Policy rulespec.Policy
 	Auth   *AuthFile // nil admits everyone
 	TLS    bool      // whether the listener has it, for STAT
+
+	Observe listener.Observer
 }
 
 // Server answers ztick clients from a node.

@@ -3,6 +3,7 @@ package ztick
 import (
 	"bytes"
 	"context"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm/op"
@@ -42,6 +43,7 @@ type submission struct {
 	requestID string
 	write     write
 	pending   cluster.Pending[op.None]
+	began     time.Time
 }
 
 func (s *session) serve() {
@@ -81,6 +83,7 @@ func (s *session) handle(tokens []string) bool {
 	switch req, err := parse(tokens[1:], s.server.cfg.Policy); {
 	case err != nil:
 		s.reply(requestID, "ERROR invalid_args", err.Error())
+		s.server.cfg.Observe.Done("", time.Now(), err)
 	case req == nil:
 	case !s.scope.permits(req):
 		s.reply(requestID, "ERROR auth_denied", textDenied)
@@ -114,15 +117,18 @@ func (s *session) lookUpSecret() (found bool) {
 }
 
 func (s *session) run(requestID string, req request) {
+	began := time.Now()
 	if w, isWrite := req.(write); isWrite {
-		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.server.node, w)})
+		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.server.node, w), began})
 		if len(s.submitted) == maxPipelined {
 			s.settle()
 		}
 		return
 	}
 	s.settle()
-	if err := s.read(requestID, req); err != nil {
+	err := s.read(requestID, req)
+	s.server.cfg.Observe.Done(instructionOf(req), began, err)
+	if err != nil {
 		s.reply(requestID, errorText(req, err))
 	}
 }
@@ -130,7 +136,9 @@ func (s *session) run(requestID string, req request) {
 // settle waits for the submitted writes and answers them. A drain does not cut it short.
 func (s *session) settle() {
 	for _, sub := range s.submitted {
-		if _, err := sub.pending.Wait(context.Background()); err != nil {
+		_, err := sub.pending.Wait(context.Background())
+		s.server.cfg.Observe.Done(instructionOf(sub.write), sub.began, err)
+		if err != nil {
 			s.print(sub.requestID, errorText(sub.write, err))
 		} else {
 			s.print(sub.requestID, "OK")

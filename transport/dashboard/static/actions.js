@@ -14,7 +14,6 @@ import { block } from './parts.js';
 
 const noticeMs = 6000;
 let noticeTimer;
-let running = false;
 
 /** Dispatches "done" when an action has ended, well or not. */
 export const actions = new EventTarget();
@@ -32,8 +31,7 @@ export const actionColumn = (actionsOf) => ({
 });
 
 async function perform({ label, run, ask }) {
-  if (running || (ask && !(await confirmed(label, ask)))) return;
-  running = true;
+  if (ask && !(await confirmed(label, ask))) return;
   notify('busy', 'Working…');
   try {
     notify('good', await run());
@@ -41,7 +39,6 @@ async function perform({ label, run, ask }) {
     const unknown = error.status === 0 || error.status === 504;
     notify('bad', `${label} ${unknown ? 'may or may not have taken effect' : 'failed'}: ${error.message}.`);
   }
-  running = false;
   actions.dispatchEvent(new Event('done'));
 }
 

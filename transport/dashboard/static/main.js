@@ -18,9 +18,12 @@ import { menu, pageAt } from './routes.js';
 const refreshMs = 2000;
 // A page that is slow to load, such as a search of a million jobs, rests this many times as long.
 const restFactor = 10;
+const maxRestMs = 15_000;
 
 const noPage = { title: 'Not found', load: async () => ({}), draw: () => h('section', { class: 'card' }, empty({ title: 'There is no such page' })) };
 
+/** @type {View} the current one */
+let view;
 let live = true;
 const resting = () => !live || document.hidden;
 
@@ -62,7 +65,8 @@ export class View {
     if (signal.aborted) return;
     if (this.picked.size === 0) [this.#data, this.#error] = [data, error];
     this.redraw();
-    this.#reloadIn(error ? refreshMs : Math.max(refreshMs, (performance.now() - began) * restFactor));
+    const restMs = error ? 0 : Math.min((performance.now() - began) * restFactor, maxRestMs);
+    this.#reloadIn(Math.max(restMs, refreshMs));
   }
 
   #reloadIn(ms) {
@@ -70,6 +74,7 @@ export class View {
   }
 
   turnTo(cursors) {
+    if (this !== view) return; // a page's controls linger until the next has loaded
     this.cursors = cursors;
     history.replaceState({ cursors }, '');
     this.picked.clear();
@@ -77,6 +82,7 @@ export class View {
   }
 
   redraw() {
+    if (this !== view) return;
     const main = document.getElementById('main');
     const waiting = !this.#data && !this.#error;
     main.setAttribute('aria-busy', waiting);
@@ -94,8 +100,6 @@ export class View {
     return [error && !pulse.error && banner('warn', 'This page is out of date:', reason), page.draw(this.#data, this)];
   }
 }
-
-let view;
 
 function drawFrame() {
   const { status, overview } = pulse;

@@ -79,7 +79,7 @@ export function banner(tone, title, detail) {
  * @typedef {object} Column
  * @property {Child} title
  * @property {(item: T) => Child} cell
- * @property {'wide' | 'number' | 'tools' | 'pick'} [kind] wide columns share the spare width
+ * @property {'wide' | 'narrow' | 'number' | 'tools' | 'pick'} [kind] wide columns share the spare width
  */
 
 /**

@@ -69,7 +69,7 @@ export const lockPage = (ref) => ({
       tools: lock.holder_count > 1 && releaseAll(lock) && button({ ...releaseAll(lock), label: 'Force release all' }),
     }),
     card('Holders', table([
-      { title: 'Fence', cell: (holder) => code(holder.fence) },
+      { title: 'Fence', kind: 'narrow', cell: (holder) => code(holder.fence) },
       modeColumn,
       leaseColumn,
       { title: 'Lease left', cell: lease },
@@ -82,5 +82,5 @@ export const lockPage = (ref) => ({
 function waiters(claims) {
   if (!claims.length) return empty({ title: 'Nobody is waiting' });
   const queue = claims.map((claim, i) => ({ ...claim, place: i + 1 }));
-  return table([{ title: 'Place', cell: (claim) => claim.place }, modeColumn, leaseColumn], queue, (claim) => claim.place);
+  return table([{ title: 'Place', kind: 'narrow', cell: (claim) => claim.place }, modeColumn, leaseColumn], queue, (claim) => claim.place);
 }

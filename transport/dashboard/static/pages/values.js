@@ -72,7 +72,7 @@ export const listPage = (ref) => ({
     parent: ['lists', 'Lists'],
     source: `lists/${ref}/items`,
     key: (item) => item.index,
-    columns: [{ title: 'Index', cell: (item) => number(item.index) }, ...valueColumns],
+    columns: [{ title: 'Index', kind: 'narrow', cell: (item) => number(item.index) }, ...valueColumns],
     empty: { title: 'This list is empty', hint: 'Its items would show here, from the left.' },
   }),
   title: 'List',

@@ -1,0 +1,2 @@
+// Package dashboard tests the dashboard in Chromium, against real processes.
+package dashboard

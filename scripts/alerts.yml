@@ -1,0 +1,57 @@
+# Prometheus alert rules. They expect one cluster under the job name trivet.
+groups:
+  - name: trivet
+    rules:
+      - alert: TrivetNodeDown
+        expr: up{job="trivet"} == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.instance }} does not answer." }
+      - alert: TrivetNoLeader
+        expr: trivet_raft_has_leader == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.instance }} knows no leader, and refuses reads and writes." }
+      - alert: TrivetOneFailureFromOutage
+        expr: trivet_raft_reachable_voters < trivet_raft_voters and trivet_raft_reachable_voters == floor(trivet_raft_voters / 2) + 1
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "The loss of one more voter would stop the cluster." }
+      - alert: TrivetFrequentElections
+        expr: changes(trivet_raft_term[15m]) > 5
+        labels: { severity: warning }
+        annotations: { summary: "Leaders keep changing. Check the disks and the network." }
+      - alert: TrivetMemberLagging
+        expr: trivet_raft_member_lag_entries > 10000
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.member }} is {{ $value }} entries behind." }
+      - alert: TrivetSlowCommits
+        expr: histogram_quantile(0.99, rate(trivet_raft_commit_duration_seconds_bucket[5m])) > 0.5
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "Commits through {{ $labels.instance }} are slow." }
+      - alert: TrivetOverMemoryBudget
+        expr: trivet_over_memory_budget == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.instance }} refuses commands that add data." }
+      - alert: TrivetQueueStalled
+        expr: max by (queue) (trivet_queue_age_seconds unless trivet_queue_paused == 1) > 900
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "A job has waited over 15 minutes in {{ $labels.queue }}." }
+      - alert: TrivetJobsFailing
+        expr: max(rate(trivet_jobs_failed_total[10m])) / max(rate(trivet_jobs_processed_total[10m])) > 0.25
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "Over a quarter of jobs fail." }
+      - alert: TrivetRunsFailing
+        expr: sum by (runner) (increase(trivet_runs_total{outcome="failed"}[15m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: "Schedules have failed with runner {{ $labels.runner }}." }
+      - alert: TrivetSchedulesLate
+        expr: min(trivet_schedule_overdue_seconds) > 60 or histogram_quantile(0.9, sum by (le) (rate(trivet_run_lateness_seconds_bucket[10m]))) > 60
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "Schedules run over a minute late. Check the clocks and --ztick-run-limit." }

@@ -43,6 +43,7 @@ type commandLine struct {
 	Backup    backupCmd    `cmd:"" help:"Save a running cluster's state to a file."`
 	Restore   restoreCmd   `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`
 	Recover   recoverCmd   `cmd:"" help:"Make a new cluster from one surviving node. This may lose writes."`
+	Import    importCmd    `cmd:"" help:"Copy the data of a Faktory or a ztick into a running cluster."`
 	Bench     benchCmd     `cmd:"" help:"Measure any server of these protocols under load."`
 	Config    configCmd    `cmd:"" help:"Work with settings."`
 	Version   versionCmd   `cmd:"" help:"Print the version and the commit."`

@@ -69,5 +69,10 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "GET /v1/rules/{id}", handle: ok(s, getRule)},
 		{pattern: "PUT /v1/rules/{id}", handle: ok(s, s.setRule)},
 		{pattern: "DELETE /v1/rules/{id}", handle: ok(s, removeRule)},
+
+		{pattern: "POST /v1/import/faktory", handle: ok(s, s.importFaktory), payloadBytes: MaxImportBytes},
+		{pattern: "DELETE /v1/import/faktory", handle: ok(s, forgetFaktory)},
+		{pattern: "POST /v1/import/ztick", handle: ok(s, s.importZtick), payloadBytes: MaxImportBytes},
+		{pattern: "DELETE /v1/import/ztick", handle: ok(s, forgetZtick)},
 	}
 }

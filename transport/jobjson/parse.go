@@ -167,8 +167,7 @@ func (l Limits) normalize(job *jobs.Job, source value, now op.Wall) error {
 		if err != nil {
 			return errors.New("at must be an RFC 3339 time, such as 2030-01-02T03:04:05Z")
 		}
-		// Sub saturates, so a year beyond the range of Wall means never.
-		job.Due = op.Wall(max(0, at.Sub(time.Unix(0, 0))))
+		job.Due = NearestWall(at)
 	}
 	return nil
 }

@@ -1,0 +1,171 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+	"time"
+
+	"trivet/fsm/imported"
+	"trivet/fsm/jobs"
+	"trivet/fsm/op"
+	"trivet/fsm/schedule"
+	"trivet/transport/jobjson"
+)
+
+const (
+	// MaxImportBytes is what the records of one request may hold in all.
+	MaxImportBytes = 32 << 20
+	// MaxImportRecords keeps the time to apply one request short.
+	MaxImportRecords = 1000
+)
+
+// importPlaces are in the order of [jobs.Place].
+var importPlaces = []string{"enqueued", "scheduled", "retries", "dead", "working"}
+
+// FaktoryQueue is a queue to import.
+type FaktoryQueue struct {
+	Name   string `json:"name"`
+	Paused bool   `json:"paused,omitempty"`
+}
+
+// FaktoryJob is a job to import.
+type FaktoryJob struct {
+	Job        json.RawMessage `json:"job"`
+	Twins      int             `json:"twins,omitempty"` // equal jobs before it in the source
+	Place      string          `json:"place"`
+	At         time.Time       `json:"at,omitzero"` // when it is due, it died or its reservation ends
+	WID        string          `json:"wid,omitempty"`
+	ReservedAt time.Time       `json:"reserved_at,omitzero"`
+}
+
+// ZtickRule is a rule to import.
+type ZtickRule struct {
+	ID string `json:"id"`
+	NewRule
+}
+
+// ZtickJob is a timed job to import.
+type ZtickJob struct {
+	ID string    `json:"id"`
+	At time.Time `json:"at"`
+}
+
+// Imported is the answer to an import.
+type Imported struct {
+	Taken    int             `json:"taken"`
+	Repeated int             `json:"repeated"`
+	Refused  []RefusedRecord `json:"refused"`
+
+	accepted []int // the index of each record in the command
+}
+
+// RefusedRecord says why a record was not taken. Jobs are counted on from the queues or rules.
+type RefusedRecord struct {
+	Index  int    `json:"index"`
+	Reason string `json:"reason"`
+}
+
+// admit notes the verdict on the next record, and reports whether it goes in the command.
+func (im *Imported) admit(fault error) bool {
+	index := len(im.accepted) + len(im.Refused)
+	if fault != nil {
+		im.Refused = append(im.Refused, RefusedRecord{index, fault.Error()})
+	} else {
+		im.accepted = append(im.accepted, index)
+	}
+	return fault == nil
+}
+
+// importCommand can also say what it would do.
+type importCommand[S any] interface {
+	op.Op[S, []imported.Outcome]
+	Preview(*S) []imported.Outcome
+}
+
+func runImport[S any](r *request, im Imported, command importCommand[S], dryRun bool, part func(view) *S) (Imported, error) {
+	r.require(len(im.accepted)+len(im.Refused) <= MaxImportRecords, "a request may hold at most %d records", MaxImportRecords)
+	var outcomes []imported.Outcome
+	var err error
+	if dryRun {
+		var state view
+		if state, err = r.read(); err == nil {
+			outcomes = command.Preview(part(state))
+		}
+	} else {
+		outcomes, err = write[S, []imported.Outcome](r, command)
+	}
+	im.Refused = append([]RefusedRecord{}, im.Refused...) // never null
+	for i, outcome := range outcomes {
+		switch outcome {
+		case imported.Taken:
+			im.Taken++
+		case imported.Repeated:
+			im.Repeated++
+		case imported.Conflict:
+			im.Refused = append(im.Refused, RefusedRecord{im.accepted[i], "a client has set another with this id, which stays"})
+		}
+	}
+	return im, err
+}
+
+func (s *Server) importFaktory(r *request) (Imported, error) {
+	var given struct {
+		DryRun bool           `json:"dry_run"`
+		Queues []FaktoryQueue `json:"queues"`
+		Jobs   []FaktoryJob   `json:"jobs"`
+	}
+	r.body(&given)
+	var im Imported
+	var command jobs.Import
+	for _, q := range given.Queues {
+		if im.admit(jobjson.CheckQueue(q.Name)) {
+			command.Queues = append(command.Queues, jobs.ImportedQueue(q))
+		}
+	}
+	now := s.node.Now().Wall
+	for _, j := range given.Jobs {
+		place := slices.Index(importPlaces, j.Place)
+		r.require(place >= 0, "place must be one of %v", importPlaces)
+		r.require(place <= int(jobs.InQueue) || !j.At.IsZero(), "a job in %s needs at", j.Place)
+		stored, err := s.cfg.Jobs.ParseStored(j.Job, now)
+		if im.admit(err) {
+			command.Jobs = append(command.Jobs, jobs.ImportedJob{
+				Mark: stored.Mark(j.Twins), Job: stored.Pack(), Place: jobs.Place(place), At: jobjson.NearestWall(j.At),
+				EnqueuedAt: stored.EnqueuedAt, WID: j.WID, ReservedAt: jobjson.NearestWall(j.ReservedAt),
+			})
+		}
+	}
+	return runImport(r, im, &command, given.DryRun, func(v view) *jobs.State { return v.Jobs })
+}
+
+func (s *Server) importZtick(r *request) (Imported, error) {
+	var given struct {
+		DryRun bool        `json:"dry_run"`
+		Rules  []ZtickRule `json:"rules"`
+		Jobs   []ZtickJob  `json:"jobs"`
+	}
+	r.body(&given)
+	var im Imported
+	var command schedule.Import
+	for _, rule := range given.Rules {
+		runner, err := s.cfg.Rules.Check(schedule.Runner{Kind: rule.Runner, Args: rule.Args})
+		if im.admit(err) {
+			command.Rules = append(command.Rules, schedule.SetRule{ID: rule.ID, Pattern: rule.Pattern, Runner: runner})
+		}
+	}
+	for _, job := range given.Jobs {
+		var err error
+		if !op.WallOf(job.At).Time().Equal(job.At) {
+			err = errors.New("at must be a time from the years 1678 to 2261")
+		}
+		if im.admit(err) {
+			command.Jobs = append(command.Jobs, schedule.SetJob{ID: job.ID, At: op.WallOf(job.At)})
+		}
+	}
+	return runImport(r, im, &command, given.DryRun, func(v view) *schedule.State { return v.Schedule })
+}
+
+func forgetFaktory(r *request) (Changed, error) { return changed(write(r, &jobs.ForgetImports{})) }
+
+func forgetZtick(r *request) (Changed, error) { return changed(write(r, &schedule.ForgetImports{})) }

@@ -17,7 +17,7 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	for _, node := range cluster.Nodes {
 		logged[node] = len(node.Log())
 	}
-	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals} {
+	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals, imports} {
 		part(c)
 	}
 	for node, before := range logged {

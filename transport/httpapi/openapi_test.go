@@ -42,7 +42,7 @@ func TestAFilterThatPicksFewEndsItsPageEarlyAndMissesNothing(t *testing.T) {
 	for more := true; more; pages++ {
 		page := listing[int, int]{
 			all: func(yield func(int) bool) {
-				for i := next; i < size && yield(i); i++ { //nolint:revive // yield is the body
+				for i := next; i < size && yield(i); i++ {
 				}
 			},
 			picks:    func(i int) bool { return i%maxSkippedItems == 1 },

@@ -1,0 +1,93 @@
+package faults
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"trivet/test/faults/network"
+	"trivet/test/faults/overlay"
+	"trivet/test/harness"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 0, "the seed of the first round; 0 draws one")
+	duration  = flag.Duration("duration", 30*time.Second, "how long TestRandomFaults runs")
+)
+
+// longestRound keeps a history small enough to check, and gives a long run many seeds.
+const longestRound = time.Minute
+
+const hooksPackage = "trivet/test/faults/hooks"
+
+var hookPatches = []overlay.Patch{
+	{File: "cluster/wallclock.go", Import: hooksPackage, Old: "time.Now()", New: "time.Now().Add(hooks.ClockOffset())"},
+	{
+		File: overlay.Bolt + "db.go", Import: hooksPackage,
+		Old: "db.ops.writeAt = db.file.WriteAt",
+		New: "db.ops.writeAt = func(b []byte, off int64) (int, error) { return hooks.WriteAt(db.file, b, off) }",
+	},
+	{
+		File: overlay.Bolt + "bolt_linux.go", Import: hooksPackage,
+		Old: "return syscall.Fdatasync(",
+		New: "hooks.Syncing(db.file); return syscall.Fdatasync(",
+	},
+}
+
+func TestMain(m *testing.M) {
+	flag.Parse()
+	if *firstSeed == 0 {
+		*firstSeed = 1 + 2*rand.Uint64N(1e8) // odd, so that a single round has five nodes
+	}
+	os.Exit(network.Main(m))
+}
+
+func hookedBinary(t *testing.T) string {
+	if harness.Race() {
+		return overlay.Build(t, "trivet-hooks-race", hookPatches, "-race")
+	}
+	return overlay.Build(t, "trivet-hooks", hookPatches)
+}
+
+// TestEachFault puts three nodes through every fault once, in an order drawn from the seed.
+func TestEachFault(t *testing.T) {
+	for name, onNetworkAlone := range map[string]bool{"network": true, "nodes": false} {
+		t.Run(name, func(t *testing.T) {
+			faults := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool { return (f.layer == onNetwork) != onNetworkAlone })
+			if onNetworkAlone {
+				network.Need(t)
+			}
+			r := newRound(t, *firstSeed, 3, hookedBinary(t))
+			if err := r.run(func() {
+				for _, i := range r.rand.Perm(len(faults)) {
+					r.suffer(faults[i])
+				}
+			}); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+}
+
+// TestRandomFaults runs rounds of combined faults with consecutive seeds, on five nodes for an odd
+// seed and on three for an even one. Without root, it leaves out the network's faults.
+func TestRandomFaults(t *testing.T) {
+	binary := hookedBinary(t)
+	rounds := int64((*duration + longestRound - 1) / longestRound)
+	for seed := *firstSeed; seed < *firstSeed+uint64(rounds); seed++ {
+		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
+			r := newRound(t, seed, 3+2*int(seed%2), binary)
+			if err := r.run(func() {
+				for r.history.Now() < *duration/time.Duration(rounds) && r.verdict == nil {
+					r.suffer(r.drawFaults()...)
+				}
+			}); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+}

@@ -1,0 +1,86 @@
+// Package hooks bends a node's clock and disk. No product code imports it: the fault tests patch
+// it into a binary of their own, and steer it through a file that each node polls.
+package hooks
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+)
+
+// FileVariable names the environment variable that holds the path of a node's Settings, as JSON.
+const FileVariable = "FAULTS_HOOK_FILE"
+
+// What the hooks log when a fault bites, so that a test can tell that it took hold.
+const (
+	ReportClock    = "fault hook: read a wrong clock"
+	ReportDiskFull = "fault hook: refused a write"
+	ReportPowerCut = "fault hook: cut the power"
+)
+
+const pollInterval = 10 * time.Millisecond
+
+// Settings say what is wrong with a node. The zero value is a healthy one.
+type Settings struct {
+	ClockOffset time.Duration
+	DiskFull    bool
+	// PowerCut kills the process, after undoing this share of the writes that are not yet synced.
+	PowerCut float64
+}
+
+// Write replaces the settings in a node's file.
+func (s Settings) Write(path string) error {
+	content, err := json.Marshal(s)
+	if err != nil {
+		return err
+	}
+	if err := os.WriteFile(path+".new", content, 0o600); err != nil {
+		return err
+	}
+	return os.Rename(path+".new", path)
+}
+
+var (
+	current        atomic.Pointer[Settings]
+	reportedOffset atomic.Int64
+)
+
+func init() {
+	current.Store(&Settings{})
+	path := os.Getenv(FileVariable)
+	if path == "" {
+		return
+	}
+	load(path)
+	go func() {
+		for range time.Tick(pollInterval) {
+			load(path)
+		}
+	}()
+}
+
+func load(path string) {
+	var settings Settings
+	content, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(content, &settings)
+	}
+	if err != nil {
+		panic(err)
+	}
+	if previous := current.Swap(&settings); settings.PowerCut > 0 && previous.PowerCut == 0 {
+		// The next sync is the worst moment for it, but an idle node has none.
+		time.AfterFunc(10*pollInterval, func() { cutPower(settings.PowerCut) })
+	}
+}
+
+// ClockOffset returns what to add to the wall clock.
+func ClockOffset() time.Duration {
+	offset := current.Load().ClockOffset
+	if reportedOffset.Swap(int64(offset)) != int64(offset) && offset != 0 {
+		fmt.Fprintln(os.Stderr, ReportClock, offset)
+	}
+	return offset
+}

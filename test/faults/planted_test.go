@@ -1,0 +1,140 @@
+package faults
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"trivet/test/faults/overlay"
+)
+
+// maxSearchRounds bounds the search for a planted bug. Some show only if a fault hits at the right moment.
+const maxSearchRounds = 6
+
+// A plantedBug is a patch that breaks a promise, a fault that brings it out, and the verdict it must get.
+type plantedBug struct {
+	name    string
+	patch   overlay.Patch
+	fault   string
+	verdict string // a pattern
+	flags   []string
+}
+
+var plantedBugs = []plantedBug{
+	{
+		name:  "read-without-barrier",
+		patch: overlay.Patch{File: "cluster/read.go", Old: "if !n.cfg.StaleReads {", New: "if false {"},
+		fault: "pause-minority", verdict: "(registers|counters|lists): .* is not linearizable",
+	},
+	{
+		name:  "no-deduplication",
+		patch: overlay.Patch{File: "fsm/nodes.go", Old: "seq != node.LastSeq+1", New: "seq > node.LastSeq+1"},
+		fault: "pause-minority", verdict: "not linearizable|twice in one reservation|invented or repeated",
+	},
+	{
+		name: "acknowledge-before-commit",
+		patch: overlay.Patch{
+			File: "transport/faktory/produce.go",
+			Old:  "return commit(ctx, s, &jobs.Push{",
+			New:  "defer s.replyOK(); return func(c *jobs.Push) error { cluster.Submit(s.client, c); return nil }(&jobs.Push{",
+		},
+		fault: "kill-in-turn", verdict: "jobs were lost",
+	},
+	{
+		name: "follower-fires",
+		patch: overlay.Patch{
+			File: "runners/dispatcher.go",
+			Old:  "case schedule.RunsWaiting:",
+			New: `case schedule.RunsWaiting:
+				var attempts []schedule.Attempt
+				d.node.Peek(func(m *fsm.Machine) {
+					tx := &op.Tx{Now: m.Now(), Index: m.Index(), MayRun: !d.leading.Load()}
+					attempts, _ = (&schedule.Claim{Leader: 1, Slots: 16}).Apply(m.Schedule.Clone(), tx)
+				})
+				for _, attempt := range attempts {
+					d.start(attempt)
+				}`,
+		},
+		fault: "jump-clock", verdict: "fired again though no leader was lost",
+	},
+	{
+		name:  "lease-ends-early",
+		patch: overlay.Patch{File: "cluster/clock.go", Old: "c.base.Add(time.Since(c.baseAt))", New: "c.base.Add(2 * time.Since(c.baseAt))"},
+		fault: "kill-minority", verdict: "too many holders",
+	},
+	{
+		name:  "field-missing-from-snapshots",
+		patch: overlay.Patch{File: "fsm/snapshot.go", Old: "codec.Uint(c, &h.lastFence)", New: ""},
+		fault: "kill-until-compacted", verdict: "(?s)trivet verify failed.*locks: .*a fence",
+	},
+	{
+		name:  "leader-trusts-its-clock",
+		patch: overlay.Patch{File: "cluster/clock.go", Old: "<= t.node.cfg.ClockTolerance", New: ">= 0"},
+		fault: "leader-clock-ahead", verdict: "a job fired .* early",
+	},
+	{
+		name:  "gap-goes-unnoticed",
+		patch: overlay.Patch{File: "cluster/replica.go", Old: "r.node.audience.gap()", New: ""},
+		fault: "pause-until-compacted", verdict: "a subscriber missed an event",
+	},
+	{
+		// The first few commits are synced and no snapshot outruns the log, so that a cluster is left to ask.
+		name: "log-is-not-synced",
+		patch: overlay.Patch{
+			File: overlay.Bolt + "db.go",
+			Old:  "func (db *DB) Begin(writable bool) (t *Tx, err error) {",
+			New:  "func (db *DB) Begin(writable bool) (t *Tx, err error) { db.NoSync = db.meta().Txid() > 12;",
+		},
+		fault: "cut-power-all", verdict: "not linearizable|jobs were lost|a fence",
+		flags: []string{"--snapshot-entries=1000000"},
+	},
+}
+
+func (bug plantedBug) patches() []overlay.Patch { return append(slices.Clone(hookPatches), bug.patch) }
+
+// TestPatchesFit is a quick check for whoever edits the lines that the patches name.
+func TestPatchesFit(t *testing.T) {
+	for _, bug := range plantedBugs {
+		overlay.Write(t, bug.patches())
+	}
+}
+
+// TestPlantedBugs shows that the checkers can fail, and that a failed round leaves its evidence.
+func TestPlantedBugs(t *testing.T) {
+	for _, bug := range plantedBugs {
+		t.Run(bug.name, func(t *testing.T) {
+			t.Parallel()
+			binary := overlay.Build(t, "trivet-"+bug.name, bug.patches())
+			caught := false
+			for i := uint64(0); i < maxSearchRounds && !caught && !t.Failed(); i++ {
+				t.Run(fmt.Sprint("seed=", *firstSeed+i), func(t *testing.T) { caught = bug.search(t, *firstSeed+i, binary) })
+			}
+			if !caught {
+				t.Errorf("no round's verdict matched %q", bug.verdict)
+			}
+		})
+	}
+}
+
+func (bug plantedBug) search(t *testing.T, seed uint64, binary string) (caught bool) {
+	r := newRound(t, seed, 3, binary, bug.flags...)
+	verdict := fmt.Sprint(r.run(func() { r.suffer(faultNamed(bug.fault)) }))
+	t.Logf("the verdict: %s", verdict)
+
+	dir := t.TempDir()
+	r.saveEvidence(dir)
+	evidence := []string{"verdict.txt", "history.jsonl", "n1.log"}
+	if strings.Contains(verdict, "not linearizable") {
+		evidence = append(evidence, "linearization.html")
+	}
+	for _, name := range evidence {
+		if content, err := os.ReadFile(filepath.Join(dir, name)); len(content) == 0 {
+			t.Errorf("the evidence lacks %s: %v", name, err)
+		}
+	}
+	return regexp.MustCompile(bug.verdict).MatchString(verdict)
+}

@@ -104,6 +104,30 @@ func TestLeaderWorkRunsOnceATermAndHoldsUpAHandOver(t *testing.T) {
 	}
 }
 
+func TestACommandOfADeposedLeaderIsNotForwarded(t *testing.T) {
+	t.Parallel()
+	var current atomic.Pointer[cluster.Term]
+	n := newNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.ElectionTimeout = time.Second })
+	n.setup = func(node *cluster.Node) { node.Lead(current.Store) }
+	n.launch(3, func(cfg *cluster.Config) { cfg.BootstrapExpect = 3 })
+	old, followers := n.roles()
+	harness.WaitFor(t, "the work to start", func() bool { return current.Load() != nil })
+	term := current.Load()
+	if got, err := cluster.DoAsLeader(term, add("n", 1)); got != 1 || err != nil {
+		t.Fatalf("in office: %d, %v", got, err)
+	}
+
+	n.isolate(old)
+	if _, err := cluster.DoAsLeader(term, add("n", 10)); !errors.Is(err, cluster.ErrOutcomeUnknown) {
+		t.Fatalf("cut off: %v", err)
+	}
+	n.roles(followers...)
+	n.isolate()
+	if got := mustDo(t, old, add("n", 1)); got != 2 {
+		t.Fatalf("the counter is %d", got)
+	}
+}
+
 func TestMoreFoundersThanExpectedMakeOneCluster(t *testing.T) {
 	for range 4 {
 		t.Run("", func(t *testing.T) {

@@ -27,12 +27,12 @@ func (t *Term) pack() {
 	defer timer.Stop()
 	lastEntry := time.Now()
 	for {
-		var batches []fsm.Batch
+		var arrivals []arrival
 		if wait := t.untilTick(lastEntry); wait > 0 && len(t.inbox) == 0 {
 			timer.Reset(wait)
 			select {
-			case batch := <-t.inbox:
-				batches = append(batches, batch)
+			case first := <-t.inbox:
+				arrivals = append(arrivals, first)
 			case <-timer.C:
 				continue
 			case <-t.ctx.Done():
@@ -40,18 +40,18 @@ func (t *Term) pack() {
 			}
 		}
 		lastEntry = time.Now()
-		if t.commit(t.gather(batches)) != nil {
+		if t.commit(t.gather(arrivals)) != nil {
 			return
 		}
 	}
 }
 
-func (t *Term) gather(batches []fsm.Batch) []fsm.Batch {
+func (t *Term) gather(arrivals []arrival) []arrival {
 	for size := 0; size < entryBytes && len(t.inbox) > 0; {
-		batch := <-t.inbox
-		batches, size = append(batches, batch), size+len(batch)
+		next := <-t.inbox
+		arrivals, size = append(arrivals, next), size+len(next.batch)
 	}
-	return batches
+	return arrivals
 }
 
 // untilTick says how long the log may stay quiet, or when to ask again.
@@ -81,8 +81,30 @@ func (t *Term) untilTick(lastEntry time.Time) time.Duration {
 
 // commit stamps an entry and waits until it is applied here. After an error the
 // term must end: senders then send their batches again, to whoever leads.
-func (t *Term) commit(batches []fsm.Batch) error {
-	return t.append(func() raft.Future { return t.node.raft.Apply(fsm.EncodeEntry(t.stamp(), batches), 0) })
+func (t *Term) commit(arrivals []arrival) error {
+	batches := make([]fsm.Batch, len(arrivals))
+	var own []chan fsm.Result
+	for i, a := range arrivals {
+		if batches[i] = a.batch; a.result != nil {
+			own = append(own, a.result)
+		}
+	}
+	var entry raft.ApplyFuture
+	err := t.append(func() raft.Future {
+		entry = t.node.raft.Apply(fsm.EncodeEntry(t.stamp(), batches), 0)
+		return entry
+	})
+	if err != nil {
+		return err
+	}
+	// The leader's own batches are never dropped as repeats, so each has a receipt, in order.
+	for _, receipt := range entry.Response().([]fsm.Receipt) {
+		if receipt.Origin == (fsm.Origin{}) && len(own) > 0 {
+			own[0] <- receipt.Results[0]
+			own = own[1:]
+		}
+	}
+	return nil
 }
 
 // append waits for an entry, which it offers again while a transfer of leadership is undecided.

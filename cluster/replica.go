@@ -69,7 +69,7 @@ func (r *replica) Apply(entry *raft.Log) any {
 		}
 	}
 	r.publish(machine)
-	return nil
+	return outcome.Receipts
 }
 
 func (r *replica) deliver(index uint64, delivery op.Delivery) {

@@ -26,7 +26,7 @@ type Term struct {
 	ctx    context.Context
 	end    context.CancelFunc
 
-	inbox     chan fsm.Batch
+	inbox     chan arrival
 	followers followers
 	clock     termClock
 
@@ -60,7 +60,7 @@ func (n *Node) lead(ctx context.Context, number uint64) {
 	t := &Term{
 		node:        n,
 		number:      number,
-		inbox:       make(chan fsm.Batch, inboxBatches),
+		inbox:       make(chan arrival, inboxBatches),
 		followers:   followers{byID: map[fsm.NodeID]*follower{}},
 		opened:      make(chan struct{}),
 		workDone:    make(chan struct{}),
@@ -117,16 +117,38 @@ func (t *Term) open() error {
 	return t.commit(nil)
 }
 
-// propose commits a command of the leader's own. It is never forwarded, so it
-// cannot outlive the term whose view it rests on. It does not wait for the result.
-func (t *Term) propose(command op.Command) {
-	t.accept(fsm.EncodeBatch(fsm.Origin{}, 0, []fsm.Call{fsm.EncodeCall(0, command)}))
+// arrival is a batch that waits for an entry.
+type arrival struct {
+	batch  fsm.Batch
+	result chan fsm.Result // with room for one; set if the batch is the leader's own
 }
 
-// accept queues a batch for the next entry, and reports whether the term goes on.
-func (t *Term) accept(batch fsm.Batch) bool {
+// DoAsLeader is [Do] for a command that rests on being the leader. It is never
+// forwarded, so it takes effect before any entry of a later term, or not at all.
+// It is not checked against the feature level or the memory budget.
+func DoAsLeader[S, R any](t *Term, command op.Op[S, R]) (value R, err error) {
 	select {
-	case t.inbox <- batch:
+	case result := <-t.propose(command):
+		value, _ = result.Value.(R)
+		return value, result.Err
+	case <-t.ctx.Done():
+		return value, ErrOutcomeUnknown
+	}
+}
+
+// propose queues a command of the leader's own. No result comes if the term ends first.
+func (t *Term) propose(command op.Command) <-chan fsm.Result {
+	result := make(chan fsm.Result, 1)
+	t.enqueue(arrival{fsm.EncodeBatch(fsm.Origin{}, 0, []fsm.Call{fsm.EncodeCall(0, command)}), result})
+	return result
+}
+
+// accept queues a node's batch for the next entry, and reports whether the term goes on.
+func (t *Term) accept(batch fsm.Batch) bool { return t.enqueue(arrival{batch: batch}) }
+
+func (t *Term) enqueue(a arrival) bool {
+	select {
+	case t.inbox <- a:
 		return true
 	case <-t.ctx.Done():
 		return false

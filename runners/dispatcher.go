@@ -173,7 +173,7 @@ func (d *Dispatcher) fillSlots(term *cluster.Term) error {
 	if !found {
 		return nil
 	}
-	attempts, err := cluster.Do(term.Context(), d.node, claim)
+	attempts, err := cluster.DoAsLeader(term, claim)
 	if err != nil {
 		return err
 	}
@@ -181,7 +181,7 @@ func (d *Dispatcher) fillSlots(term *cluster.Term) error {
 	if len(attempts) == 0 {
 		return nil
 	}
-	// The claim alone proves nothing: a deposed node forwards it to its successor.
+	// The process may have been paused, and deposed, since the claim committed.
 	if err := term.Confirm(term.Context()); err != nil {
 		return err
 	}

@@ -24,6 +24,7 @@ type Client struct {
 	node     *Node
 	number   uint64
 	bindings atomic.Int64 // commands sent that may have left state behind
+	stranded atomic.Bool  // its latest command got no answer from the cluster
 }
 
 func (c *Client) sender() (*Node, *Client) { return c.node, c }
@@ -36,7 +37,13 @@ func (n *Node) Connect(handler Handler) *Client {
 // Close ends the client's waits and subscriptions, after all that it has sent.
 // Until the log has reached that point the handler still gets events, so that
 // it can hand back what they bring.
+//
+// A client that leaves a node which is cut off keeps its grants. It may well be
+// renewing them through another, and this close would arrive when the network heals.
 func (c *Client) Close(how op.Departure) {
+	if c.stranded.Load() || c.node.contact.lostFor() > c.node.cfg.CommitWait {
+		how = op.KeepGrants
+	}
 	forget := func() { c.node.audience.removeClient(c.number) }
 	if c.bindings.Swap(0) <= 0 {
 		forget()

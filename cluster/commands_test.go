@@ -15,6 +15,7 @@ import (
 	"trivet/cluster/clustertest"
 	"trivet/cluster/peer"
 	"trivet/fsm"
+	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/fsm/values"
 	"trivet/test/harness"
@@ -87,6 +88,24 @@ func TestWithoutAMajorityOutcomesAreUnknownOrRefusedAndLateOnesAreUndone(t *test
 	if refused, err := counter(t.Context(), leader, "refused"); taken != 5 || refused != 0 || err != nil {
 		t.Fatalf("taken %d, refused %d, %v", taken, refused, err)
 	}
+}
+
+func TestAHolderThatLeavesACutOffNodeKeepsItsLock(t *testing.T) {
+	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait = 3 * time.Second })
+	leader, followers := n.roles()
+	holder := followers[0].Connect(nil)
+	grant := mustDo(t, holder, &locks.Acquire{Key: "k", Limit: 1, Lease: time.Hour})
+	renew := &locks.Renew{Key: "k", Token: grant.Token, Lease: time.Hour}
+	n.isolate(followers[0])
+	if _, err := cluster.Do(t.Context(), holder, renew); err == nil {
+		t.Fatal("a node that is cut off renewed a lease")
+	}
+	holder.Close(op.ReleaseGrants)
+	mustDo(t, leader, renew)
+
+	n.isolate()
+	n.waitReady(followers[0])
+	mustDo(t, followers[0], renew) // which follows the close in the log
 }
 
 func TestAnIdleClusterWritesNothingAndTicksOnlyForADeadline(t *testing.T) {

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -46,6 +47,9 @@ func newProposal(client *Client, command op.Command) *proposal {
 func (p *proposal) finish(result fsm.Result) {
 	if p.done != nil && !p.finished {
 		p.result, p.finished = result, true
+		if p.client != nil {
+			p.client.stranded.Store(errors.Is(result.Err, ErrUnavailable) || errors.Is(result.Err, ErrOutcomeUnknown))
+		}
 		close(p.done)
 	}
 }

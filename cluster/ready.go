@@ -43,6 +43,7 @@ type leaderContact struct {
 	mu       sync.Mutex
 	linked   bool
 	isLeader bool
+	lostAt   time.Time
 	target   uint64    // an index that the leader had applied
 	targetAt time.Time // and when
 }
@@ -65,7 +66,19 @@ func (c *leaderContact) leading() {
 func (c *leaderContact) lost() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.linked, c.isLeader = false, false
+	if c.linked {
+		c.linked, c.isLeader, c.lostAt = false, false, time.Now()
+	}
+}
+
+// lostFor returns how long the node has been without a leader that it once had.
+func (c *leaderContact) lostFor() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.linked || c.lostAt.IsZero() {
+		return 0
+	}
+	return time.Since(c.lostAt)
 }
 
 func (c *leaderContact) check() error {

@@ -3,6 +3,7 @@ package faktory_test
 import (
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"strings"
 	"testing"
@@ -36,6 +37,23 @@ func TestWorkerKeepsItsStateWhenItsNodeDies(t *testing.T) {
 	expect(t, again, `BEAT {"wid":"w"}`, "quiet")
 	must(t, again.Ack("held"))
 	expect(t, producer, "INFO", `"total_processed":1,`)
+}
+
+func TestAFetchWhoseWorkerLeftDuringAFailoverTakesNoJob(t *testing.T) {
+	c := harness.Start(t, 3)
+	leader, follower := c.Leader(), c.Followers()[0]
+	leaver, stayer := wire.Faktory(t, follower.Faktory()), wire.Faktory(t, follower.Faktory())
+	must(t, stayer.Push(wire.Job{ID: "only"}))
+	leader.Kill()
+	must(t, leaver.Send("FETCH\r\n"))
+	must(t, leaver.Socket.(*net.TCPConn).CloseWrite())
+	if reply, err := leaver.ReadReply(); reply != "" || err != nil {
+		t.Fatalf("the worker that left got %q, %v", reply, err)
+	}
+	harness.WaitFor(t, "the job to go to the worker that stayed", func() bool {
+		job, _, _ := stayer.Fetch()
+		return job.ID == "only"
+	})
 }
 
 func TestWithoutAMajorityWorkersGetNoErrors(t *testing.T) {

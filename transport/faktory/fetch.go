@@ -49,7 +49,7 @@ func (s *session) parseFetch(args []byte) (*jobs.Fetch, error) {
 // only when the local replica shows a job that no other connection here is after.
 func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reservation {
 	began := time.Now()
-	wait := patience{conn: s.conn, until: began.Add(fetchWait)}
+	wait := patience{conn: s.conn, began: began, until: began.Add(fetchWait)}
 	defer wait.end()
 	for {
 		ticket := s.room.enter(command)

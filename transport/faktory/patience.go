@@ -6,9 +6,13 @@ import (
 	"trivet/transport/listener"
 )
 
+// slowCommit is far above a healthy commit, so that only a failover pays for a look at the socket.
+const slowCommit = 250 * time.Millisecond
+
 // patience is the waiting of one FETCH. It costs nothing until it first has to wait.
 type patience struct {
 	conn  *listener.Conn
+	began time.Time
 	until time.Time
 
 	timer        *time.Timer
@@ -32,8 +36,11 @@ func (p *patience) await(called <-chan struct{}) bool {
 	return false
 }
 
-// clientGone reports whether the client has hung up since the first wait began.
+// clientGone reports whether the client has hung up during a wait, be it for a job or for a slow commit.
 func (p *patience) clientGone() bool {
+	if p.timer == nil {
+		return time.Since(p.began) > slowCommit && p.conn.HasHungUp()
+	}
 	select {
 	case <-p.hungUp:
 		return true

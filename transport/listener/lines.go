@@ -135,6 +135,18 @@ func (c *Conn) makeRoom() {
 	}
 }
 
+// HasHungUp reports whether the client has closed or half-closed by now. It may
+// take a millisecond, and must not be called while WatchHangup is at work.
+func (c *Conn) HasHungUp() bool {
+	c.setReadDeadline(time.Now().Add(time.Millisecond))
+	for len(c.unread()) < largeBuffer {
+		if c.fill() != nil {
+			break
+		}
+	}
+	return c.readErr != nil
+}
+
 // WatchHangup reads ahead while the handler waits for something else. The
 // channel closes if the client closes or half-closes. The handler must call stop
 // before it reads again. Past 64 KiB of pipelined input a hang-up goes unseen.

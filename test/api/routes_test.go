@@ -198,6 +198,7 @@ func refusals(c *client) {
 		`POST /v1/jobs/dead/delete?q=x {"all":true}`:  "unknown parameter",
 		`POST /v1/locks/k/acquire {"lease_ms":0}`:     "lease_ms",
 		`POST /v1/locks/k/acquire {"mode":"x"}`:       "mode must be",
+		`POST /v1/locks/k%0Aok/acquire`:               "line end",
 		`POST /v1/locks/k/release {"token":"x"}`:      "token must be",
 		`PUT /v1/schedules/s {"at":"soon"}`:           "invalid timestamp",
 		`PUT /v1/rules/r {"runner":"shell"}`:          "pattern is required",

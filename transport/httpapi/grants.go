@@ -85,6 +85,8 @@ func (s *Server) acquireLock(r *request) (Grant, error) {
 	r.require(mode >= 0, "mode must be one of %s", strings.Join(modeNames, ", "))
 	acquire := &locks.Acquire{Key: r.name("key"), Mode: locks.Mode(mode), Lease: r.lease(wanted.LeaseMS), Policy: s.cfg.Locks}
 	r.require(acquire.Key != "" && len(acquire.Key) <= maxLockKeyBytes, "a key must be 1 to %d bytes", maxLockKeyBytes)
+	// Keys appear in the lines that dflockd's watchers are sent.
+	r.require(!strings.ContainsAny(acquire.Key, " \t\r\n"), "a key must hold no space, tab or line end")
 	switch {
 	case acquire.Mode == locks.Read || acquire.Mode == locks.Write:
 		r.require(wanted.Limit == nil, "a read or write lock has no limit")
@@ -120,10 +122,25 @@ func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Gr
 	if err == nil && grant.Queued() {
 		grant, err = w.await(r, wait)
 	}
-	if err != nil || r.Context().Err() != nil {
-		cluster.Post(w.client, &locks.Abandon{Request: waitNumber})
+	if err == nil && r.Context().Err() != nil {
+		err = errWaitCut // a client that has only half-closed still reads the reply
+	}
+	if err != nil && !errors.Is(err, locks.ErrBusy) {
+		err = w.abandon(r, err)
 	}
 	return grant, err
+}
+
+// abandon gives up the place or the grant. Only once the log has that is it true that nothing was done.
+func (w *lockWaiter) abandon(r *request, cause error) error {
+	abandon := &locks.Abandon{Request: waitNumber}
+	if errors.Is(cause, errWaitCut) {
+		if _, err := cluster.Do(r.Context(), w.client, abandon); err == nil {
+			return cause
+		}
+	}
+	cluster.Post(w.client, abandon)
+	return cluster.ErrOutcomeUnknown
 }
 
 type lockWaiter struct {

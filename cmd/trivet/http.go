@@ -1,6 +1,8 @@
 package main
 
 import (
+	"slices"
+
 	"trivet/cmd/trivet/settings"
 	"trivet/transport/httpapi"
 )
@@ -30,6 +32,10 @@ func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
 }
 
 func (s *httpSettings) attach(p *process) error {
+	guarded := slices.ContainsFunc(p.ports, func(other port) bool { return other.authenticated })
+	if guarded && s.token == "" && p.open[httpPort] != nil {
+		p.logger.Warn("the HTTP port has no token, so whoever reaches it needs none of the protocols' passwords; set --http-token-file")
+	}
 	p.serveHTTP(httpPort, httpapi.New(p.node, httpapi.Config{
 		Token:  s.token,
 		Guard:  p.guard(),

@@ -57,7 +57,7 @@ func (f *Fail) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) {
-	r := s.settle(f.JID, f.WID)
+	r := s.settle(tx, f.JID, f.WID)
 	if r == nil {
 		return op.None{}, ErrNotReserved
 	}

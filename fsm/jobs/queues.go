@@ -54,6 +54,12 @@ func (q *queue) announce(tx *op.Tx) {
 	}
 }
 
+// wake announces a queue whose jobs may no longer be held back.
+func (s *State) wake(tx *op.Tx, name string) {
+	q, _ := s.queues.Get(name)
+	q.announce(tx)
+}
+
 // openQueue returns the named queue for changing, and makes it if need be.
 func (s *State) openQueue(name string) *queue {
 	q, known := s.queues.GetMut(name)
@@ -85,13 +91,27 @@ func (p *Push) Apply(s *State, tx *op.Tx) (op.None, error) {
 		}
 	}
 	for _, job := range p.Jobs {
-		if due := job.Head().Due; due != 0 && (due > tx.Wall || !tx.WallAgreed) {
-			s.place(Scheduled, due, Entry{Job: job})
-		} else {
-			s.enqueue(tx, job)
-		}
+		s.accept(tx, job)
 	}
 	return op.None{}, nil
+}
+
+func (s *State) accept(tx *op.Tx, job Packed) {
+	if due := job.Head().Due; due != 0 && (due > tx.Wall || !tx.WallAgreed) {
+		s.place(Scheduled, due, Entry{Job: job})
+	} else {
+		s.enqueue(tx, job)
+	}
+}
+
+// Add pushes one job for another part of the state machine, at [op.WorkflowLevel]
+// or above. The job may have Extras. After an error nothing has changed.
+func (s *State) Add(tx *op.Tx, job Packed) error {
+	if _, ok := job.unpack(); !ok {
+		return ErrBadJob
+	}
+	s.accept(tx, job)
+	return nil
 }
 
 // QueueChange is what [ChangeQueues] does.
@@ -208,7 +228,7 @@ func (s *State) Queues() iter.Seq[QueueInfo] {
 // Available returns how many jobs [Fetch] could take from a queue.
 func (s *State) Available(name string) int {
 	q, _ := s.queues.Get(name)
-	return q.available()
+	return s.unthrottled(name, q.available())
 }
 
 // Waiting lists a queue's jobs from its head. Skipping takes logarithmic time.

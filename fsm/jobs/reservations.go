@@ -45,20 +45,21 @@ func (s *State) reserve(r *Reservation) {
 	s.byExpiry.Set(r)
 }
 
-func (s *State) release(r *Reservation) {
+func (s *State) release(tx *op.Tx, r *Reservation) {
 	s.byJID.Delete(r)
 	s.byExpiry.Delete(r)
+	s.freeSlot(tx, r.Key.ID)
 }
 
 // settle ends one reservation of a jid, if it has any. Jids need not be unique,
 // so it prefers one that the reporting worker holds.
-func (s *State) settle(jid, wid string) *Reservation {
+func (s *State) settle(tx *op.Tx, jid, wid string) *Reservation {
 	r := s.firstReserved(jid, wid)
 	if r == nil || r.WID != wid {
 		r = s.firstReserved(jid, "")
 	}
 	if r != nil {
-		s.release(r)
+		s.release(tx, r)
 	}
 	return r
 }
@@ -79,7 +80,7 @@ func (s *State) expireReservations(tx *op.Tx) {
 		if !ok || r.Expires > tx.Elapsed {
 			return
 		}
-		s.release(r)
+		s.release(tx, r)
 		s.counters.Expired++
 		s.fail(tx, r.Entry, &Fail{Cause: Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}})
 	}
@@ -105,7 +106,7 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 	}
 	for _, name := range f.Queues {
 		q, _ := s.queues.GetMut(name)
-		if q.available() == 0 {
+		if q.available() == 0 || !s.Admits(name, f.WID) {
 			continue
 		}
 		id, head, _ := q.jobs.PopMin()
@@ -115,6 +116,7 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 			ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
 		}
 		s.reserve(r)
+		s.takeSlot(tx, name, r)
 		return r, nil
 	}
 	return nil, nil
@@ -141,7 +143,7 @@ func (ret *Return) Fields(c *codec.Codec) {
 // Apply implements [op.Op].
 func (ret *Return) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if r, held := s.byJID.Get(&Reservation{JID: ret.JID, WID: ret.WID, Entry: Entry{Key: Key{ID: ret.ID}}}); held {
-		s.release(r)
+		s.release(tx, r)
 		q := s.openQueue(r.Job.Head().Queue)
 		q.jobs.Set(r.Key.ID, waiting{job: r.Job, enqueuedAt: r.EnqueuedAt})
 		q.announce(tx)
@@ -163,7 +165,7 @@ func (a *Ack) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (a *Ack) Apply(s *State, tx *op.Tx) (bool, error) {
-	if s.settle(a.JID, a.WID) == nil {
+	if s.settle(tx, a.JID, a.WID) == nil {
 		return false, nil
 	}
 	s.count(tx.Wall, Outcomes{Processed: 1})

@@ -16,6 +16,8 @@ const (
 	recordWorker
 	recordLink
 	recordImported
+	recordThrottle
+	recordSlot
 )
 
 type totalsRecord struct{ *State }
@@ -98,6 +100,12 @@ func (s *State) Save(put op.SaveFunc) {
 		return true
 	})
 	s.imported.Save(put, recordImported)
+	for _, t := range s.throttles.Scan {
+		put(recordThrottle, t)
+	}
+	for sl := range s.slots.byID.All() {
+		put(recordSlot, sl)
+	}
 }
 
 // Load implements [op.Part].
@@ -125,6 +133,10 @@ func (s *State) Load(kind uint8, record []byte) error {
 		return load(record, func(r *linkRecord) { s.links.Set(r.conn, r.wid) })
 	case recordImported:
 		return s.imported.Load(record)
+	case recordThrottle:
+		return load(record, func(t *Throttle) { s.throttles.Set(t.Queue, t) })
+	case recordSlot:
+		return load(record, s.slots.add)
 	default:
 		return op.ErrUnknownRecord
 	}

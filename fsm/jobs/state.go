@@ -38,6 +38,8 @@ var Commands = []op.Definition[State]{
 	op.Define(13, (*Flush).Apply, op.Traits{}),
 	op.Define(14, (*Import).Apply, op.Traits{Grows: true}),
 	op.Define(15, (*ForgetImports).Apply, op.Traits{}),
+	op.Define(16, (*SetThrottle).Apply, op.Traits{Level: op.WorkflowLevel}),
+	op.Define(17, (*RemoveThrottle).Apply, op.Traits{Level: op.WorkflowLevel}),
 }
 
 // advanceLimit is the most that one entry handles of each kind of deadline.
@@ -45,7 +47,8 @@ const advanceLimit = 2048
 
 // State is the replicated state of this package.
 type State struct {
-	lastID uint64
+	lastID    uint64
+	throttles ordered.Map[string, *Throttle] // by queue
 	store
 	registry
 }
@@ -59,11 +62,12 @@ type store struct {
 	counters Counters
 	days     ordered.Map[int64, Outcomes] // by days since 1970, in UTC
 	imported imported.Marks
+	slots    slots
 }
 
 // New returns empty state.
 func New() *State {
-	return &State{store: newStore(), registry: registry{
+	return &State{throttles: ordered.NewMap[string, *Throttle](), store: newStore(), registry: registry{
 		workers: ordered.NewMap[string, *Worker](),
 		byBeat:  ordered.NewSet(beatsEarlier),
 		links:   ordered.NewMap[op.Conn, string](),
@@ -77,6 +81,7 @@ func newStore() store {
 		byExpiry: ordered.NewSet(expiresEarlier),
 		days:     ordered.NewMap[int64, Outcomes](),
 		imported: imported.NewMarks(),
+		slots:    newSlots(),
 	}
 	for set := range s.sets {
 		s.sets[set] = ordered.NewSet(dueEarlier)
@@ -94,12 +99,14 @@ func (s *State) Clone() *State {
 	c.byJID, c.byExpiry = s.byJID.Clone(), s.byExpiry.Clone()
 	c.workers, c.links, c.byBeat = s.workers.Clone(), s.links.Clone(), s.byBeat.Clone()
 	c.imported = s.imported.Clone()
+	c.throttles, c.slots = s.throttles.Clone(), s.slots.clone()
 	return &c
 }
 
 // Advance implements [op.Part].
 func (s *State) Advance(tx *op.Tx) {
 	s.expireReservations(tx)
+	s.expireSlots(tx)
 	if !tx.WallAgreed {
 		return
 	}
@@ -115,6 +122,9 @@ func (s *State) Next() op.Deadlines {
 	if first, ok := s.byExpiry.Min(); ok {
 		next.Elapsed = first.Expires
 	}
+	if first, ok := s.slots.byExpiry.Min(); ok {
+		next.Elapsed = min(next.Elapsed, first.expires)
+	}
 	for set := range setCount {
 		next.Wall = min(next.Wall, s.nextSweep(set))
 	}
@@ -129,7 +139,7 @@ func (s *State) nextID() uint64 {
 	return s.lastID
 }
 
-// Flush deletes all jobs, queues, counters and history, and forgets imports. Workers stay.
+// Flush deletes all jobs, queues, counters and history, and forgets imports. Workers and throttles stay.
 type Flush struct{}
 
 // Fields implements [codec.Value].

@@ -1,0 +1,211 @@
+package jobs
+
+import (
+	"cmp"
+	"errors"
+	"iter"
+	"time"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+	"trivet/fsm/ordered"
+)
+
+// ErrBadThrottle means that a [Throttle] has no queue, no limit, or a negative number.
+var ErrBadThrottle = errors.New("a throttle needs a queue and a concurrency or worker limit above 0, and no negative number")
+
+// Throttle limits how many jobs of a queue are out at once. Each reservation
+// takes a slot, until it ends or Timeout passes.
+type Throttle struct {
+	Queue       string
+	Concurrency int64         // slots in the whole cluster; 0 for no limit
+	PerWorker   int64         // slots of each wid; 0 for no limit
+	Timeout     time.Duration // 0 keeps a slot for as long as its reservation
+}
+
+// Fields implements [codec.Value].
+func (t *Throttle) Fields(c *codec.Codec) {
+	codec.String(c, &t.Queue)
+	codec.Int(c, &t.Concurrency)
+	codec.Int(c, &t.PerWorker)
+	codec.Int(c, &t.Timeout)
+}
+
+// Check returns the error that [SetThrottle] would.
+func (t *Throttle) Check() error {
+	if t.Queue == "" || min(t.Concurrency, t.PerWorker, int64(t.Timeout)) < 0 || max(t.Concurrency, t.PerWorker) == 0 {
+		return ErrBadThrottle
+	}
+	return nil
+}
+
+// slot is a reservation's share of a throttle.
+type slot struct {
+	id         uint64 // of the reservation
+	queue, wid string
+	expires    op.Elapsed
+}
+
+func (sl *slot) Fields(c *codec.Codec) {
+	codec.Uint(c, &sl.id)
+	codec.String(c, &sl.queue)
+	codec.String(c, &sl.wid)
+	codec.Int(c, &sl.expires)
+}
+
+// slots holds those of all throttles.
+type slots struct {
+	byID     ordered.Set[*slot]
+	byExpiry ordered.Set[*slot]
+	counts   ordered.Map[string, int64] // by queue, and by workerShare
+}
+
+func newSlots() slots {
+	return slots{
+		byID: ordered.NewSet(func(a, b *slot) bool { return a.id < b.id }),
+		byExpiry: ordered.NewSet(func(a, b *slot) bool {
+			return cmp.Or(cmp.Compare(a.expires, b.expires), cmp.Compare(a.id, b.id)) < 0
+		}),
+		counts: ordered.NewMap[string, int64](),
+	}
+}
+
+func (s slots) clone() slots { return slots{s.byID.Clone(), s.byExpiry.Clone(), s.counts.Clone()} }
+
+func workerShare(queue, wid string) string { return queue + " " + wid }
+
+func (s slots) taken(share string) int64 {
+	count, _ := s.counts.Get(share)
+	return count
+}
+
+func (s slots) count(sl *slot, change int64) {
+	for _, share := range [...]string{sl.queue, workerShare(sl.queue, sl.wid)} {
+		if count := s.taken(share) + change; count > 0 {
+			s.counts.Set(share, count)
+		} else {
+			s.counts.Delete(share)
+		}
+	}
+}
+
+func (s slots) add(sl *slot) {
+	s.byID.Set(sl)
+	s.byExpiry.Set(sl)
+	s.count(sl, 1)
+}
+
+func (s *State) takeSlot(tx *op.Tx, queue string, r *Reservation) {
+	t, throttled := s.throttles.Get(queue)
+	if !throttled {
+		return
+	}
+	sl := &slot{id: r.Key.ID, queue: t.Queue, wid: r.WID, expires: op.Never}
+	if t.Timeout > 0 {
+		sl.expires = tx.Elapsed.Add(t.Timeout)
+	}
+	s.slots.add(sl)
+}
+
+func (s *State) freeSlot(tx *op.Tx, id uint64) {
+	if s.slots.byID.Len() == 0 {
+		return
+	}
+	if sl, taken := s.slots.byID.Delete(&slot{id: id}); taken {
+		s.slots.byExpiry.Delete(sl)
+		s.slots.count(sl, -1)
+		s.wake(tx, sl.queue)
+	}
+}
+
+func (s *State) expireSlots(tx *op.Tx) {
+	for range advanceLimit {
+		first, ok := s.slots.byExpiry.Min()
+		if !ok || first.expires > tx.Elapsed {
+			return
+		}
+		s.freeSlot(tx, first.id)
+	}
+}
+
+// unthrottled returns how many of a queue's jobs its limit for the cluster lets out.
+func (s *State) unthrottled(queue string, jobs int) int {
+	if t, throttled := s.throttles.Get(queue); throttled && t.Concurrency > 0 {
+		return int(min(int64(jobs), max(0, t.Concurrency-s.slots.taken(queue))))
+	}
+	return jobs
+}
+
+// Admits reports whether a queue's throttle, if it has one, has a slot for a worker.
+func (s *State) Admits(queue, wid string) bool {
+	t, throttled := s.throttles.Get(queue)
+	return !throttled || s.unthrottled(queue, 1) > 0 && (t.PerWorker == 0 || s.slots.taken(workerShare(queue, wid)) < t.PerWorker)
+}
+
+// SetThrottle makes or replaces the throttle of a queue, which need not be known.
+// Jobs that are already out count against a new one. Its result is whether it is new.
+type SetThrottle struct{ Throttle }
+
+// Apply implements [op.Op].
+func (st *SetThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
+	if err := st.Check(); err != nil {
+		return false, err
+	}
+	t := st.Throttle
+	_, replaced := s.throttles.Set(t.Queue, &t)
+	if !replaced {
+		for r := range s.Reservations(0) {
+			if r.Job.Head().Queue == t.Queue {
+				s.takeSlot(tx, t.Queue, r)
+			}
+		}
+	}
+	s.wake(tx, t.Queue)
+	return !replaced, nil
+}
+
+// RemoveThrottle ends the throttle of a queue. Its result is whether there was one.
+type RemoveThrottle struct{ Queue string }
+
+// Fields implements [codec.Value].
+func (rt *RemoveThrottle) Fields(c *codec.Codec) { codec.String(c, &rt.Queue) }
+
+// Apply implements [op.Op].
+func (rt *RemoveThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
+	_, removed := s.throttles.Delete(rt.Queue)
+	for _, sl := range s.slots.byID.Items() {
+		if sl.queue == rt.Queue {
+			s.freeSlot(tx, sl.id)
+		}
+	}
+	return removed, nil
+}
+
+// ThrottleInfo describes a throttle.
+type ThrottleInfo struct {
+	Throttle
+	Taken int64 // slots
+}
+
+// Throttle looks up the throttle of a queue.
+func (s *State) Throttle(queue string) (ThrottleInfo, bool) {
+	t, throttled := s.throttles.Get(queue)
+	if !throttled {
+		return ThrottleInfo{}, false
+	}
+	return ThrottleInfo{*t, s.slots.taken(queue)}, true
+}
+
+// ThrottleCount returns the number of throttles.
+func (s *State) ThrottleCount() int { return s.throttles.Len() }
+
+// Throttles lists a page of throttles by queue.
+func (s *State) Throttles(page ordered.Page) iter.Seq[ThrottleInfo] {
+	return func(yield func(ThrottleInfo) bool) {
+		for queue, t := range ordered.Names(s.throttles, page) {
+			if !yield(ThrottleInfo{*t, s.slots.taken(queue)}) {
+				return
+			}
+		}
+	}
+}

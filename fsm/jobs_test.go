@@ -51,7 +51,5 @@ func drawJobsCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&jobs.Clear{Set: jobs.Set(choice)},
 		&jobs.Push{Jobs: []jobs.Packed{job.Pack(), job.Pack()[:choice]}},
 		&jobs.Flush{},
-		&jobs.SetThrottle{Throttle: jobs.Throttle{Queue: queue, Concurrency: int64(choice), PerWorker: int64(set), Timeout: time.Duration(set) * time.Second}},
-		&jobs.RemoveThrottle{Queue: queue},
 	}).Draw(t, "jobs")
 }

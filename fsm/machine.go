@@ -42,7 +42,7 @@ func New() *Machine {
 	m.Signals = signals.New()
 	m.Locks = locks.New(m.Signals)
 	m.Values = values.New(m.Signals)
-	m.Jobs = jobs.New()
+	m.Jobs = jobs.New(m.Locks)
 	m.Schedule = schedule.New()
 	return m
 }
@@ -53,7 +53,7 @@ func (m *Machine) Clone() *Machine {
 	c.Signals = m.Signals.Clone()
 	c.Locks = m.Locks.Clone(c.Signals)
 	c.Values = m.Values.Clone(c.Signals)
-	c.Jobs = m.Jobs.Clone()
+	c.Jobs = m.Jobs.Clone(c.Locks)
 	c.Schedule = m.Schedule.Clone()
 	return c
 }

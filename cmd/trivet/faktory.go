@@ -55,6 +55,7 @@ func (s *faktorySettings) attach(p *process) error {
 		Limits:           s.limits(),
 		DefaultBacktrace: s.Backtrace,
 		Description:      s.Description,
+		Logger:           p.logger,
 	})
 	p.serve(faktoryPort, server)
 	p.background(func(ctx context.Context) error {

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"testing"
 
+	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 )
@@ -26,7 +27,7 @@ func liveBytes() float64 {
 func BenchmarkPushFetchAck(b *testing.B) {
 	for _, stored := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint(stored, "-stored"), func(b *testing.B) {
-			s, tx, empty := jobs.New(), &op.Tx{WallAgreed: true}, liveBytes()
+			s, tx, empty := fsm.New().Jobs, &op.Tx{WallAgreed: true}, liveBytes()
 			for i := range stored {
 				_, _ = typicalJob(i).Apply(s, tx)
 			}

@@ -8,6 +8,9 @@
 // A stored job is one string, a [Packed]. Its arguments are bytes that this
 // package never looks into.
 //
+// A job may have [Options]: a batch, uniqueness, an expiry, tracking or a lock.
+// Each has a file of its own, and options.go says when each hears of the job.
+//
 // No command takes time in proportion to the jobs stored: what deletes many
 // lets go of a whole tree, and what picks among many is given their keys.
 //

@@ -57,17 +57,22 @@ func (f *Fail) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) {
-	r := s.settle(tx, f.JID, f.WID)
+	r := s.reserved(f.JID, f.WID)
 	if r == nil {
 		return op.None{}, ErrNotReserved
 	}
-	s.fail(tx, r.Entry, f)
+	s.fail(tx, s.release(tx, r), f)
 	return op.None{}, nil
 }
 
 func (s *State) fail(tx *op.Tx, entry Entry, report *Fail) {
 	s.count(tx.Wall, Outcomes{Processed: 1, Failed: 1})
 	job := entry.Job.Unpack()
+	if o := job.Options(); o != nil && job.retried() {
+		s.failed(tx, entry.Job, o, Failed)
+	} else if o != nil {
+		s.failed(tx, entry.Job, o, Died)
+	}
 	if job.Retry == 0 {
 		return
 	}
@@ -85,13 +90,21 @@ func (s *State) fail(tx *op.Tx, entry Entry, report *Fail) {
 	failure.Backtrace = failure.Backtrace[:min(max(lines, 0), int64(len(failure.Backtrace)))]
 
 	set, at := Dead, tx.Wall
-	if failure.RetryCount < job.Retry {
+	if job.retried() {
 		failure.NextAt = tx.Wall.Add(backoff(failure.RetryCount, tx.Random()))
 		set, at = Retries, failure.NextAt
 	}
 	job.Failure = &failure
 	entry.Job = job.Pack()
 	s.place(set, at, entry)
+}
+
+// retried reports whether one more failure leaves the job a retry.
+func (j *Job) retried() bool {
+	if j.Failure == nil {
+		return j.Retry > 0
+	}
+	return j.Failure.RetryCount+1 < j.Retry
 }
 
 // backoff is Faktory's: 25 retries span about 20 days.

@@ -38,7 +38,7 @@ type Job struct {
 	HasBacktrace bool  // false leaves the number to the [Fail] command
 
 	Failure *Failure // the latest, if any
-	// Extras is for the commands of higher feature levels. [Push] refuses it.
+	// Extras holds its [Options]. [Push] refuses it; [Submit] takes it.
 	Extras string
 }
 
@@ -87,6 +87,14 @@ func (p Packed) unpack() (job Job, ok bool) {
 	return job, !u.broken && u.rest == ""
 }
 
+// extras finds that field without unpacking the others.
+func (p Packed) extras() string {
+	u := unpacker{rest: string(p)}
+	_, _, _, _, _ = u.text(), u.text(), u.text(), u.number(), u.number()
+	_, _, _, _ = u.text(), u.text(), u.text(), u.text()
+	return u.text()
+}
+
 func (j *Job) reserveFor() time.Duration {
 	if j.ReserveSeconds == 0 {
 		return defaultReserveSeconds * time.Second
@@ -119,6 +127,11 @@ func (u *unpacker) head() Job {
 }
 
 func (u *unpacker) number() int64 {
+	if u.rest != "" && u.rest[0] < 0x80 { // most take one byte
+		small := int64(u.rest[0])
+		u.rest = u.rest[1:]
+		return small>>1 ^ -(small & 1)
+	}
 	number, size := binary.Varint([]byte(u.rest[:min(len(u.rest), binary.MaxVarintLen64)]))
 	if size <= 0 {
 		u.rest, u.broken = "", true

@@ -2,6 +2,7 @@ package jobs
 
 import (
 	"iter"
+	"math"
 
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
@@ -35,12 +36,38 @@ func (s *State) WorkersIn(page ordered.Page) iter.Seq[Worker] {
 	}
 }
 
-// WaitingAfter lists the jobs behind one in a queue. The zero Key lists all.
+// WaitingAfter lists the jobs behind one in a queue, blocked or not. The zero Key lists all.
 func (s *State) WaitingAfter(name string, last Key) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
-		if q, known := s.queues.Get(name); known {
-			q.jobs.Ascend(last.ID, func(id uint64, w waiting) bool { return id == last.ID || yield(w.entry(id)) })
+		q, known := s.queues.Get(name)
+		if !known {
+			return
 		}
+		at := last.ID
+		blockedBefore := func(id uint64) bool {
+			for entry := range entriesAfter(q.blocked, at) {
+				if entry.Key.ID > id {
+					break
+				}
+				if !yield(entry) {
+					return false
+				}
+			}
+			at = id
+			return true
+		}
+		for entry := range entriesAfter(q.jobs, last.ID) {
+			if !blockedBefore(entry.Key.ID) || !yield(entry) {
+				return
+			}
+		}
+		blockedBefore(math.MaxUint64)
+	}
+}
+
+func entriesAfter(jobs ordered.Map[uint64, waiting], last uint64) iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		jobs.Ascend(last, func(id uint64, w waiting) bool { return id == last || yield(w.entry(id)) })
 	}
 }
 

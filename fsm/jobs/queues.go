@@ -18,9 +18,13 @@ func (Ready) IsEvent() {}
 
 // queue may be changed only after a GetMut, which copies it if a clone shares it.
 type queue struct {
+	name   string
 	paused bool
 	jobs   ordered.Map[uint64, waiting] // by ID, so oldest first
 	ready  op.Event                     // made once, to save each push an allocation
+
+	blocked ordered.Map[uint64, waiting] // the jobs that wait for a lock, which are not in jobs
+	lines   ordered.Set[*linePlace]      // all that need one, blocked or not
 }
 
 type waiting struct {
@@ -35,7 +39,7 @@ func (w waiting) entry(id uint64) Entry {
 // IsoCopy is called by the tree of queues when it copies a shared node.
 func (q *queue) IsoCopy() *queue {
 	c := *q
-	c.jobs = c.jobs.Clone()
+	c.jobs, c.blocked, c.lines = c.jobs.Clone(), c.blocked.Clone(), c.lines.Clone()
 	return &c
 }
 
@@ -44,6 +48,13 @@ func (q *queue) available() int {
 		return 0
 	}
 	return q.jobs.Len()
+}
+
+func (q *queue) find(id uint64) (waiting, bool) {
+	if w, found := q.jobs.Get(id); found {
+		return w, true
+	}
+	return q.blocked.Get(id)
 }
 
 // announce emits one event for a run of jobs that join the same queue.
@@ -65,15 +76,26 @@ func (s *State) openQueue(name string) *queue {
 	q, known := s.queues.GetMut(name)
 	if !known {
 		name = strings.Clone(name) // or it would pin the job that it is part of
-		q = &queue{jobs: ordered.NewMap[uint64, waiting](), ready: Ready{Queue: name}}
+		q = &queue{
+			name: name, jobs: ordered.NewMap[uint64, waiting](), ready: Ready{Queue: name},
+			blocked: ordered.NewMap[uint64, waiting](), lines: ordered.NewSet(aheadInLine),
+		}
 		s.queues.Set(name, q)
 	}
 	return q
 }
 
 func (s *State) enqueue(tx *op.Tx, job Packed) {
-	q := s.openQueue(job.Head().Queue)
-	q.jobs.Load(s.nextID(), waiting{job: job, enqueuedAt: tx.Wall})
+	s.insert(tx, s.nextID(), waiting{job: job, enqueuedAt: tx.Wall})
+}
+
+func (s *State) insert(tx *op.Tx, id uint64, w waiting) {
+	q, o := s.openQueue(w.job.Head().Queue), w.job.Options()
+	if s.track(tx, w.job, o, Enqueued); o != nil && o.Lock != "" {
+		s.joinLine(tx, q, id, w, o.Lock)
+		return
+	}
+	q.jobs.Load(id, w)
 	q.announce(tx)
 }
 
@@ -102,16 +124,6 @@ func (s *State) accept(tx *op.Tx, job Packed) {
 	} else {
 		s.enqueue(tx, job)
 	}
-}
-
-// Add pushes one job for another part of the state machine, at [op.WorkflowLevel]
-// or above. The job may have Extras. After an error nothing has changed.
-func (s *State) Add(tx *op.Tx, job Packed) error {
-	if _, ok := job.unpack(); !ok {
-		return ErrBadJob
-	}
-	s.accept(tx, job)
-	return nil
 }
 
 // QueueChange is what [ChangeQueues] does.
@@ -160,6 +172,7 @@ func (cq *ChangeQueues) Apply(s *State, tx *op.Tx) (int, error) {
 		q.paused = cq.Change == Pause
 		q.announce(tx)
 	}
+	s.withdrawIdleClaims(tx)
 	return changed, nil
 }
 
@@ -176,24 +189,30 @@ func (d *DiscardWaiting) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (d *DiscardWaiting) Apply(s *State, _ *op.Tx) (int, error) {
+func (d *DiscardWaiting) Apply(s *State, tx *op.Tx) (int, error) {
 	q, known := s.queues.GetMut(d.Queue)
 	if !known {
 		return 0, nil
 	}
-	before := q.jobs.Len()
+	discarded := 0
 	for _, key := range d.Keys {
-		q.jobs.Delete(key.ID)
+		if w, found := q.find(key.ID); found {
+			q.jobs.Delete(key.ID)
+			q.blocked.Delete(key.ID)
+			s.leaveLine(tx, q, key.ID, w.job.Options())
+			discarded++
+		}
 	}
-	return before - q.jobs.Len(), nil
+	return discarded, nil
 }
 
 // QueueInfo describes a queue.
 type QueueInfo struct {
-	Name   string
-	Size   int
-	Paused bool
-	Oldest op.Wall // when the job at its head was enqueued; 0 if it is empty
+	Name    string
+	Size    int
+	Blocked int // of those, the ones that wait for a lock
+	Paused  bool
+	Oldest  op.Wall // when the job at its head was enqueued; 0 if it is empty
 }
 
 // Latency returns how long the job at the head of the queue has waited.
@@ -206,7 +225,10 @@ func (q QueueInfo) Latency(now op.Wall) time.Duration {
 
 func (q *queue) info(name string) QueueInfo {
 	_, head, _ := q.jobs.Min()
-	return QueueInfo{Name: name, Size: q.jobs.Len(), Paused: q.paused, Oldest: head.enqueuedAt}
+	if _, w, ok := q.blocked.Min(); ok && (q.jobs.Len() == 0 || w.enqueuedAt < head.enqueuedAt) {
+		head = w
+	}
+	return QueueInfo{Name: name, Size: q.jobs.Len() + q.blocked.Len(), Blocked: q.blocked.Len(), Paused: q.paused, Oldest: head.enqueuedAt}
 }
 
 // Queue describes one queue. An unknown one looks empty.
@@ -225,13 +247,13 @@ func (s *State) Queues() iter.Seq[QueueInfo] {
 	}
 }
 
-// Available returns how many jobs [Fetch] could take from a queue.
+// Available returns how many jobs [Fetch] could take from a queue, or may find expired or blocked.
 func (s *State) Available(name string) int {
 	q, _ := s.queues.Get(name)
 	return s.unthrottled(name, q.available())
 }
 
-// Waiting lists a queue's jobs from its head. Skipping takes logarithmic time.
+// Waiting lists a queue's jobs from its head, less the blocked ones. Skipping takes logarithmic time.
 func (s *State) Waiting(name string, skip int) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		q, known := s.queues.Get(name)
@@ -247,7 +269,7 @@ func (s *State) Waiting(name string, skip int) iter.Seq[Entry] {
 // FindWaiting looks up a job in a queue.
 func (s *State) FindWaiting(name string, key Key) (Entry, bool) {
 	if q, known := s.queues.Get(name); known {
-		if w, ok := q.jobs.Get(key.ID); ok {
+		if w, ok := q.find(key.ID); ok {
 			return w.entry(key.ID), true
 		}
 	}

@@ -45,23 +45,23 @@ func (s *State) reserve(r *Reservation) {
 	s.byExpiry.Set(r)
 }
 
-func (s *State) release(tx *op.Tx, r *Reservation) {
+// release ends a reservation, and returns its job.
+func (s *State) release(tx *op.Tx, r *Reservation) Entry {
 	s.byJID.Delete(r)
 	s.byExpiry.Delete(r)
 	s.freeSlot(tx, r.Key.ID)
+	entry := r.Entry
+	entry.Job = s.releaseLock(tx, entry.Job)
+	return entry
 }
 
-// settle ends one reservation of a jid, if it has any. Jids need not be unique,
+// reserved finds one reservation of a jid, if it has any. Jids need not be unique,
 // so it prefers one that the reporting worker holds.
-func (s *State) settle(tx *op.Tx, jid, wid string) *Reservation {
-	r := s.firstReserved(jid, wid)
-	if r == nil || r.WID != wid {
-		r = s.firstReserved(jid, "")
+func (s *State) reserved(jid, wid string) *Reservation {
+	if r := s.firstReserved(jid, wid); r != nil && r.WID == wid {
+		return r
 	}
-	if r != nil {
-		s.release(tx, r)
-	}
-	return r
+	return s.firstReserved(jid, "")
 }
 
 func (s *State) firstReserved(jid, fromWID string) (first *Reservation) {
@@ -80,14 +80,18 @@ func (s *State) expireReservations(tx *op.Tx) {
 		if !ok || r.Expires > tx.Elapsed {
 			return
 		}
-		s.release(tx, r)
-		s.counters.Expired++
-		s.fail(tx, r.Entry, &Fail{Cause: Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}})
+		s.expire(tx, r)
 	}
+}
+
+func (s *State) expire(tx *op.Tx, r *Reservation) {
+	s.counters.Expired++
+	s.fail(tx, s.release(tx, r), &Fail{Cause: Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}})
 }
 
 // Fetch reserves the oldest job of the first of its queues that has one to give.
 // Its result is nil if none has, or if the worker is no longer [Running].
+// It also gives up after many expired or blocked jobs, and may then be sent again.
 type Fetch struct {
 	Queues []string
 	WID    string
@@ -104,22 +108,34 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 	if s.Phase(f.WID) != Running {
 		return nil, nil
 	}
+	passed := 0
 	for _, name := range f.Queues {
-		q, _ := s.queues.GetMut(name)
-		if q.available() == 0 || !s.Admits(name, f.WID) {
-			continue
+		for q, _ := s.queues.GetMut(name); q.available() > 0 && s.Admits(name, f.WID); passed++ {
+			if passed == advanceLimit {
+				return nil, nil
+			}
+			if r := s.takeHead(tx, q, f.WID); r != nil {
+				return r, nil
+			}
 		}
-		id, head, _ := q.jobs.PopMin()
-		job := head.job.Head()
-		r := &Reservation{
-			Entry: head.entry(id), JID: job.JID, WID: f.WID,
-			ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
-		}
-		s.reserve(r)
-		s.takeSlot(tx, name, r)
-		return r, nil
 	}
 	return nil, nil
+}
+
+// takeHead reserves the oldest job of a queue, unless that has expired or must wait for its lock.
+func (s *State) takeHead(tx *op.Tx, q *queue, wid string) *Reservation {
+	id, head, _ := q.jobs.PopMin()
+	job := head.job.Head()
+	r := &Reservation{
+		Entry: head.entry(id), JID: job.JID, WID: wid,
+		ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
+	}
+	if o := head.job.Options(); o != nil && !s.start(tx, q, r, o) {
+		return nil
+	}
+	s.reserve(r)
+	s.takeSlot(tx, q.name, r)
+	return r
 }
 
 // Return undoes a [Fetch] whose job never reached the worker: the job takes its
@@ -143,10 +159,7 @@ func (ret *Return) Fields(c *codec.Codec) {
 // Apply implements [op.Op].
 func (ret *Return) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if r, held := s.byJID.Get(&Reservation{JID: ret.JID, WID: ret.WID, Entry: Entry{Key: Key{ID: ret.ID}}}); held {
-		s.release(tx, r)
-		q := s.openQueue(r.Job.Head().Queue)
-		q.jobs.Set(r.Key.ID, waiting{job: r.Job, enqueuedAt: r.EnqueuedAt})
-		q.announce(tx)
+		s.insert(tx, r.Key.ID, waiting{job: s.release(tx, r).Job, enqueuedAt: r.EnqueuedAt})
 	}
 	return op.None{}, nil
 }
@@ -165,8 +178,13 @@ func (a *Ack) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (a *Ack) Apply(s *State, tx *op.Tx) (bool, error) {
-	if s.settle(tx, a.JID, a.WID) == nil {
+	r := s.reserved(a.JID, a.WID)
+	if r == nil {
 		return false, nil
+	}
+	job := s.release(tx, r).Job
+	if o := job.Options(); o != nil {
+		s.succeeded(tx, job, o)
 	}
 	s.count(tx.Wall, Outcomes{Processed: 1})
 	return true, nil

@@ -101,6 +101,7 @@ func (m *Move) Apply(s *State, tx *op.Tx) (int, error) {
 			s.enqueue(tx, entry.Job)
 		case Kill:
 			s.place(Dead, tx.Wall, entry)
+			s.track(tx, entry.Job, entry.Job.Options(), Died)
 		case Discard:
 		}
 	}

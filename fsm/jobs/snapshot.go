@@ -18,6 +18,11 @@ const (
 	recordImported
 	recordThrottle
 	recordSlot
+	recordBlocked // belongs to the queue before it
+	recordLineClaim
+	recordBatch
+	recordTrack
+	recordUnique
 )
 
 type totalsRecord struct{ *State }
@@ -82,6 +87,9 @@ func (s *State) Save(put op.SaveFunc) {
 		for job.Entry = range s.Waiting(q.Name, 0) {
 			put(recordWaiting, &job.Entry)
 		}
+		for job.Entry = range s.BlockedAfter(q.Name, Key{}) {
+			put(recordBlocked, &job.Entry)
+		}
 	}
 	for job.set = range setCount {
 		for job.Entry = range s.Entries(job.set, 0) {
@@ -100,12 +108,23 @@ func (s *State) Save(put op.SaveFunc) {
 		return true
 	})
 	s.imported.Save(put, recordImported)
+	s.saveWorkflows(put)
+}
+
+// saveWorkflows writes nothing below [op.WorkflowLevel], where none of this state exists.
+func (s *State) saveWorkflows(put op.SaveFunc) {
 	for _, t := range s.throttles.Scan {
 		put(recordThrottle, t)
 	}
 	for sl := range s.slots.byID.All() {
 		put(recordSlot, sl)
 	}
+	for claim := range s.lineClaims.All() {
+		put(recordLineClaim, claim)
+	}
+	s.batches.save(put, recordBatch)
+	s.tracks.save(put, recordTrack)
+	s.uniques.save(put, recordUnique)
 }
 
 // Load implements [op.Part].
@@ -117,22 +136,55 @@ func (s *State) Load(kind uint8, record []byte) error {
 		return load(record, func(r *dayRecord) { s.days.Set(r.day, r.Outcomes) })
 	case recordQueue:
 		return load(record, func(r *queueRecord) { s.openQueue(r.name).paused = r.paused })
-	case recordWaiting:
+	case recordWaiting, recordBlocked:
 		_, q, ok := s.queues.MaxMut()
 		if !ok {
 			return codec.ErrMalformed
 		}
-		return load(record, func(e *Entry) { q.jobs.Load(e.Key.ID, waiting{job: e.Job, enqueuedAt: e.EnqueuedAt}) })
+		return load(record, func(e *Entry) { q.restore(e, kind == recordBlocked) })
 	case recordInSet:
 		return load(record, func(r *setRecord) { s.sets[r.set].Load(r.Entry) })
 	case recordReservation:
-		return load(record, s.reserve)
+		return load(record, s.restoreReservation)
 	case recordWorker:
 		return load(record, func(w *Worker) { s.put(*w) })
 	case recordLink:
 		return load(record, func(r *linkRecord) { s.links.Set(r.conn, r.wid) })
 	case recordImported:
 		return s.imported.Load(record)
+	default:
+		return s.loadWorkflow(kind, record)
+	}
+}
+
+func (q *queue) restore(e *Entry, blocked bool) {
+	into := q.jobs
+	if blocked {
+		into = q.blocked
+	}
+	into.Load(e.Key.ID, waiting{job: e.Job, enqueuedAt: e.EnqueuedAt})
+	if o := e.Job.Options(); o != nil && o.Lock != "" {
+		q.lines.Set(&linePlace{o.Lock, e.Key.ID})
+	}
+}
+
+func (s *State) restoreReservation(r *Reservation) {
+	s.reserve(r)
+	if o := r.Job.Options(); o != nil && o.Fence != 0 {
+		s.lockHolders.Set(o.Lock, r)
+	}
+}
+
+func (s *State) loadWorkflow(kind uint8, record []byte) error {
+	switch kind {
+	case recordLineClaim:
+		return load(record, func(claim *lineClaim) { s.lineClaims.Set(claim) })
+	case recordBatch:
+		return load(record, s.batches.put)
+	case recordTrack:
+		return load(record, s.tracks.put)
+	case recordUnique:
+		return load(record, s.uniques.put)
 	case recordThrottle:
 		return load(record, func(t *Throttle) { s.throttles.Set(t.Queue, t) })
 	case recordSlot:

@@ -5,12 +5,13 @@ import (
 
 	"trivet/fsm/codec"
 	"trivet/fsm/imported"
+	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
 )
 
 var (
-	// ErrBadJob means that a pushed job was not made by [Job.Pack], or has Extras.
+	// ErrBadJob means that a pushed job was not made by [Job.Pack], or has Extras that it may not.
 	ErrBadJob = errors.New("malformed job")
 	// ErrNotReserved means that no worker holds a job with that jid.
 	ErrNotReserved = errors.New("job is not reserved")
@@ -40,6 +41,10 @@ var Commands = []op.Definition[State]{
 	op.Define(15, (*ForgetImports).Apply, op.Traits{}),
 	op.Define(16, (*SetThrottle).Apply, op.Traits{Level: op.WorkflowLevel}),
 	op.Define(17, (*RemoveThrottle).Apply, op.Traits{Level: op.WorkflowLevel}),
+	op.Define(18, (*Submit).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
+	op.Define(19, (*NewBatch).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
+	op.Define(20, (*CommitBatch).Apply, op.Traits{Level: op.WorkflowLevel}),
+	op.Define(21, (*Report).Apply, op.Traits{Level: op.WorkflowLevel}),
 }
 
 // advanceLimit is the most that one entry handles of each kind of deadline.
@@ -47,6 +52,7 @@ const advanceLimit = 2048
 
 // State is the replicated state of this package.
 type State struct {
+	locks     *locks.State
 	lastID    uint64
 	throttles ordered.Map[string, *Throttle] // by queue
 	store
@@ -62,26 +68,39 @@ type store struct {
 	counters Counters
 	days     ordered.Map[int64, Outcomes] // by days since 1970, in UTC
 	imported imported.Marks
-	slots    slots
+
+	slots       slots
+	batches     table[*Batch]
+	tracks      table[*Track]
+	uniques     table[*uniqueLock]
+	lineClaims  ordered.Set[*lineClaim]
+	lockHolders ordered.Map[string, *Reservation] // by the key of the lock
 }
 
-// New returns empty state.
-func New() *State {
-	return &State{throttles: ordered.NewMap[string, *Throttle](), store: newStore(), registry: registry{
+// New returns empty state whose jobs take their locks from keys.
+func New(keys *locks.State) *State {
+	s := &State{locks: keys, throttles: ordered.NewMap[string, *Throttle](), store: newStore(), registry: registry{
 		workers: ordered.NewMap[string, *Worker](),
 		byBeat:  ordered.NewSet(beatsEarlier),
 		links:   ordered.NewMap[op.Conn, string](),
 	}}
+	keys.Host(s)
+	return s
 }
 
 func newStore() store {
 	s := store{
-		queues:   ordered.NewMap[string, *queue](),
-		byJID:    ordered.NewSet(lessByJID),
-		byExpiry: ordered.NewSet(expiresEarlier),
-		days:     ordered.NewMap[int64, Outcomes](),
-		imported: imported.NewMarks(),
-		slots:    newSlots(),
+		queues:      ordered.NewMap[string, *queue](),
+		byJID:       ordered.NewSet(lessByJID),
+		byExpiry:    ordered.NewSet(expiresEarlier),
+		days:        ordered.NewMap[int64, Outcomes](),
+		imported:    imported.NewMarks(),
+		slots:       newSlots(),
+		batches:     newTable[*Batch](),
+		tracks:      newTable[*Track](),
+		uniques:     newTable[*uniqueLock](),
+		lineClaims:  ordered.NewSet(byLockAndQueue),
+		lockHolders: ordered.NewMap[string, *Reservation](),
 	}
 	for set := range s.sets {
 		s.sets[set] = ordered.NewSet(dueEarlier)
@@ -90,8 +109,10 @@ func newStore() store {
 }
 
 // Clone returns a copy that later commands leave alone.
-func (s *State) Clone() *State {
+func (s *State) Clone(keys *locks.State) *State {
 	c := *s
+	c.locks = keys
+	keys.Host(&c)
 	c.queues, c.days = s.queues.Clone(), s.days.Clone()
 	for set, tree := range s.sets {
 		c.sets[set] = tree.Clone()
@@ -100,6 +121,8 @@ func (s *State) Clone() *State {
 	c.workers, c.links, c.byBeat = s.workers.Clone(), s.links.Clone(), s.byBeat.Clone()
 	c.imported = s.imported.Clone()
 	c.throttles, c.slots = s.throttles.Clone(), s.slots.clone()
+	c.batches, c.tracks, c.uniques = s.batches.clone(), s.tracks.clone(), s.uniques.clone()
+	c.lineClaims, c.lockHolders = s.lineClaims.Clone(), s.lockHolders.Clone()
 	return &c
 }
 
@@ -107,6 +130,7 @@ func (s *State) Clone() *State {
 func (s *State) Advance(tx *op.Tx) {
 	s.expireReservations(tx)
 	s.expireSlots(tx)
+	s.uniques.expire(int64(tx.Elapsed))
 	if !tx.WallAgreed {
 		return
 	}
@@ -114,6 +138,8 @@ func (s *State) Advance(tx *op.Tx) {
 		s.sweep(tx, set)
 	}
 	s.reapWorkers(tx)
+	s.tracks.expire(int64(tx.Wall))
+	s.expireBatches(tx)
 }
 
 // Next implements [op.Part].
@@ -131,6 +157,8 @@ func (s *State) Next() op.Deadlines {
 	if first, ok := s.byBeat.Min(); ok {
 		next.Wall = min(next.Wall, first.BeatAt.Add(maxSilence))
 	}
+	next.Elapsed = min(next.Elapsed, op.Elapsed(s.uniques.next()))
+	next.Wall = min(next.Wall, op.Wall(s.tracks.next()), op.Wall(s.batches.next()))
 	return next
 }
 
@@ -139,14 +167,17 @@ func (s *State) nextID() uint64 {
 	return s.lastID
 }
 
-// Flush deletes all jobs, queues, counters and history, and forgets imports. Workers and throttles stay.
+// Flush deletes all jobs, queues, batches, counters and history, gives up the locks
+// of jobs, and forgets imports. Workers and throttles stay.
 type Flush struct{}
 
 // Fields implements [codec.Value].
 func (*Flush) Fields(*codec.Codec) {}
 
 // Apply implements [op.Op].
-func (*Flush) Apply(s *State, _ *op.Tx) (op.None, error) {
+func (*Flush) Apply(s *State, tx *op.Tx) (op.None, error) {
+	flushed := s.store
 	s.store = newStore()
+	s.yieldLocks(tx, &flushed)
 	return op.None{}, nil
 }

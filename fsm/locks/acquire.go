@@ -77,20 +77,26 @@ func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) {
 	}
 	l.limit, l.linger = a.Limit, a.Policy.Linger
 
-	s.tickets.last++
-	c := &claim{key: a.Key, ticket: s.tickets.last, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease}
-	if l.waiters == 0 && l.fits(a.Mode) {
-		l.admit(tx, c)
-		s.reportGrant(tx, c)
-	} else {
-		l.waiters++
-	}
+	c := &claim{key: a.Key, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease}
+	s.arrive(tx, &l, c)
 	if a.Patience == Enqueue {
 		s.enter(c)
 	}
 	s.index(c)
 	s.store(a.Key, l)
 	return c.grant(), nil
+}
+
+// arrive numbers a claim that is not yet indexed, and grants it or counts it as waiting.
+func (s *State) arrive(tx *op.Tx, l *lock, c *claim) {
+	s.tickets.last++
+	c.ticket = s.tickets.last
+	if l.waiters == 0 && l.fits(c.mode) {
+		l.admit(tx, c)
+		s.reportGrant(tx, c)
+	} else {
+		l.waiters++
+	}
 }
 
 func (a *Acquire) check(s *State, tx *op.Tx, l *lock, known bool) error {

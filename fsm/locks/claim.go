@@ -20,6 +20,7 @@ const (
 	Lead              // a slot whose coming and going observers hear of
 	Read              // shared with other readers
 	Write             // shared with no one
+	Job               // the [Tenant]'s: shared with no one, on a key of any kind
 )
 
 // claim is a request for a key, waiting or granted. Once indexed it is replaced, never modified.

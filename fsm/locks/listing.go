@@ -64,7 +64,7 @@ func (s *State) Holders(key string) iter.Seq[Claimant] { return claimants(s.hold
 func (s *State) Waiters(key string) iter.Seq[Claimant] { return claimants(s.queue, key) }
 
 func (l *lock) summary(key string) Summary {
-	return Summary{Key: key, Limit: l.limit, Holders: l.holders, Waiters: l.waiters, Writing: l.writing, IdleSince: l.idleSince}
+	return Summary{Key: key, Limit: l.limit, Holders: l.holders, Waiters: l.waiters, Writing: l.writing && l.limit == 0, IdleSince: l.idleSince}
 }
 
 func claimants(claims ordered.Set[*claim], key string) iter.Seq[Claimant] {

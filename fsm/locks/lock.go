@@ -14,7 +14,7 @@ type lock struct {
 	limit   int64 // of holders; 0 for a read-write lock
 	holders int64
 	waiters int64
-	writing bool
+	writing bool // its holder shares it with no one
 
 	linger    time.Duration // how long it is remembered with no claim
 	idleSince op.Elapsed    // meaningful while it has none
@@ -31,17 +31,17 @@ func (l *lock) fits(mode Mode) bool {
 	switch mode {
 	case Read:
 		return !l.writing
-	case Write:
+	case Write, Job:
 		return l.holders == 0
 	default:
-		return l.holders < l.limit
+		return l.holders < l.limit && !l.writing
 	}
 }
 
 // admit grants a claim that is not indexed.
 func (l *lock) admit(tx *op.Tx, c *claim) {
 	l.holders++
-	l.writing = c.mode == Write
+	l.writing = c.mode == Write || c.mode == Job
 	c.token = Token{Fence: tx.NextFence(), Secret: tx.Random()}
 	c.startLease(tx)
 }
@@ -83,6 +83,9 @@ func (s *State) end(tx *op.Tx, c *claim, why ending) {
 	l, _ := s.locks.Get(c.key)
 	s.remove(tx, &l, c, why)
 	s.settle(tx, c.key, l)
+	if c.mode == Job && why == lost {
+		s.tenant.LockLost(tx, c.key, c.ticket)
+	}
 }
 
 // remove takes a claim away. The caller must settle l.
@@ -113,6 +116,9 @@ func (s *State) settle(tx *op.Tx, key string, l lock) {
 		if head.phase == direct {
 			s.reportGrant(tx, head)
 			tx.Send(head.conn, Granted{Request: head.request, Grant: head.grant()})
+		}
+		if head.mode == Job {
+			s.tenant.LockGranted(tx, key, head.ticket)
 		}
 	}
 	l.idleSince = tx.Elapsed

@@ -45,6 +45,7 @@ const maxExpiriesPerEntry = 4096
 // State is the replicated state of this package.
 type State struct {
 	signals *signals.State
+	tenant  Tenant
 	tickets tickets
 
 	locks   ordered.Map[string, lock]
@@ -75,7 +76,7 @@ func New(hub *signals.State) *State {
 	}
 }
 
-// Clone returns a copy that later commands leave alone.
+// Clone returns a copy that later commands leave alone. It has no tenant yet.
 func (s *State) Clone(hub *signals.State) *State {
 	return &State{
 		signals: hub,

@@ -23,6 +23,7 @@ func (s *session) fetch(ctx context.Context, args []byte) error {
 		return err
 	}
 	reserved := s.awaitJob(ctx, command)
+	defer s.expired.log(s.cfg.Logger)
 	if reserved == nil {
 		s.write(nullReply)
 	} else if !s.replyBulk(func(buf []byte) []byte { return jobjson.Append(buf, reserved.Entry) }) {

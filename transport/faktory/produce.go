@@ -7,6 +7,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
+	"trivet/transport/jobjson"
 )
 
 // commit runs a command whose only answer is +OK.
@@ -23,7 +24,11 @@ func (s *session) push(ctx context.Context, args []byte) error {
 	if err != nil {
 		return err
 	}
-	return commit(ctx, s, &jobs.Push{Jobs: []jobs.Packed{job.Pack()}})
+	if err := jobjson.Push(ctx, s.client, &job); err != nil {
+		return err
+	}
+	s.replyOK()
+	return nil
 }
 
 func (s *session) pushBulk(ctx context.Context, args []byte) error {
@@ -31,9 +36,13 @@ func (s *session) pushBulk(ctx context.Context, args []byte) error {
 	if err != nil {
 		return err
 	}
-	if len(accepted) > 0 {
-		if _, err := cluster.Do(ctx, s.client, &jobs.Push{Jobs: accepted}); err != nil {
-			return err
+	refusals, err := jobjson.PushAll(ctx, s.client, accepted)
+	if err != nil {
+		return err
+	}
+	for i, refusal := range refusals {
+		if refusal != nil {
+			refused[accepted[i].Head().JID] = errorText(refusal)
 		}
 	}
 	return s.replyJSON(refused)

@@ -3,10 +3,13 @@ package faktory
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 
 	"trivet/cluster"
+	"trivet/fsm/jobs"
+	"trivet/transport/jobjson"
 )
 
 const (
@@ -32,11 +35,20 @@ func (s *session) write(reply []byte) bool {
 func (s *session) replyOK() { s.write(okReply) }
 
 func (s *session) replyError(err error) {
-	s.write([]byte("-ERR " + oneLine.Replace(errorText(err)) + "\r\n"))
+	kind := "-ERR "
+	if errors.Is(err, jobs.ErrNotUnique) {
+		kind = "-NOTUNIQUE "
+	}
+	s.write([]byte(kind + oneLine.Replace(errorText(err)) + "\r\n"))
 }
 
 func errorText(err error) string {
+	if missing, ok := errors.AsType[jobjson.NoBatchError](err); ok {
+		return fmt.Sprintf("No such batch %.256s", missing.ID) // clients parse it
+	}
 	switch {
+	case errors.Is(err, jobs.ErrNotUnique):
+		return "Job not unique"
 	case errors.Is(err, cluster.ErrOutcomeUnknown):
 		return "outcome unknown"
 	case errors.Is(err, cluster.ErrUnavailable):

@@ -11,6 +11,7 @@ package faktory
 
 import (
 	"cmp"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -29,6 +30,7 @@ type Config struct {
 	Limits           jobjson.Limits
 	DefaultBacktrace int    // lines that a failure keeps if its job does not say
 	Description      string // how INFO names the server
+	Logger           *slog.Logger
 
 	Observe listener.Observer
 }
@@ -52,6 +54,7 @@ func New(node *cluster.Node, cfg Config) *Server {
 	cfg.Limits.JobBytes = cmp.Or(cfg.Limits.JobBytes, jobjson.DefaultLimits.JobBytes)
 	cfg.Limits.BatchJobs = cmp.Or(cfg.Limits.BatchJobs, jobjson.DefaultLimits.BatchJobs)
 	cfg.Description = cmp.Or(cfg.Description, "trivet")
+	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
 	s := &Server{node: node, cfg: cfg, room: newWaitingRoom(node.Peek), gate: newPasswordGate(cfg.Password), started: time.Now()}
 	s.unwatch = node.Listen(s.room)
 	return s

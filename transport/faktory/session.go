@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -14,7 +17,7 @@ import (
 	"trivet/transport/listener"
 )
 
-// session is one connection. All but Gap runs on that connection's goroutine.
+// session is one connection. All but Deliver and Gap runs on that connection's goroutine.
 type session struct {
 	*Server
 	conn   *listener.Conn
@@ -27,14 +30,19 @@ type session struct {
 	// unlinked is set when the log may not know that this is the worker's connection.
 	unlinked atomic.Bool
 
+	expired expiredJobs
+
 	lastFetch struct { // workers repeat one FETCH for ever
 		args    string
 		command *jobs.Fetch
 	}
 }
 
-// verbs holds the commands of an identified client. Each either replies or returns an error.
-var verbs = map[string]func(s *session, ctx context.Context, args []byte) error{
+// A handler either replies or returns an error.
+type handler func(s *session, ctx context.Context, args []byte) error
+
+// verbs holds the commands of an identified client.
+var verbs = map[string]handler{
 	"PUSH":   (*session).push,
 	"PUSHB":  (*session).pushBulk,
 	"FETCH":  (*session).fetch,
@@ -43,6 +51,8 @@ var verbs = map[string]func(s *session, ctx context.Context, args []byte) error{
 	"BEAT":   (*session).beat,
 	"MUTATE": (*session).mutate,
 	"QUEUE":  (*session).queue,
+	"BATCH":  subcommands("BATCH", batchVerbs),
+	"TRACK":  subcommands("TRACK", trackVerbs),
 	"INFO":   withoutArguments((*session).info),
 	"FLUSH":  withoutArguments((*session).flush),
 	"END":    withoutArguments((*session).end),
@@ -58,12 +68,27 @@ var verbNames = func() map[string]string {
 	return names
 }()
 
-func withoutArguments(run func(*session, context.Context) error) func(*session, context.Context, []byte) error {
+func withoutArguments(run func(*session, context.Context) error) handler {
 	return func(s *session, ctx context.Context, args []byte) error {
 		if len(args) > 0 {
 			return errors.New("this command takes no arguments")
 		}
 		return run(s, ctx)
+	}
+}
+
+func subcommands(verb string, table map[string]handler) handler {
+	return func(s *session, ctx context.Context, args []byte) error {
+		word, rest, _ := bytes.Cut(args, []byte(" "))
+		run, known := table[strings.ToUpper(string(word))]
+		switch {
+		case !known:
+			return fmt.Errorf("%s needs one of %s", verb, strings.Join(slices.Sorted(maps.Keys(table)), ", "))
+		case len(rest) == 0:
+			return fmt.Errorf("%s %s needs an argument", verb, word)
+		default:
+			return run(s, ctx, bytes.TrimLeft(rest, " "))
+		}
 	}
 }
 
@@ -143,8 +168,12 @@ func (s *session) leave() {
 	}
 }
 
-// Deliver implements [cluster.Handler]. No event is addressed to a Faktory connection.
-func (*session) Deliver(op.Event) {}
+// Deliver implements [cluster.Handler]. Logging can block, so it waits for the end of the FETCH.
+func (s *session) Deliver(event op.Event) {
+	if job, ok := event.(jobs.Expired); ok {
+		s.expired.add(job)
+	}
+}
 
 // Gap implements [cluster.Handler]. The connection has missed nothing that it
 // needs, so it stays open and registers again with its next command.

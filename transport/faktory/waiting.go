@@ -16,7 +16,7 @@ import (
 // each node, and the log picks among those.
 //
 // No wake-up is lost, because the room calls waiters after everything that can
-// free a claim: a queue gaining jobs, a claim ending, and a gap in the events.
+// free a claim: a queue gaining jobs or a throttle's slot, a claim ending, and a gap in the events.
 type waitingRoom struct {
 	peek func(func(*fsm.Machine))
 
@@ -64,7 +64,7 @@ func (r *waitingRoom) enter(fetch *jobs.Fetch) *ticket {
 		}
 		for _, queue := range fetch.Queues {
 			available := m.Jobs.Available(queue)
-			if available > 0 && available > r.line(queue).claims {
+			if available > 0 && m.Jobs.Admits(queue, t.wid) && available > r.line(queue).claims {
 				t.claim = r.line(queue)
 				t.claim.claims++
 				return
@@ -116,13 +116,21 @@ func (r *waitingRoom) Gap() {
 }
 
 // call gives a waiter a claim for each job of the queue that has none.
+// One whose worker has used up its share of a throttle keeps its place.
 func (r *waitingRoom) call(l *line) {
 	if l.waiters.Len() == 0 {
 		return
 	}
 	r.peek(func(m *fsm.Machine) {
-		for available := m.Jobs.Available(l.queue); available > l.claims && l.waiters.Len() > 0; {
-			t := l.waiters.Front().Value.(*ticket)
+		available := m.Jobs.Available(l.queue)
+		for next := l.waiters.Front(); next != nil && available > l.claims; {
+			t := next.Value.(*ticket)
+			for next != nil && next.Value == t { // a FETCH may name a queue twice
+				next = next.Next()
+			}
+			if !m.Jobs.Admits(l.queue, t.wid) {
+				continue
+			}
 			if m.Jobs.Phase(t.wid) == jobs.Running {
 				t.claim = l
 				l.claims++

@@ -81,8 +81,8 @@ func (r *request) token(text string) locks.Token {
 func (s *Server) acquireLock(r *request) (Grant, error) {
 	wanted := Acquire{Mode: modeNames[locks.Slot]}
 	r.body(&wanted)
-	mode := slices.Index(modeNames, wanted.Mode)
-	r.require(mode >= 0, "mode must be one of %s", strings.Join(modeNames, ", "))
+	mode := slices.Index(modeNames[:locks.Job], wanted.Mode)
+	r.require(mode >= 0, "mode must be one of %s", strings.Join(modeNames[:locks.Job], ", "))
 	acquire := &locks.Acquire{Key: r.name("key"), Mode: locks.Mode(mode), Lease: r.lease(wanted.LeaseMS), Policy: s.cfg.Locks}
 	r.require(acquire.Key != "" && len(acquire.Key) <= maxLockKeyBytes, "a key must be 1 to %d bytes", maxLockKeyBytes)
 	// Keys appear in the lines that dflockd's watchers are sent.

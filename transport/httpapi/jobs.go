@@ -103,8 +103,10 @@ func (s *Server) pushJob(r *request) (Pushed, error) {
 	if err != nil {
 		return Pushed{}, badRequest(err)
 	}
-	_, err = write(r, &jobs.Push{Jobs: []jobs.Packed{job.Pack()}})
-	return Pushed{JID: job.JID, Queue: job.Queue}, err
+	if err := r.check(); err != nil {
+		return Pushed{}, err
+	}
+	return Pushed{JID: job.JID, Queue: job.Queue}, jobjson.Push(r.Context(), r.node, &job)
 }
 
 // withDefaults puts a jid and args at the start of an object, where its own override them.

@@ -12,7 +12,7 @@ const listedClaims = 10
 
 var errNoLock = errors.New("nobody holds this lock")
 
-var modeNames = []string{locks.Slot: "lock", locks.Lead: "elect", locks.Read: "read", locks.Write: "write"}
+var modeNames = []string{locks.Slot: "lock", locks.Lead: "elect", locks.Read: "read", locks.Write: "write", locks.Job: "job"}
 
 // Lock describes a key that has a holder.
 type Lock struct {

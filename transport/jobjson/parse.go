@@ -8,6 +8,7 @@ package jobjson
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -39,6 +40,15 @@ var DefaultLimits = Limits{JobBytes: 8 << 20, BatchJobs: 100_000}
 
 // Parse checks one job and fills in its defaults, with now as its time of creation.
 func (l Limits) Parse(data []byte, now op.Wall) (jobs.Job, error) {
+	job, err := l.parsePlain(data, now)
+	if err == nil {
+		err = readOptions(&job)
+	}
+	return job, err
+}
+
+// parsePlain gives no meaning to the keys of custom.
+func (l Limits) parsePlain(data []byte, now op.Wall) (jobs.Job, error) {
 	object, err := compact(data)
 	if err != nil {
 		return jobs.Job{}, err
@@ -71,13 +81,32 @@ func (l Limits) ParseBatch(data []byte, now op.Wall) (accepted []jobs.Packed, re
 		if err != nil {
 			return nil, nil, fmt.Errorf("job %d: %w", count, err)
 		}
-		if err := l.normalize(&job, object, now); err != nil {
+		if err := cmp.Or(l.normalize(&job, object, now), readOptions(&job)); err != nil {
 			refused[job.JID] = err.Error()
 			continue
 		}
 		accepted = append(accepted, job.Pack())
 	}
 	return accepted, refused, nil
+}
+
+// ParseCallback is [Limits.Parse] for the callback of a batch, which need not have a jid.
+// It returns an empty job for none.
+func (l Limits) ParseCallback(data []byte, now op.Wall) (jobs.Packed, error) {
+	if len(data) == 0 || value(data) == null {
+		return "", nil
+	}
+	object, err := compact(data)
+	if err != nil {
+		return "", err
+	}
+	job, err := decode(object)
+	if err != nil {
+		return "", err
+	}
+	job.JID = cmp.Or(job.JID, rand.Text())
+	err = cmp.Or(l.normalize(&job, object, now), readOptions(&job))
+	return job.Pack(), err
 }
 
 // ParseJID returns the jid of an object that must have one.
@@ -162,14 +191,21 @@ func (l Limits) normalize(job *jobs.Job, source value, now op.Wall) error {
 	if job.CreatedText == "" {
 		job.Created = now
 	}
-	if job.At != "" {
-		at, err := time.Parse(time.RFC3339, job.At)
-		if err != nil {
-			return errors.New("at must be an RFC 3339 time, such as 2030-01-02T03:04:05Z")
-		}
-		job.Due = NearestWall(at)
+	var err error
+	job.Due, err = ParseTime("at", job.At)
+	return err
+}
+
+// ParseTime reads the named field. It returns 0 for an empty one, and for any time up to 1970.
+func ParseTime(name, text string) (op.Wall, error) {
+	if text == "" {
+		return 0, nil
 	}
-	return nil
+	at, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		return 0, fmt.Errorf("%s must be an RFC 3339 time, such as 2030-01-02T03:04:05Z", name)
+	}
+	return NearestWall(at), nil
 }
 
 // CheckQueue says what is wrong with the name of a queue, if anything.

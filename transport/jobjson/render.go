@@ -38,7 +38,9 @@ func Append(buf []byte, entry jobs.Entry) []byte {
 	if job.Failure != nil {
 		buf = appendFailure(buf, job.Failure)
 	}
-	if job.Custom != "" {
+	if o := job.Options(); o != nil {
+		buf = appendCustom(buf, value(job.Custom), o)
+	} else if job.Custom != "" {
 		buf = append(append(buf, `,"custom":`...), job.Custom...)
 	}
 	return append(buf, '}')

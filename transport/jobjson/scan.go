@@ -71,13 +71,24 @@ func (v value) parts() iter.Seq[value] {
 // members lists an object's values by their names in lower case.
 func (v value) members() iter.Seq2[string, value] {
 	return func(yield func(string, value) bool) {
+		for name, member := range v.pairs() {
+			if !yield(strings.ToLower(name.unquote()), member) {
+				return
+			}
+		}
+	}
+}
+
+// pairs lists an object's names, still quoted, with their values.
+func (v value) pairs() iter.Seq2[value, value] {
+	return func(yield func(value, value) bool) {
 		var name value
 		for part := range v.parts() {
 			if name == "" {
 				name = part
 				continue
 			}
-			if !yield(strings.ToLower(name.unquote()), part) {
+			if !yield(name, part) {
 				return
 			}
 			name = ""

@@ -18,9 +18,10 @@ type Stored struct {
 	EnqueuedAt op.Wall
 }
 
-// ParseStored is Parse for a job out of a Faktory's Redis.
+// ParseStored is Parse for a job out of a Faktory's Redis. It gets no
+// options, since the batches and locks that they would name are not copied.
 func (l Limits) ParseStored(data []byte, now op.Wall) (Stored, error) {
-	job, err := l.Parse(data, now)
+	job, err := l.parsePlain(data, now)
 	if err != nil {
 		return Stored{Job: job}, err
 	}

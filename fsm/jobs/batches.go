@@ -1,0 +1,264 @@
+package jobs
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"time"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+	"trivet/fsm/ordered"
+)
+
+const (
+	// DraftLifetime is how long a batch that was never committed lasts after its latest job joined.
+	DraftLifetime = 30 * time.Minute
+	// BatchLifetime is how long a batch lasts after its latest commit.
+	BatchLifetime = 30 * 24 * time.Hour
+)
+
+var (
+	// ErrNoBatch means that no batch has that id, or has it any longer.
+	ErrNoBatch = errors.New("no such batch")
+	// ErrNoCallback means that a new batch has neither callback.
+	ErrNoCallback = errors.New("a batch needs a success or a complete callback")
+)
+
+// Stage is a point that a committed batch passes, once, and may have a callback for.
+type Stage uint8
+
+// The stages, in order. Each also waits for every child to have passed it.
+const (
+	Complete Stage = iota // every job has run once
+	Success               // every job has been acknowledged
+	stageCount
+)
+
+// CallbackState is how far a batch is with a [Stage].
+type CallbackState uint8
+
+// The states of a stage. They only move forward.
+const (
+	NotReached CallbackState = iota
+	CallbackEnqueued
+	CallbackAcknowledged
+	PassedWithoutCallback
+)
+
+// Milestone is a batch's standing with one [Stage].
+type Milestone struct {
+	State    CallbackState
+	Children int64  // that have yet to pass it
+	Callback Packed // empty if it has none, or that has been enqueued
+}
+
+// Batch counts a group of jobs. It does not know them: each carries its id.
+type Batch struct {
+	ID          string
+	Parent      string
+	Description string
+	CreatedAt   op.Wall
+	ExpiresAt   op.Wall
+	Committed   bool
+	Stages      [stageCount]Milestone
+
+	Total   int64
+	Pending int64 // not yet acknowledged
+	Failed  int64 // of those, the ones that have run
+
+	draft bool // it has never been committed
+}
+
+// Fields implements [codec.Value].
+func (b *Batch) Fields(c *codec.Codec) {
+	codec.String(c, &b.ID)
+	codec.String(c, &b.Parent)
+	codec.String(c, &b.Description)
+	codec.Int(c, &b.CreatedAt)
+	codec.Int(c, &b.ExpiresAt)
+	codec.Bool(c, &b.Committed)
+	for stage := range b.Stages {
+		m := &b.Stages[stage]
+		if codec.Uint(c, &m.State); m.State > PassedWithoutCallback {
+			c.Fail()
+		}
+		codec.Int(c, &m.Children)
+		codec.String(c, &m.Callback)
+	}
+	codec.Int(c, &b.Total)
+	codec.Int(c, &b.Pending)
+	codec.Int(c, &b.Failed)
+	codec.Bool(c, &b.draft)
+}
+
+func (b *Batch) name() string { return b.ID }
+
+func (b *Batch) end() int64 { return int64(b.ExpiresAt) }
+
+func (b *Batch) passed(stage Stage) bool { return b.Stages[stage].State >= CallbackAcknowledged }
+
+func (b *Batch) reaches(stage Stage) bool {
+	if m := b.Stages[stage]; !b.Committed || m.State != NotReached || m.Children > 0 {
+		return false
+	}
+	if stage == Complete {
+		return b.Pending == b.Failed
+	}
+	return b.Pending == 0 && b.passed(Complete)
+}
+
+// changeBatch applies a change, enqueues the callbacks that it brings about, and
+// does the same for each ancestor that waited. It reports whether the batch exists.
+func (s *State) changeBatch(tx *op.Tx, id string, change func(*Batch)) bool {
+	found := s.batches.has(id)
+	for old, ok := s.batches.byName.Get(id); ok; old, ok = s.batches.byName.Get(old.Parent) {
+		b := *old
+		change(&b)
+		var newlyPassed [stageCount]int64
+		for stage := range stageCount {
+			if b.reaches(stage) {
+				s.reach(tx, &b, stage)
+			}
+			if b.passed(stage) && !old.passed(stage) {
+				newlyPassed[stage] = 1
+			}
+		}
+		s.batches.put(&b)
+		if newlyPassed == [stageCount]int64{} {
+			break
+		}
+		change = addChildren(-newlyPassed[Complete], -newlyPassed[Success])
+	}
+	return found
+}
+
+func addChildren(complete, success int64) func(*Batch) {
+	return func(b *Batch) {
+		b.Stages[Complete].Children += complete
+		b.Stages[Success].Children += success
+	}
+}
+
+func (s *State) reach(tx *op.Tx, b *Batch, stage Stage) {
+	m := &b.Stages[stage]
+	if m.Callback == "" {
+		m.State = PassedWithoutCallback
+		return
+	}
+	o := m.Callback.Options()
+	if o == nil {
+		o = new(Options)
+	}
+	o.Batch, o.UniqueKey, o.CallbackOf, o.Stage = "", "", b.ID, stage
+	s.launch(tx, m.Callback, o)
+	m.State, m.Callback = CallbackEnqueued, ""
+}
+
+func (s *State) joinBatch(tx *op.Tx, o *Options) {
+	s.changeBatch(tx, o.Batch, func(b *Batch) {
+		b.Total++
+		b.Pending++
+		if b.draft {
+			b.ExpiresAt = tx.Wall.Add(DraftLifetime)
+		}
+	})
+}
+
+func (s *State) countSuccess(tx *op.Tx, job Packed, o *Options) {
+	s.changeBatch(tx, o.CallbackOf, func(b *Batch) { b.Stages[o.Stage].State = CallbackAcknowledged })
+	s.changeBatch(tx, o.Batch, func(b *Batch) {
+		if b.Pending--; job.Unpack().Failure != nil {
+			b.Failed--
+		}
+	})
+}
+
+func (s *State) countFailure(tx *op.Tx, job Packed, o *Options) {
+	if job.Unpack().Failure == nil {
+		s.changeBatch(tx, o.Batch, func(b *Batch) { b.Failed++ })
+	}
+}
+
+// expireBatches lets a parent go on without a child whose producer gave up before committing it.
+func (s *State) expireBatches(tx *op.Tx) {
+	for _, b := range s.batches.expire(int64(tx.Wall)) {
+		if b.draft {
+			s.changeBatch(tx, b.Parent, addChildren(-1, -1))
+		}
+	}
+}
+
+// NewBatch makes an uncommitted batch. Its result is the id.
+type NewBatch struct {
+	Parent      string // empty for none
+	Description string
+	// Callbacks are by [Stage], and empty for none. They join no batch and are never refused as duplicates.
+	Callbacks [stageCount]Packed
+}
+
+// Fields implements [codec.Value].
+func (n *NewBatch) Fields(c *codec.Codec) {
+	codec.String(c, &n.Parent)
+	codec.String(c, &n.Description)
+	codec.String(c, &n.Callbacks[Complete])
+	codec.String(c, &n.Callbacks[Success])
+}
+
+// Apply implements [op.Op].
+func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
+	if n.Callbacks == [stageCount]Packed{} {
+		return "", ErrNoCallback
+	}
+	b := &Batch{Parent: n.Parent, Description: n.Description, CreatedAt: tx.Wall, ExpiresAt: tx.Wall.Add(DraftLifetime), draft: true}
+	for stage, callback := range n.Callbacks {
+		if _, err := checkPushed(callback); err != nil && callback != "" {
+			return "", err
+		}
+		b.Stages[stage].Callback = callback
+	}
+	if n.Parent != "" && !s.changeBatch(tx, n.Parent, addChildren(1, 1)) {
+		return "", ErrNoBatch
+	}
+	for b.ID == "" || s.batches.has(b.ID) {
+		b.ID = fmt.Sprintf("b-%016x", tx.Random())
+	}
+	s.batches.put(b)
+	return b.ID, nil
+}
+
+// CommitBatch lets a batch's callbacks fire, or with Reopen holds them back again.
+type CommitBatch struct {
+	ID     string
+	Reopen bool
+}
+
+// Fields implements [codec.Value].
+func (cb *CommitBatch) Fields(c *codec.Codec) {
+	codec.String(c, &cb.ID)
+	codec.Bool(c, &cb.Reopen)
+}
+
+// Apply implements [op.Op].
+func (cb *CommitBatch) Apply(s *State, tx *op.Tx) (op.None, error) {
+	found := s.changeBatch(tx, cb.ID, func(b *Batch) {
+		if b.Committed = !cb.Reopen; b.Committed {
+			b.draft, b.ExpiresAt = false, tx.Wall.Add(BatchLifetime)
+		}
+	})
+	if !found {
+		return op.None{}, ErrNoBatch
+	}
+	return op.None{}, nil
+}
+
+// Batch looks up a batch, which the caller must not change.
+func (s *State) Batch(id string) (*Batch, bool) { return s.batches.byName.Get(id) }
+
+// BatchCount returns the number of batches, finished ones too.
+func (s *State) BatchCount() int { return s.batches.byName.Len() }
+
+// Batches lists a page of batches by id.
+func (s *State) Batches(page ordered.Page) iter.Seq2[string, *Batch] {
+	return ordered.Names(s.batches.byName, page)
+}

@@ -1,0 +1,218 @@
+package jobs
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"strings"
+	"time"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+	"trivet/fsm/ordered"
+)
+
+// The jobs of a queue that need the same lock form a line, oldest first. Only
+// the first of a line can be among the jobs that Fetch looks at; the rest are
+// blocked. So however long a line is, it costs Fetch one step, and has at most
+// one claim in the lock's own queue.
+//
+// A line claims its lock when a new first job finds it busy, or Fetch reaches that
+// job. The job is blocked until the grant, and then on offer for OfferTime. If
+// no worker comes the lock moves on, and the line claims it again only at a Fetch.
+
+// OfferTime is how long a granted lock waits for a worker to fetch its job.
+const OfferTime = 5 * time.Second
+
+// linePlace is a waiting job that needs a lock.
+type linePlace struct {
+	lock string
+	id   uint64
+}
+
+func aheadInLine(a, b *linePlace) bool {
+	return cmp.Or(strings.Compare(a.lock, b.lock), cmp.Compare(a.id, b.id)) < 0
+}
+
+// lineClaim is a line's claim on its lock.
+type lineClaim struct {
+	lock, queue string
+	ticket      uint64
+	granted     bool
+}
+
+func (lc *lineClaim) Fields(c *codec.Codec) {
+	codec.String(c, &lc.lock)
+	codec.String(c, &lc.queue)
+	codec.Uint(c, &lc.ticket)
+	codec.Bool(c, &lc.granted)
+}
+
+func byLockAndQueue(a, b *lineClaim) bool {
+	return cmp.Or(strings.Compare(a.lock, b.lock), strings.Compare(a.queue, b.queue)) < 0
+}
+
+func (q *queue) firstInLine(lock string) (id uint64, found bool) {
+	first, found := q.lines.Seek(&linePlace{lock: lock})
+	if !found || first.lock != lock {
+		return 0, false
+	}
+	return first.id, true
+}
+
+func moveWaiting(id uint64, from, to ordered.Map[uint64, waiting]) {
+	if w, found := from.Delete(id); found {
+		to.Set(id, w)
+	}
+}
+
+func (s *State) joinLine(tx *op.Tx, q *queue, id uint64, w waiting, lock string) {
+	first, found := q.firstInLine(lock)
+	q.lines.Set(&linePlace{lock, id})
+	q.blocked.Set(id, w)
+	if found && first < id {
+		return
+	}
+	moveWaiting(first, q.jobs, q.blocked) // a job that is handed back goes ahead of it
+	s.arrangeLine(tx, q, lock)
+}
+
+// leaveLine follows the removal of a job from its queue.
+func (s *State) leaveLine(tx *op.Tx, q *queue, id uint64, o *Options) {
+	if o == nil || o.Lock == "" {
+		return
+	}
+	first, _ := q.firstInLine(o.Lock)
+	if q.lines.Delete(&linePlace{o.Lock, id}); id == first {
+		s.arrangeLine(tx, q, o.Lock)
+	}
+}
+
+// arrangeLine brings a line's claim and its first job into agreement.
+func (s *State) arrangeLine(tx *op.Tx, q *queue, lock string) {
+	first, found := q.firstInLine(lock)
+	claim, claimed := s.lineClaims.Get(&lineClaim{lock: lock, queue: q.name})
+	switch {
+	case !found && claimed:
+		s.withdraw(tx, claim)
+	case !found:
+	case !claimed && !q.paused && !s.locks.Free(lock):
+		s.claimLock(tx, q, lock)
+	case !claimed || claim.granted:
+		moveWaiting(first, q.blocked, q.jobs)
+		q.announce(tx)
+	}
+}
+
+func (s *State) claimLock(tx *op.Tx, q *queue, lock string) *lineClaim {
+	claim := &lineClaim{lock: lock, queue: q.name}
+	claim.ticket, claim.granted = s.locks.Claim(tx, lock, OfferTime)
+	s.lineClaims.Set(claim)
+	return claim
+}
+
+func (s *State) withdraw(tx *op.Tx, claim *lineClaim) {
+	s.lineClaims.Delete(claim)
+	s.locks.Yield(tx, claim.lock, claim.ticket)
+}
+
+// withdrawIdleClaims keeps queues that are paused or gone from holding up a lock.
+func (s *State) withdrawIdleClaims(tx *op.Tx) {
+	for _, claim := range s.lineClaims.Items() {
+		if q, known := s.queues.GetMut(claim.queue); !known {
+			s.withdraw(tx, claim)
+		} else if q.paused {
+			s.withdraw(tx, claim)
+			s.arrangeLine(tx, q, claim.lock)
+		}
+	}
+}
+
+// takeLock gives the first job of a line its lock for as long as r lasts, or blocks the job.
+func (s *State) takeLock(tx *op.Tx, q *queue, r *Reservation, o *Options) bool {
+	claim, claimed := s.lineClaims.Get(&lineClaim{lock: o.Lock, queue: q.name})
+	if !claimed {
+		claim = s.claimLock(tx, q, o.Lock)
+	}
+	if !claim.granted {
+		q.blocked.Set(r.Key.ID, waiting{job: r.Job, enqueuedAt: r.EnqueuedAt})
+		return false
+	}
+	s.lineClaims.Delete(claim)
+	o.ticket, o.Fence = claim.ticket, s.locks.Hold(tx, o.Lock, claim.ticket, r.Expires.Sub(tx.Elapsed))
+	r.Job = r.Job.with(o)
+	s.lockHolders.Set(o.Lock, r)
+	return true
+}
+
+// releaseLock ends the grant of a reserved job, if it has one, and returns the job without it.
+func (s *State) releaseLock(tx *op.Tx, job Packed) Packed {
+	if s.lockHolders.Len() == 0 {
+		return job
+	}
+	o := job.Options()
+	if o == nil || o.Fence == 0 {
+		return job
+	}
+	s.lockHolders.Delete(o.Lock)
+	s.locks.Yield(tx, o.Lock, o.ticket)
+	o.ticket, o.Fence = 0, 0
+	return job.with(o)
+}
+
+func (s *State) claimByTicket(lock string, ticket uint64) (*lineClaim, bool) {
+	for claim := range s.lineClaims.Range(&lineClaim{lock: lock}, func(c *lineClaim) bool { return c.lock == lock }) {
+		if claim.ticket == ticket {
+			return claim, true
+		}
+	}
+	return nil, false
+}
+
+// LockGranted implements [locks.Tenant].
+func (s *State) LockGranted(tx *op.Tx, lock string, ticket uint64) {
+	claim, found := s.claimByTicket(lock, ticket)
+	if !found {
+		return // Flush is about to yield it
+	}
+	s.lineClaims.Set(&lineClaim{lock: lock, queue: claim.queue, ticket: ticket, granted: true})
+	if q, known := s.queues.GetMut(claim.queue); known {
+		first, _ := q.firstInLine(lock)
+		moveWaiting(first, q.blocked, q.jobs)
+		q.announce(tx)
+	}
+}
+
+// LockLost implements [locks.Tenant]. A job is never reserved without its lock, so its reservation fails.
+func (s *State) LockLost(tx *op.Tx, lock string, ticket uint64) {
+	if offer, found := s.claimByTicket(lock, ticket); found {
+		s.lineClaims.Delete(offer)
+		return
+	}
+	switch r, held := s.lockHolders.Get(lock); {
+	case !held:
+	case r.Expires <= tx.Elapsed:
+		s.expire(tx, r)
+	default:
+		s.fail(tx, s.release(tx, r), &Fail{Cause: Cause{ErrType: "LockRevoked", Message: "the job's lock was released by force"}})
+	}
+}
+
+// yieldLocks gives up all claims and grants of a store that has been flushed.
+func (s *State) yieldLocks(tx *op.Tx, flushed *store) {
+	for claim := range flushed.lineClaims.All() {
+		s.locks.Yield(tx, claim.lock, claim.ticket)
+	}
+	for lock, r := range flushed.lockHolders.Scan {
+		s.locks.Yield(tx, lock, r.Job.Options().ticket)
+	}
+}
+
+// BlockedAfter lists the jobs of a queue that wait for a lock, behind the given one. The zero Key lists all.
+func (s *State) BlockedAfter(name string, last Key) iter.Seq[Entry] {
+	q, known := s.queues.Get(name)
+	if !known {
+		return slices.Values([]Entry(nil))
+	}
+	return entriesAfter(q.blocked, last.ID)
+}

@@ -1,0 +1,67 @@
+package locks
+
+import (
+	"time"
+
+	"trivet/fsm/op"
+)
+
+// Tenant is the other kind of state that claims keys, in mode [Job]. Its claims
+// stand in the same queues as those of clients, and it knows each by a ticket.
+type Tenant interface {
+	// LockGranted says that a claim that had to wait holds its key. It must not call back.
+	LockGranted(tx *op.Tx, key string, ticket uint64)
+	// LockLost says that a grant has run out or was revoked.
+	LockLost(tx *op.Tx, key string, ticket uint64)
+}
+
+// Host names the tenant, which must be done before any of its claims is made or loaded.
+func (s *State) Host(tenant Tenant) { s.tenant = tenant }
+
+// Free reports whether nobody holds a key or waits for it.
+func (s *State) Free(key string) bool {
+	l, _ := s.locks.Get(key)
+	return l.unclaimed()
+}
+
+// Claim asks for a key on the tenant's behalf. A key keeps whatever kind it has; a new one is a plain lock.
+func (s *State) Claim(tx *op.Tx, key string, lease time.Duration) (ticket uint64, granted bool) {
+	l, known := s.locks.Get(key)
+	if !known {
+		l.limit = 1
+	} else if l.unclaimed() {
+		s.idle.Delete(l.expiry(key))
+	}
+	c := &claim{key: key, mode: Job, lease: lease}
+	s.arrive(tx, &l, c)
+	s.index(c)
+	s.store(key, l)
+	return c.ticket, c.granted()
+}
+
+// Hold sets the tenant's grant to end a lease from now. It returns the fence, or 0 if there is no such grant.
+func (s *State) Hold(tx *op.Tx, key string, ticket uint64, lease time.Duration) uint64 {
+	c, found := s.tenancy(key, ticket)
+	if !found || !c.granted() {
+		return 0
+	}
+	return s.amend(c, func(c *claim) {
+		c.lease = lease
+		c.startLease(tx)
+	}).token.Fence
+}
+
+// Yield ends the tenant's claim, waiting or granted, if it still stands.
+func (s *State) Yield(tx *op.Tx, key string, ticket uint64) {
+	if c, found := s.tenancy(key, ticket); found {
+		s.end(tx, c, released)
+	}
+}
+
+func (s *State) tenancy(key string, ticket uint64) (*claim, bool) {
+	// A tenant that holds a key is its only holder.
+	if c, found := s.holders.Seek(&claim{key: key}); found && c.ticket == ticket {
+		return c, true
+	}
+	return s.queue.Get(&claim{key: key, ticket: ticket})
+}

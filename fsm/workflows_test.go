@@ -25,8 +25,8 @@ func drawWorkflowCommand(t *rapid.T, m *fsm.Machine) op.Command {
 	number := rapid.Int64Range(0, 2).Draw(t, "number")
 	span := rapid.SampledFrom([]time.Duration{0, time.Second, time.Hour}).Draw(t, "span")
 	ids := []string{""}
-	for id := range m.Jobs.Batches(ordered.Page{}) {
-		ids = append(ids, id)
+	for b := range m.Jobs.Batches(ordered.Page{}) {
+		ids = append(ids, b.ID)
 	}
 	batch := rapid.SampledFrom(ids).Draw(t, "batch")
 

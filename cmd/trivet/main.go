@@ -34,6 +34,7 @@ type commandLine struct {
 	Status    statusCmd    `cmd:"" help:"Show one node's view of the cluster."`
 	Jobs      jobsCmd      `cmd:"" help:"Push, list, retry and delete jobs."`
 	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues."`
+	Throttles throttlesCmd `cmd:"" help:"Set, list and remove the throttles of queues."`
 	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`
 	Locks     locksCmd     `cmd:"" help:"List locks."`
 	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`

@@ -98,6 +98,9 @@ func (b *Batch) end() int64 { return int64(b.ExpiresAt) }
 
 func (b *Batch) passed(stage Stage) bool { return b.Stages[stage].State >= CallbackAcknowledged }
 
+// Finished reports whether all jobs, children and callbacks have succeeded.
+func (b *Batch) Finished() bool { return b.passed(Success) }
+
 func (b *Batch) reaches(stage Stage) bool {
 	if m := b.Stages[stage]; !b.Committed || m.State != NotReached || m.Children > 0 {
 		return false
@@ -259,6 +262,8 @@ func (s *State) Batch(id string) (*Batch, bool) { return s.batches.byName.Get(id
 func (s *State) BatchCount() int { return s.batches.byName.Len() }
 
 // Batches lists a page of batches by id.
-func (s *State) Batches(page ordered.Page) iter.Seq2[string, *Batch] {
-	return ordered.Names(s.batches.byName, page)
+func (s *State) Batches(page ordered.Page) iter.Seq[*Batch] {
+	return func(yield func(*Batch) bool) {
+		ordered.Names(s.batches.byName, page)(func(_ string, b *Batch) bool { return yield(b) })
+	}
 }

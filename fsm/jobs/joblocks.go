@@ -3,7 +3,6 @@ package jobs
 import (
 	"cmp"
 	"iter"
-	"slices"
 	"strings"
 	"time"
 
@@ -208,11 +207,29 @@ func (s *State) yieldLocks(tx *op.Tx, flushed *store) {
 	}
 }
 
-// BlockedAfter lists the jobs of a queue that wait for a lock, behind the given one. The zero Key lists all.
-func (s *State) BlockedAfter(name string, last Key) iter.Seq[Entry] {
-	q, known := s.queues.Get(name)
-	if !known {
-		return slices.Values([]Entry(nil))
+// Blocked lists the jobs that wait for a lock, by queue and age, from behind the given one. Zeros list all.
+func (s *State) Blocked(lastQueue string, last Key) iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		for name, q := range ordered.Names(s.queues, ordered.Page{}) {
+			if name < lastQueue {
+				continue
+			}
+			if name > lastQueue {
+				last = Key{}
+			}
+			for entry := range entriesAfter(q.blocked, last.ID) {
+				if !yield(entry) {
+					return
+				}
+			}
+		}
 	}
-	return entriesAfter(q.blocked, last.ID)
+}
+
+// BlockedCount returns the number of jobs that wait for a lock.
+func (s *State) BlockedCount() (count int) {
+	for _, q := range s.queues.Scan {
+		count += q.blocked.Len()
+	}
+	return count
 }

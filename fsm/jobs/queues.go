@@ -208,11 +208,10 @@ func (d *DiscardWaiting) Apply(s *State, tx *op.Tx) (int, error) {
 
 // QueueInfo describes a queue.
 type QueueInfo struct {
-	Name    string
-	Size    int
-	Blocked int // of those, the ones that wait for a lock
-	Paused  bool
-	Oldest  op.Wall // when the job at its head was enqueued; 0 if it is empty
+	Name   string
+	Size   int
+	Paused bool
+	Oldest op.Wall // when the job at its head was enqueued; 0 if it is empty
 }
 
 // Latency returns how long the job at the head of the queue has waited.
@@ -228,7 +227,7 @@ func (q *queue) info(name string) QueueInfo {
 	if _, w, ok := q.blocked.Min(); ok && (q.jobs.Len() == 0 || w.enqueuedAt < head.enqueuedAt) {
 		head = w
 	}
-	return QueueInfo{Name: name, Size: q.jobs.Len() + q.blocked.Len(), Blocked: q.blocked.Len(), Paused: q.paused, Oldest: head.enqueuedAt}
+	return QueueInfo{Name: name, Size: q.jobs.Len() + q.blocked.Len(), Paused: q.paused, Oldest: head.enqueuedAt}
 }
 
 // Queue describes one queue. An unknown one looks empty.

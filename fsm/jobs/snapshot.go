@@ -82,12 +82,12 @@ func (s *State) Save(put op.SaveFunc) {
 		return true
 	})
 	var job setRecord // shared by all jobs, which saves an allocation each
-	for q := range s.Queues() {
-		put(recordQueue, &queueRecord{q.Name, q.Paused})
-		for job.Entry = range s.Waiting(q.Name, 0) {
+	for _, q := range s.queues.Scan {
+		put(recordQueue, &queueRecord{q.name, q.paused})
+		for job.Entry = range s.Waiting(q.name, 0) {
 			put(recordWaiting, &job.Entry)
 		}
-		for job.Entry = range s.BlockedAfter(q.Name, Key{}) {
+		for job.Entry = range entriesAfter(q.blocked, 0) {
 			put(recordBlocked, &job.Entry)
 		}
 	}

@@ -20,6 +20,9 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals, imports} {
 		part(c)
 	}
+	for _, part := range []func(*client){batches, throttles, blockedJobs} {
+		part(c)
+	}
 	for node, before := range logged {
 		if said := node.Log()[before:]; said != "" {
 			t.Errorf("%s is well, but logged:\n%s", node.Name, said)

@@ -46,6 +46,8 @@ var statuses = []struct {
 	{errNoLock, http.StatusNotFound},
 	{errNoKey, http.StatusNotFound},
 	{jobs.ErrUnknownWorker, http.StatusNotFound},
+	{errNoTrack, http.StatusNotFound},
+	{errNoThrottle, http.StatusNotFound},
 	{jobs.ErrNoBatch, http.StatusNotFound},
 	{jobs.ErrNotUnique, http.StatusConflict},
 	{schedule.ErrNoJob, http.StatusNotFound},

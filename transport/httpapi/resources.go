@@ -47,6 +47,15 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "POST /v1/workers/{wid}/terminate", handle: ok(s, signalWorker(jobs.Terminating))},
 		{pattern: "GET /v1/reservations", handle: ok(s, listReservations)},
 
+		{pattern: "GET /v1/batches", handle: ok(s, listBatches)},
+		{pattern: "GET /v1/batches/{bid}", handle: ok(s, getBatch)},
+		{pattern: "GET /v1/tracks", handle: ok(s, listTracks)},
+		{pattern: "GET /v1/tracks/{jid}", handle: ok(s, getTrack)},
+		{pattern: "GET /v1/throttles", handle: ok(s, listThrottles)},
+		{pattern: "PUT /v1/throttles/{queue}", handle: ok(s, setThrottle)},
+		{pattern: "DELETE /v1/throttles/{queue}", handle: ok(s, removeThrottle)},
+		{pattern: "GET /v1/blocked", handle: ok(s, listBlocked)},
+
 		{pattern: "GET /v1/locks", handle: ok(s, listLocks)},
 		{pattern: "GET /v1/locks/{key}", handle: ok(s, getLock)},
 		{pattern: "POST /v1/locks/{key}/acquire", handle: ok(s, s.acquireLock)},

@@ -3,6 +3,7 @@ package fsm
 import (
 	"fmt"
 
+	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
@@ -21,6 +22,7 @@ const (
 	partValues
 	partJobs
 	partSchedule
+	partCron
 	partCount
 )
 
@@ -31,6 +33,7 @@ type Machine struct {
 	Values   *values.State
 	Jobs     *jobs.State
 	Schedule *schedule.State
+	Cron     *cron.State
 
 	header
 	nodes nodeTable
@@ -43,7 +46,8 @@ func New() *Machine {
 	m.Locks = locks.New(m.Signals)
 	m.Values = values.New(m.Signals)
 	m.Jobs = jobs.New(m.Locks)
-	m.Schedule = schedule.New()
+	m.Schedule = schedule.New(m.Jobs, m.Signals)
+	m.Cron = cron.New(m.Jobs, m.Schedule)
 	return m
 }
 
@@ -54,13 +58,14 @@ func (m *Machine) Clone() *Machine {
 	c.Locks = m.Locks.Clone(c.Signals)
 	c.Values = m.Values.Clone(c.Signals)
 	c.Jobs = m.Jobs.Clone(c.Locks)
-	c.Schedule = m.Schedule.Clone()
+	c.Schedule = m.Schedule.Clone(c.Jobs, c.Signals)
+	c.Cron = m.Cron.Clone(c.Jobs, c.Schedule)
 	return c
 }
 
 // parts returns each kind of state in the order of its partID, from partSignals.
 func (m *Machine) parts() [partCount - 1]op.Part {
-	return [...]op.Part{m.Signals, m.Locks, m.Values, m.Jobs, m.Schedule}
+	return [...]op.Part{m.Signals, m.Locks, m.Values, m.Jobs, m.Schedule, m.Cron}
 }
 
 // Index returns the position in the log that the state reflects.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"reflect"
 
+	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
@@ -40,6 +41,7 @@ var kinds = func() *registry {
 	register(r, partValues, values.Commands, func(m *Machine) *values.State { return m.Values })
 	register(r, partJobs, jobs.Commands, func(m *Machine) *jobs.State { return m.Jobs })
 	register(r, partSchedule, schedule.Commands, func(m *Machine) *schedule.State { return m.Schedule })
+	register(r, partCron, cron.Commands, func(m *Machine) *cron.State { return m.Cron })
 	return r
 }()
 

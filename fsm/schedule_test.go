@@ -25,7 +25,7 @@ func drawScheduleCommand(t *rapid.T, m *fsm.Machine) op.Command {
 	}
 	finish := &schedule.Finish{JobID: name("finished"), Failed: rapid.Bool().Draw(t, "failed"), Note: "note"}
 	// A claim on a clone reveals the key of a triggered job.
-	if attempts, _ := (&schedule.Claim{Leader: 3, Slots: 1}).Apply(m.Schedule.Clone(), &op.Tx{}); len(attempts) > 0 {
+	if attempts, _ := (&schedule.Claim{Leader: 3, Slots: 1}).Apply(m.Clone().Schedule, &op.Tx{}); len(attempts) > 0 {
 		finish.JobID, finish.Key = attempts[0].JobID, attempts[0].Key
 		finish.Attempt = rapid.Uint32Range(1, 2).Draw(t, "attempt")
 		claim.Running = slices.Repeat([]schedule.RunKey{finish.Key}, rapid.IntRange(0, 1).Draw(t, "running"))
@@ -33,6 +33,9 @@ func drawScheduleCommand(t *rapid.T, m *fsm.Machine) op.Command {
 	return rapid.SampledFrom([]op.Command{
 		&schedule.SetJob{ID: name("job"), At: m.Now().Wall.Add(delay)},
 		&schedule.SetRule{ID: name("rule"), Pattern: name("pattern"), Runner: schedule.Runner{Kind: schedule.Shell, Args: []string{"true"}}},
+		schedule.NewSetRule(name("inside rule"), name("inside pattern"), rapid.SampledFrom([]schedule.Runner{
+			{Kind: schedule.Faktory, Args: []string{"a", "Type"}}, {Kind: schedule.Signal, Args: []string{"a"}}, {Kind: schedule.Signal},
+		}).Draw(t, "inside runner")),
 		claim,
 		finish,
 		&schedule.RemoveJob{ID: name("removed job")},

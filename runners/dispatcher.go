@@ -110,6 +110,11 @@ func (d *Dispatcher) Deliver(event op.Event) {
 	switch event := event.(type) {
 	case schedule.RunsWaiting:
 		d.poke()
+	case schedule.RanInside:
+		if d.leading.Load() {
+			job := event.Job
+			d.observe(Report{Kind: event.Kind, Outcome: job.Status, Ran: true, Lateness: job.Ended.Time().Sub(job.At.Time())})
+		}
 	case schedule.Abandoned:
 		if d.leading.Load() {
 			select {

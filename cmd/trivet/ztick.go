@@ -25,7 +25,7 @@ const (
 type ztickSettings struct {
 	RESTAddr   settings.Address `name:"ztick-rest-addr" default:"off" help:"ztick's REST API: host:port, :port or off. Its usual port is 5680."`
 	AuthFile   string           `name:"ztick-auth-file" placeholder:"FILE" help:"Tokens and their namespaces, in ztick's format. SIGHUP reloads it."`
-	Runners    []string         `name:"ztick-runners" default:"shell,direct,http,awf,amqp,redis" placeholder:"KIND" help:"Kinds of runner that rules may use, or none."`
+	Runners    []string         `name:"ztick-runners" default:"shell,direct,http,awf,amqp,redis,faktory,signal" placeholder:"KIND" help:"Kinds of runner that rules may use, or none."`
 	AMQPS      bool             `name:"ztick-amqps" help:"Allow amqps:// in rules."`
 	RedisS     bool             `name:"ztick-rediss" help:"Allow rediss:// in rules."`
 	RunLimit   int              `name:"ztick-run-limit" default:"64" help:"Jobs that the leader runs at once."`
@@ -93,6 +93,8 @@ func (s *ztickSettings) attach(p *process) error {
 		dispatcher.Close()
 		return nil
 	})
+
+	runners.LeadCron(p.node, p.logger)
 
 	server := ztick.New(p.node, ztick.Config{
 		Observe: p.metrics.Commands(ztickPort),

@@ -18,10 +18,13 @@ const (
 	AWF    Kind = "awf"
 	AMQP   Kind = "amqp"
 	Redis  Kind = "redis"
+
+	Faktory Kind = "faktory" // enqueues a job; its arguments are the queue and the job's type
+	Signal  Kind = "signal"  // its argument is the channel
 )
 
-// Runner says what to do for a job. The state does not look into Args, which may
-// hold passwords. Copies of a Runner share them, so they are never modified.
+// Runner says what to do for a job. Args may hold passwords.
+// Copies of a Runner share them, so they are never modified.
 type Runner struct {
 	Kind Kind
 	Args []string

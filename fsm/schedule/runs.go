@@ -73,9 +73,30 @@ func (s *State) fire(tx *op.Tx, job Job) {
 		tx.Announce(Abandoned{Job: s.end(tx, job, Failed, NoteNoRule)})
 		return
 	}
+	s.trigger(tx, job, rule)
+}
+
+func (s *State) trigger(tx *op.Tx, job Job, rule Rule) {
 	job.Status, job.RuleID = Triggered, rule.ID
 	job.run = &run{key: RunKey{tx.Random(), tx.Random()}, runner: rule.Runner}
+	if rule.Runner.Kind.Inside() && tx.Level >= op.WorkflowLevel {
+		status, note := s.runInside(tx, job.ID, rule.Runner)
+		tx.Announce(RanInside{Job: s.end(tx, job, status, note), Kind: rule.Runner.Kind})
+		return
+	}
 	s.putJob(job)
+}
+
+// FireRule gives a rule, whatever other rules match, a job that fell due at the
+// given time. The job's id is the rule's pattern followed by suffix.
+func (s *State) FireRule(tx *op.Tx, ruleID, suffix string, at op.Wall) error {
+	rule, found := s.Rule(ruleID)
+	if !found {
+		return ErrNoRule
+	}
+	s.trigger(tx, Job{ID: rule.Pattern + suffix, At: at}, rule)
+	tx.Announce(RunsWaiting{})
+	return nil
 }
 
 // end records a job's outcome, with its rule too if it had one.

@@ -4,7 +4,8 @@
 // that matches it and is triggered, or fails for want of one. A leader claims
 // triggered jobs as it finds room for them, and reports how each run ended.
 // The triggered jobs are the only queue of runs that there is, so a new leader
-// needs nothing from its predecessor.
+// needs nothing from its predecessor. A runner that is [Kind.Inside] needs no
+// leader: its job goes from planned to its end in one entry.
 //
 // Each job is in the index by id and in exactly one index by time, chosen by
 // its status. Jobs and rules in an index are replaced, never modified.
@@ -15,8 +16,10 @@ import (
 
 	"trivet/fsm/codec"
 	"trivet/fsm/imported"
+	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
+	"trivet/fsm/signals"
 )
 
 // Errors of commands that name something absent.
@@ -36,6 +39,7 @@ var Commands = []op.Definition[State]{
 	op.Define(7, (*Prune).Apply, op.Traits{}),
 	op.Define(8, (*Import).Apply, op.Traits{Grows: true}),
 	op.Define(9, (*ForgetImports).Apply, op.Traits{}),
+	op.Define(10, (*SetInsideRule).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
 }
 
 // jobsPerStep bounds the jobs that one entry or command fires, claims or prunes.
@@ -54,11 +58,17 @@ type State struct {
 	patterns ordered.Set[*Rule] // by pattern, then id
 
 	imported imported.Marks
+
+	// What the runners that are inside act on.
+	queues  *jobs.State
+	signals *signals.State
 }
 
 // New returns empty state.
-func New() *State {
+func New(queues *jobs.State, signals *signals.State) *State {
 	return &State{
+		queues:    queues,
+		signals:   signals,
 		jobs:      ordered.NewSet(func(a, b *Job) bool { return a.ID < b.ID }),
 		planned:   ordered.NewSet(dueBefore),
 		triggered: ordered.NewSet(dueBefore),
@@ -70,8 +80,9 @@ func New() *State {
 }
 
 // Clone returns a copy that later commands leave alone.
-func (s *State) Clone() *State {
+func (s *State) Clone(queues *jobs.State, signals *signals.State) *State {
 	c := *s
+	c.queues, c.signals = queues, signals
 	c.jobs, c.planned = s.jobs.Clone(), s.planned.Clone()
 	c.triggered, c.finished = s.triggered.Clone(), s.finished.Clone()
 	c.rules, c.patterns = s.rules.Clone(), s.patterns.Clone()

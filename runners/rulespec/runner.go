@@ -9,10 +9,14 @@ package rulespec
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"trivet/fsm/schedule"
+	"trivet/fsm/signals"
 )
 
 // MissingError names a required argument that was not given.
@@ -31,6 +35,11 @@ var (
 	errRedisScheme = errors.New("invalid url: expected redis://")
 	errRedisVerb   = errors.New("invalid command: expected PUBLISH, RPUSH, LPUSH or SET")
 	errRedisArgs   = errors.New("too many arguments: redis takes url, command and key")
+	errQueue       = errors.New("invalid queue: expected 1 to 1024 of the characters A-Z a-z 0-9 . _ -")
+	errJobType     = errors.New("invalid jobtype: expected UTF-8 text")
+	errFaktoryArgs = errors.New("too many arguments: faktory takes queue and jobtype")
+	errChannel     = errors.New("invalid channel: expected a name without blanks, * or >")
+	errSignalArgs  = errors.New("too many arguments: signal takes a channel")
 )
 
 // syntax describes the arguments of one kind of runner.
@@ -47,11 +56,16 @@ var syntaxes = map[schedule.Kind]syntax{
 	schedule.HTTP:   {[]string{"method", "url"}, checkHTTP},
 	schedule.AMQP:   {[]string{"dsn", "exchange", "routing_key"}, checkAMQP},
 	schedule.Redis:  {[]string{"url", "command", "key"}, checkRedis},
+
+	schedule.Faktory: {[]string{"queue", "jobtype"}, checkFaktory},
+	schedule.Signal:  {[]string{"channel"}, checkSignal},
 }
 
 // Kinds returns every kind of runner.
 func Kinds() []schedule.Kind {
-	return []schedule.Kind{schedule.Shell, schedule.Direct, schedule.HTTP, schedule.AWF, schedule.AMQP, schedule.Redis}
+	return []schedule.Kind{
+		schedule.Shell, schedule.Direct, schedule.HTTP, schedule.AWF, schedule.AMQP, schedule.Redis, schedule.Faktory, schedule.Signal,
+	}
 }
 
 // Policy is what a node lets rules do. The zero Policy allows nothing.
@@ -125,6 +139,32 @@ func checkRedis(p Policy, args []string) ([]string, error) {
 		return nil, errRedisVerb
 	case len(args) > 3:
 		return nil, errRedisArgs
+	}
+	return args, nil
+}
+
+const maxQueueBytes = 1024
+
+var queueName = regexp.MustCompile(`^[A-Za-z0-9._-]+$`)
+
+func checkFaktory(_ Policy, args []string) ([]string, error) {
+	switch {
+	case len(args[0]) > maxQueueBytes || !queueName.MatchString(args[0]):
+		return nil, errQueue
+	case args[1] == "" || !utf8.ValidString(args[1]):
+		return nil, errJobType
+	case len(args) > 2:
+		return nil, errFaktoryArgs
+	}
+	return args, nil
+}
+
+func checkSignal(_ Policy, args []string) ([]string, error) {
+	switch {
+	case args[0] == "" || strings.ContainsFunc(args[0], unicode.IsSpace) || !signals.ValidChannel(args[0]):
+		return nil, errChannel
+	case len(args) > 1:
+		return nil, errSignalArgs
 	}
 	return args, nil
 }

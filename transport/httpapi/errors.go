@@ -6,6 +6,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm"
+	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/schedule"
@@ -52,6 +53,8 @@ var statuses = []struct {
 	{jobs.ErrNotUnique, http.StatusConflict},
 	{schedule.ErrNoJob, http.StatusNotFound},
 	{schedule.ErrNoRule, http.StatusNotFound},
+	{cron.ErrNoEntry, http.StatusNotFound},
+	{cron.ErrNamedTwice, http.StatusBadRequest},
 	{locks.ErrBusy, http.StatusLocked},
 	{locks.ErrNotHeld, http.StatusGone},
 	{locks.ErrLeaseExpired, http.StatusGone},

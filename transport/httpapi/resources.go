@@ -83,5 +83,11 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "DELETE /v1/import/faktory", handle: ok(s, forgetFaktory)},
 		{pattern: "POST /v1/import/ztick", handle: ok(s, s.importZtick), payloadBytes: MaxImportBytes},
 		{pattern: "DELETE /v1/import/ztick", handle: ok(s, forgetZtick)},
+
+		{pattern: "GET /v1/cron", handle: ok(s, listCron)},
+		{pattern: "GET /v1/cron/{name}", handle: ok(s, getCron)},
+		{pattern: "PUT /v1/cron/{name}", handle: ok(s, s.setCron)},
+		{pattern: "DELETE /v1/cron/{name}", handle: ok(s, removeCron)},
+		{pattern: "POST /v1/apply", handle: ok(s, s.apply)},
 	}
 }

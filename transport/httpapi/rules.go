@@ -87,12 +87,12 @@ func (s *Server) setRule(r *request) (Outcome, error) {
 	runner, err := s.cfg.Rules.Check(schedule.Runner{Kind: given.Runner, Args: given.Args})
 	r.require(err == nil, "%w", err)
 	r.require(len(runner.Args) == len(given.Args), "too many arguments: %s takes %d", runner.Kind, len(runner.Args))
-	set := &schedule.SetRule{ID: r.newID(), Pattern: r.deref("pattern", *given.Pattern), Runner: runner}
-	r.requireOneLine("a pattern", set.Pattern)
+	id, pattern := r.newID(), r.deref("pattern", *given.Pattern)
+	r.requireOneLine("a pattern", pattern)
 	for _, arg := range runner.Args {
 		r.requireOneLine("an argument", arg)
 	}
-	return done(write(r, set))
+	return done(write(r, schedule.NewSetRule(id, pattern, runner)))
 }
 
 func removeRule(r *request) (Outcome, error) {

@@ -26,6 +26,8 @@ func (n namespace) permits(r request) bool {
 	case *schedule.SetRule:
 		// A wider pattern would capture the jobs of other namespaces.
 		return n.holds(r.ID) && n.holds(r.Pattern)
+	case *schedule.SetInsideRule:
+		return n.permits(&r.SetRule)
 	case *schedule.RemoveRule:
 		return n.holds(r.ID)
 	case getJob:

@@ -3,6 +3,7 @@ package ztick
 import (
 	"errors"
 
+	"trivet/fsm"
 	"trivet/fsm/schedule"
 )
 
@@ -19,6 +20,9 @@ func errorText(req request, err error) string {
 		case *schedule.RemoveRule:
 			return notFoundText("rule", req.ID)
 		}
+	}
+	if tooLow, ok := errors.AsType[*fsm.LevelError](err); ok {
+		return "ERROR invalid_args invalid runner type: it " + tooLow.Error()
 	}
 	// The protocol has this one error for all else, and forbids giving details.
 	return "ERROR internal"

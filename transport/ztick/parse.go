@@ -87,7 +87,7 @@ func parseRuleSet(args []string, policy rulespec.Policy) (request, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &schedule.SetRule{ID: args[0], Pattern: args[1], Runner: runner}, nil
+	return schedule.NewSetRule(args[0], args[1], runner), nil
 }
 
 // instructionOf names a request for the metrics.

@@ -1,0 +1,62 @@
+package cron
+
+import (
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// Fire runs the occurrences of an entry that are due, and sets its next.
+type Fire struct {
+	// Name, Revision and From, which was its Next.At, are the entry as the sender saw it.
+	Name     string
+	Revision uint64
+	From     op.Wall
+	// AsOf is the time by which the sender judged what is due and what is missed.
+	AsOf op.Wall
+
+	Runs    []op.Wall
+	Skipped uint64
+	Next    Occurrence
+}
+
+// Fields implements [codec.Value].
+func (f *Fire) Fields(c *codec.Codec) {
+	codec.String(c, &f.Name)
+	codec.Uint(c, &f.Revision)
+	codec.Int(c, &f.From)
+	codec.Int(c, &f.AsOf)
+	codec.Slice(c, &f.Runs, codec.Int[op.Wall])
+	codec.Uint(c, &f.Skipped)
+	f.Next.Fields(c)
+}
+
+// Apply implements [op.Op]. Its result is the entry as it has become.
+func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
+	entry, found := s.Entry(f.Name)
+	switch {
+	case !found || entry.Revision != f.Revision || entry.Next.At != f.From || f.Next.At <= f.From:
+		return Entry{}, ErrStale
+	case !tx.WallAgreed || f.AsOf > tx.Wall:
+		return Entry{}, ErrEarly
+	}
+	for _, at := range f.Runs {
+		entry.Last, entry.Note = at, ""
+		if err := s.run(tx, &entry.Spec, at); err != nil {
+			entry.Refused, entry.Note = entry.Refused+1, err.Error()
+		} else {
+			entry.Runs++
+		}
+	}
+	entry.Next, entry.Skipped = f.Next, entry.Skipped+f.Skipped
+	s.put(entry)
+	return entry, nil
+}
+
+func (s *State) run(tx *op.Tx, spec *Spec, at op.Wall) error {
+	if spec.Rule != "" {
+		return s.schedule.FireRule(tx, spec.Rule, spec.RunID(at), at)
+	}
+	job := spec.Job.Unpack()
+	job.JID, job.Created = spec.RunID(at), tx.Wall
+	return s.jobs.Add(tx, job.Pack())
+}

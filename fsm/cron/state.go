@@ -1,0 +1,135 @@
+// Package cron holds recurring schedules.
+//
+// The state reads no expression and no time zone. An entry keeps only its next
+// occurrence; the leader works out what is due and what comes after, and says so
+// in a [Fire]. So replicas agree whatever their time-zone data.
+//
+// A Fire counts only if the entry is as its sender saw it, and it acts and moves
+// the entry on in one step. So each occurrence happens once, whoever leads.
+package cron
+
+import (
+	"errors"
+	"iter"
+
+	"trivet/fsm/codec"
+	"trivet/fsm/jobs"
+	"trivet/fsm/op"
+	"trivet/fsm/ordered"
+	"trivet/fsm/schedule"
+)
+
+var (
+	// ErrNoEntry means that no entry has that name.
+	ErrNoEntry = errors.New("no such cron entry")
+	// ErrNamedTwice means that a [Configure] lists an entry or a throttle more than once.
+	ErrNamedTwice = errors.New("a cron entry or throttle is named twice")
+	// ErrStale means that the entry has changed or moved on since a [Fire] was planned.
+	ErrStale = errors.New("the cron entry has moved on")
+	// ErrEarly means that the cluster's agreed time has not reached that of a [Fire].
+	ErrEarly = errors.New("the cluster's time has not reached the occurrence")
+)
+
+// Commands lists what the log may ask of this state.
+var Commands = []op.Definition[State]{
+	op.Define(1, (*Configure).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
+	op.Define(2, (*Remove).Apply, op.Traits{Level: op.WorkflowLevel}),
+	op.Define(3, (*Fire).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
+}
+
+// State is the replicated state of this package.
+type State struct {
+	byName ordered.Map[string, *Entry]
+	byNext ordered.Set[*Entry]
+
+	jobs     *jobs.State
+	schedule *schedule.State
+}
+
+// New returns empty state whose entries act on the given jobs and rules.
+func New(jobs *jobs.State, schedule *schedule.State) *State {
+	return &State{
+		byName: ordered.NewMap[string, *Entry](),
+		byNext: ordered.NewSet(func(a, b *Entry) bool {
+			return a.Next.At < b.Next.At || a.Next.At == b.Next.At && a.Name < b.Name
+		}),
+		jobs:     jobs,
+		schedule: schedule,
+	}
+}
+
+// Clone returns a copy that later commands leave alone.
+func (s *State) Clone(jobs *jobs.State, schedule *schedule.State) *State {
+	return &State{byName: s.byName.Clone(), byNext: s.byNext.Clone(), jobs: jobs, schedule: schedule}
+}
+
+func (s *State) put(entry Entry) {
+	if old, replaced := s.byName.Set(entry.Name, &entry); replaced {
+		s.byNext.Delete(old)
+	}
+	s.byNext.Set(&entry)
+}
+
+func (s *State) delete(name string) bool {
+	old, found := s.byName.Delete(name)
+	if found {
+		s.byNext.Delete(old)
+	}
+	return found
+}
+
+// Len returns the number of entries.
+func (s *State) Len() int { return s.byName.Len() }
+
+// Entry returns the entry with the given name.
+func (s *State) Entry(name string) (Entry, bool) {
+	if entry, found := s.byName.Get(name); found {
+		return *entry, true
+	}
+	return Entry{}, false
+}
+
+// Entries yields the entries that the page selects, in order of name.
+func (s *State) Entries(page ordered.Page) iter.Seq2[string, Entry] {
+	return func(yield func(string, Entry) bool) {
+		ordered.Names(s.byName, page)(func(name string, entry *Entry) bool { return yield(name, *entry) })
+	}
+}
+
+// Upcoming yields the entries that are not yet planned, and then the rest, the next to occur first.
+func (s *State) Upcoming() iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		s.byNext.Scan(func(entry *Entry) bool { return yield(*entry) })
+	}
+}
+
+// Advance implements [op.Part]. Entries move on only by [Fire].
+func (*State) Advance(*op.Tx) {}
+
+// Next implements [op.Part].
+func (*State) Next() op.Deadlines { return op.NoDeadlines() }
+
+// Drop implements [op.Part]. Nothing here belongs to a connection.
+func (*State) Drop(*op.Tx, op.Span, op.Departure) {}
+
+const recordEntry = 1
+
+// Save implements [op.Part].
+func (s *State) Save(put op.SaveFunc) {
+	for _, entry := range s.byName.Scan {
+		put(recordEntry, entry)
+	}
+}
+
+// Load implements [op.Part].
+func (s *State) Load(kind uint8, record []byte) error {
+	if kind != recordEntry {
+		return op.ErrUnknownRecord
+	}
+	var entry Entry
+	if err := codec.Decode(record, &entry); err != nil {
+		return err
+	}
+	s.put(entry)
+	return nil
+}

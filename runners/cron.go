@@ -1,0 +1,96 @@
+package runners
+
+import (
+	"errors"
+	"log/slog"
+	"time"
+
+	"trivet/cluster"
+	"trivet/fsm"
+	"trivet/fsm/cron"
+	"trivet/fsm/op"
+	"trivet/runners/cronspec"
+)
+
+const (
+	// cronPoll is the longest that a new entry, or a step of the clock, goes unnoticed.
+	cronPoll = 250 * time.Millisecond
+	// entriesPerRound bounds the commands that are on their way to the log together.
+	entriesPerRound = 256
+)
+
+// LeadCron makes a node that is not yet running fire cron entries whenever it leads.
+func LeadCron(node *cluster.Node, logger *slog.Logger) {
+	node.Lead(func(term *cluster.Term) {
+		timer := cronTimer{node: node, term: term, logger: logger, unreadable: map[string]uint64{}}
+		for {
+			select {
+			case <-term.Context().Done():
+				return
+			case <-term.HandingOver():
+				return
+			case <-time.After(timer.round()):
+			}
+		}
+	})
+}
+
+// cronTimer fires entries for one term. All that it must not forget is in the log.
+type cronTimer struct {
+	node   *cluster.Node
+	term   *cluster.Term
+	logger *slog.Logger
+	// unreadable has the revision of each entry whose zone this node lacks. They wait for another leader.
+	unreadable map[string]uint64
+}
+
+// round fires entries that are due, and returns how long to wait before the next.
+func (c *cronTimer) round() time.Duration {
+	now := c.node.Now().Wall
+	due, wait := c.due(now)
+	fires := make([]*cron.Fire, 0, len(due))
+	pending := make([]cluster.Pending[cron.Entry], 0, len(due))
+	for _, entry := range due {
+		schedule, err := cronspec.Parse(entry.Schedule, entry.Zone)
+		if err != nil {
+			c.logger.Error("this node cannot run a cron entry", "entry", entry.Name, "error", err)
+			c.unreadable[entry.Name] = entry.Revision
+			continue
+		}
+		fire := schedule.Plan(entry, now)
+		fires, pending = append(fires, fire), append(pending, cluster.Submit(c.node, fire))
+	}
+	for i, fire := range fires {
+		switch entry, err := pending[i].Wait(c.term.Context()); {
+		case errors.Is(err, cron.ErrStale):
+		case err != nil:
+			c.logger.Debug("cannot fire a cron entry", "entry", fire.Name, "error", err)
+			wait = cronPoll
+		case fire.Skipped > 0:
+			c.logger.Warn("missed cron occurrences were skipped", "entry", fire.Name, "count", fire.Skipped, "policy", entry.Missed)
+		case len(fire.Runs) > 0 && entry.Note != "":
+			c.logger.Warn("a cron occurrence was refused", "entry", fire.Name, "reason", entry.Note)
+		}
+	}
+	return wait
+}
+
+// due returns entries that are due or else, if none is, the time to wait for one.
+func (c *cronTimer) due(now op.Wall) (due []cron.Entry, wait time.Duration) {
+	wait = cronPoll
+	c.node.Peek(func(m *fsm.Machine) {
+		for entry := range m.Cron.Upcoming() {
+			if entry.Next.At > now || len(due) == entriesPerRound {
+				wait = min(wait, entry.Next.At.Time().Sub(now.Time()))
+				return
+			}
+			if c.unreadable[entry.Name] != entry.Revision {
+				due = append(due, entry)
+			}
+		}
+	})
+	if len(due) > 0 {
+		return due, 0
+	}
+	return nil, wait
+}

@@ -1,0 +1,48 @@
+package cronspec
+
+import (
+	"cmp"
+
+	"trivet/fsm/cron"
+	"trivet/fsm/op"
+)
+
+const (
+	// MaxCatchUp is how many missed occurrences, the latest, [cron.All] runs.
+	MaxCatchUp = 1000
+
+	// These bound one step. What is left over is due at once, for the next.
+	maxRunsPerStep   = 64
+	maxMissedPerStep = 20_000
+)
+
+// Upcoming returns an entry's next occurrence, whether or not the leader has planned it yet.
+func (s Schedule) Upcoming(entry cron.Entry, now op.Wall) cron.Occurrence {
+	if entry.Next.At != 0 {
+		return entry.Next
+	}
+	return s.First(max(cmp.Or(entry.Since, now), entry.Last))
+}
+
+// Plan returns the command that moves on an entry whose Next is not after now.
+func (s Schedule) Plan(entry cron.Entry, now op.Wall) *cron.Fire {
+	fire := &cron.Fire{Name: entry.Name, Revision: entry.Revision, From: entry.Next.At, AsOf: now}
+	first := s.Upcoming(entry, now)
+
+	var missed []cron.Occurrence
+	next := first
+	for ; next.At.Add(entry.Grace) < now && len(missed) < maxMissedPerStep; next = s.Next(next) {
+		missed = append(missed, next)
+	}
+	moreMissed := next.At.Add(entry.Grace) < now
+	kept := min(len(missed), map[cron.Policy]int{cron.Once: 1, cron.All: MaxCatchUp}[entry.Missed])
+	if fire.Skipped = uint64(len(missed) - kept); kept > 0 {
+		next = missed[fire.Skipped]
+	}
+
+	for ; !moreMissed && next.At <= now && len(fire.Runs) < maxRunsPerStep; next = s.Next(next) {
+		fire.Runs = append(fire.Runs, next.At)
+	}
+	fire.Next = next
+	return fire
+}

@@ -40,6 +40,8 @@ type commandLine struct {
 	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`
 	Rules     rulesCmd     `cmd:"" help:"Set, list and remove the rules that run schedules."`
 	Members   membersCmd   `cmd:"" help:"List and change the cluster's members."`
+	Cron      cronCmd      `cmd:"" help:"List and change recurring schedules."`
+	Apply     applyCmd     `cmd:"" help:"Set cron entries and throttles from files."`
 	Verify    verifyCmd    `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`
 	Backup    backupCmd    `cmd:"" help:"Save a running cluster's state to a file."`
 	Restore   restoreCmd   `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`

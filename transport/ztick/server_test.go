@@ -180,6 +180,8 @@ func TestNamespaces(t *testing.T) {
 		{"REMOVERULE other.r", denied},
 		{"RULE SET other.r deploy. shell true", denied},
 		{"RULE SET deploy.r deploy shell true", denied},
+		{"RULE SET deploy.r deploy signal news", denied},
+		{"RULE SET deploy.r deploy.x signal news", "OK"},
 		{"RULE SET deploy.r deploy.x shell true", "OK"},
 		{"LISTRULES", "deploy.r deploy.x shell true\nr OK"},
 		{"QUERY", own},

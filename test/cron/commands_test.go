@@ -1,0 +1,122 @@
+package cron
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+	"time"
+
+	"trivet/test/harness"
+	"trivet/test/wire"
+	"trivet/transport/httpapi"
+)
+
+const exampleFile = `[[cron]]
+schedule = "30 2 29 2 *"
+time_zone = "Europe/Paris"
+[cron.job]
+type = "Report"
+args = ["a&b"]
+
+[throttles]
+scrape = { concurrency = 4, timeout = 60 }
+`
+
+// step is a command, with its exit code and a part of what it prints.
+type step struct {
+	args []string
+	code int
+	want string
+}
+
+func words(line string, more ...string) []string { return append(strings.Fields(line), more...) }
+
+func check(t *testing.T, node *harness.Node, steps []step) {
+	t.Helper()
+	for _, s := range steps {
+		got := trivet(t, node, s.args...)
+		if text := strings.Join(strings.Fields(got.Stdout+got.Stderr), " "); got.Code != s.code || !strings.Contains(text, s.want) {
+			t.Errorf("%q: got %d %q, want %d %q", s.args, got.Code, text, s.code, s.want)
+		}
+	}
+}
+
+func TestApplyAndTheCronCommands(t *testing.T) {
+	t.Parallel()
+	node := start(t, 1).Nodes[0]
+	good := harness.WriteFile(t, "good.toml", exampleFile)
+	bad := harness.WriteFile(t, "bad.toml", "[[cron]]\r\nschedule = '61 * * * *'\r\nrule = 'r'\r\n")
+	ruleless := harness.WriteFile(t, "ruleless.toml", "[[cron]]\nschedule = '@daily'\nrule = 'r'\n")
+	check(t, node, []step{
+		{words("apply", good, bad), 2, `bad.toml:2: schedule: "61 * * * *": end of range (61) above maximum (59)`},
+		{words("apply", good, ruleless), 1, `ruleless.toml:3: rule: "r": no such rule`},
+		{words("apply --dry-run", good), 0, "cron Report created throttle scrape created This was a dry run"},
+		{words("cron list --json"), 0, "[]"},
+		{words("apply", good), 0, "cron Report created throttle scrape created"},
+		{words("apply", good), 0, "cron Report unchanged throttle scrape unchanged"},
+		{words("cron"), 0, "-02-29T02:30:00+01:00 - 0 0 -"},
+		{words("cron set Report @yearly --job=Report"), 0, "Report @yearly UTC Report on default once"},
+		{words("cron set extra @yearly --job=Other --queue=q --retry=0 --args=[1] --json"), 0, `"args": [ 1 ], "retry": 0`},
+		{words("apply --prune", good), 0, "cron Report updated cron extra removed throttle scrape unchanged"},
+		{words("cron set x @daily --job=J --time-zone=Paris"), 2, `time_zone: "Paris": unknown zone`},
+		{words("cron set x @daily --job=J --args={}"), 2, "args must be an array"},
+		{words("cron set x @daily"), 2, "either --job or --rule"},
+		{words("cron set x @daily --rule=r"), 1, "no such rule"},
+		{words("cron remove Report"), 0, "Removed Report."},
+		{words("cron remove Report"), 1, "no such cron entry"},
+	})
+}
+
+func TestTheAPIRefusesBadEntries(t *testing.T) {
+	t.Parallel()
+	node := start(t, 1).Nodes[0]
+	for body, want := range map[string]string{
+		`{"schedule":"0 0 31 4 *","job":{"jobtype":"J"}}`:               "no year has such a day",
+		`{"schedule":"@daily","time_zone":"X","job":{"jobtype":"J"}}`:   "unknown zone",
+		`{"schedule":"@daily","grace_seconds":-1,"rule":"r"}`:           "grace: expected",
+		`{"schedule":"@daily","job":{"jobtype":"J","jid":"1"}}`:         "unknown field",
+		`{"schedule":"@daily","job":{}}`:                                "jobtype is required",
+		`{"schedule":"@daily","job":{"jobtype":"J"},"rule":"r"}`:        "not both",
+		`{"schedule":"@daily","job":{"jobtype":"J"},"name":"not-this"}`: "name differs",
+	} {
+		if code, reply, err := node.Request("PUT", "/v1/cron/a", body); code != 400 || !strings.Contains(reply, want) {
+			t.Errorf("%s: got %d %s (%v), want %s", body, code, reply, err, want)
+		}
+	}
+}
+
+func TestAnEntryFiresARuleThatTheLeaderRuns(t *testing.T) {
+	t.Parallel()
+	node := start(t, 1).Nodes[0]
+	scheduler := wire.Ztick(t, node.Ztick())
+	must(t, scheduler.SetRule("r", "backup.", "direct", "true"))
+	mustRun(t, node, "cron", "set", "often", "@every 1s", "--rule=r")
+	waitExecuted(t, scheduler, "backup.often-"+waitPast(t, node, "often", time.Time{}).LastAt.Format("20060102T150405Z"))
+
+	_, _, err := scheduler.Do("REMOVERULE", "r")
+	must(t, err)
+	waitPast(t, node, "often", time.Now())
+	var entries []httpapi.CronEntry
+	must(t, json.Unmarshal([]byte(mustRun(t, node, "cron", "list", "--json")), &entries))
+	if entries[0].Refused == 0 || entries[0].Note != "no such rule" {
+		t.Errorf("without its rule: %+v", entries[0])
+	}
+}
+
+func TestBelowFeatureLevel2EachIsRefusedWithTheReason(t *testing.T) {
+	t.Parallel()
+	const reason = "needs feature level 2"
+	node := harness.Start(t, 1, harness.Flags("--max-feature-level=1")).Nodes[0]
+	file := harness.WriteFile(t, "cron.toml", exampleFile)
+	check(t, node, []step{
+		{words("cron set x @daily --job=J"), 1, reason},
+		{words("apply", file), 1, reason},
+		{words("apply --dry-run", file), 1, reason},
+	})
+	if err := wire.Ztick(t, node.Ztick()).SetRule("r", "", "signal", "news"); !strings.Contains(wire.Refusal(err), reason) {
+		t.Errorf("RULE SET: %v", err)
+	}
+	if code, reply, _ := node.Request("PUT", "/v1/rules/r", `{"pattern":"","runner":"faktory","args":["q","J"]}`); code != 409 {
+		t.Errorf("PUT /v1/rules/r: %d %s", code, reply)
+	}
+}

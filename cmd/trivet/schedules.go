@@ -79,7 +79,7 @@ func (c *rulesListCmd) Run() error {
 type rulesSetCmd struct {
 	oneID
 	Pattern string   `arg:"" help:"It runs the schedules whose ids start with this."`
-	Runner  string   `arg:"" help:"shell, direct, http, awf, amqp or redis."`
+	Runner  string   `arg:"" help:"shell, direct, http, awf, amqp, redis, faktory or signal."`
 	Args    []string `arg:"" sep:"none" help:"The runner's arguments. Put -- before them if any starts with a dash."`
 }
 

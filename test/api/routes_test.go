@@ -17,7 +17,7 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	for _, node := range cluster.Nodes {
 		logged[node] = len(node.Log())
 	}
-	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals, imports} {
+	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals, imports, cronEntries} {
 		part(c)
 	}
 	for _, part := range []func(*client){batches, throttles, blockedJobs} {

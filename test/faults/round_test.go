@@ -91,7 +91,7 @@ func (r *round) setMembers(members []*harness.Node) {
 	var targets []workload.Target
 	for _, n := range members {
 		targets = append(targets, workload.Target{
-			Name: n.Name, Faktory: n.Faktory(), Dflockd: n.Dflockd(), Ztick: n.Ztick(),
+			Name: n.Name, Faktory: n.Faktory(), Dflockd: n.Dflockd(), Ztick: n.Ztick(), Request: n.Request,
 			Term: func() (uint64, error) {
 				status, err := n.Status()
 				if err == nil && status.LeaderID == "" {

@@ -51,6 +51,13 @@ var verdicts = []struct{ workload, want, history string }{
 	{"schedules", "nobody set", "2 2 fire key=j"},
 	{"schedules", "early", "0 1 set key=j number=3000000000; 2 2 fire key=j"},
 
+	{"cron", "", "0 1 edit number=5; 2 3 read; 4 5 read number=6; 6 6 run number=5; 6 6 run number=6; 6 6 run number=7"},
+	{"cron", "at 5 was doubled", "6 6 run number=5; 6 6 run number=5"},
+	{"cron", "at 6 was lost", "6 6 run number=5; 6 6 run number=7"},
+	{"cron", "at 4 was lost", "0 1 edit number=4; 6 6 run number=5"},
+	{"cron", "at 6 was lost", "0 1 read number=6; 6 6 run number=5"},
+	{"cron", "never ran", "0 1 edit number=4"},
+
 	{"events", "", "0 1 subscribe; 2 3 signal arg=a unknown; 4 5 kdel arg=b; 6 6 receive result=b; 7 8 signal arg=c"},
 	{"events", "repeated", "0 1 subscribe; 2 3 signal arg=a; 4 4 receive result=a; 5 5 receive result=a"},
 	{"events", "out of order", "0 1 subscribe; 2 3 signal arg=a; 4 5 kdel arg=b; 6 6 receive result=b; 7 7 receive result=a"},

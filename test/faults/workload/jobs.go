@@ -72,7 +72,7 @@ func drainJobs(c *Client) error {
 		count := c.Faktory(history.Op{Verb: "count"}, func(f *wire.FaktoryClient, op *history.Op) error {
 			info, err := f.Info()
 			queued = info.Queues[jobQueue]
-			op.Number = int64(info.Enqueued)
+			op.Number = int64(queued)
 			for _, set := range []string{"Busy", "Scheduled", "Retries", "Dead"} {
 				op.Number += int64(info.Tasks[set].Size)
 			}

@@ -39,7 +39,7 @@ type Workload struct {
 
 // All returns a fresh set of every workload.
 func All() []Workload {
-	return []Workload{registers(), counters(), lists(), locks(), jobs(), schedules(), events()}
+	return []Workload{registers(), counters(), lists(), locks(), jobs(), schedules(), events(), recurring()}
 }
 
 // Judge checks the workload's part of a history.
@@ -69,6 +69,8 @@ type Target struct {
 	Faktory, Dflockd, Ztick string
 	// Term returns the Raft term of the leader that the node follows or is.
 	Term func() (uint64, error)
+	// Request calls the node's HTTP API.
+	Request func(method, path, body string) (code int, reply string, err error)
 }
 
 // A Stage is what the workloads of a round share.

@@ -53,7 +53,7 @@ var plantedBugs = []plantedBug{
 				var attempts []schedule.Attempt
 				d.node.Peek(func(m *fsm.Machine) {
 					tx := &op.Tx{Now: m.Now(), Index: m.Index(), MayRun: !d.leading.Load()}
-					attempts, _ = (&schedule.Claim{Leader: 1, Slots: 16}).Apply(m.Schedule.Clone(), tx)
+					attempts, _ = (&schedule.Claim{Leader: 1, Slots: 16}).Apply(m.Clone().Schedule, tx)
 				})
 				for _, attempt := range attempts {
 					d.start(attempt)

@@ -113,8 +113,11 @@ func TestACommandOfADeposedLeaderIsNotForwarded(t *testing.T) {
 	old, followers := n.roles()
 	harness.WaitFor(t, "the work to start", func() bool { return current.Load() != nil })
 	term := current.Load()
-	if got, err := cluster.DoAsLeader(term, add("n", 1)); got != 1 || err != nil {
-		t.Fatalf("in office: %d, %v", got, err)
+	for want := int64(2); want <= 40; want += 2 {
+		cluster.Post(old, add("n", 1))
+		if got, err := cluster.DoAsLeader(term, add("n", 1)); got != want || err != nil {
+			t.Fatalf("in office, after a posted command: %d, %v; want %d", got, err, want)
+		}
 	}
 
 	n.isolate(old)
@@ -123,7 +126,7 @@ func TestACommandOfADeposedLeaderIsNotForwarded(t *testing.T) {
 	}
 	n.roles(followers...)
 	n.isolate()
-	if got := mustDo(t, old, add("n", 1)); got != 2 {
+	if got := mustDo(t, old, add("n", 1)); got != 41 {
 		t.Fatalf("the counter is %d", got)
 	}
 }

@@ -126,6 +126,12 @@ func (o *outbox) offer(p *proposal, limit int) bool {
 	return true
 }
 
+func (o *outbox) empty() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return len(o.queue)+len(o.sealed) == 0
+}
+
 // after seals what is waiting, and returns the unapplied batches above seq.
 // Only an uplink calls it, so without a leader commands stay withdrawable.
 func (o *outbox) after(seq uint64) (batches []fsm.Batch, last uint64) {

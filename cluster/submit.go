@@ -64,6 +64,15 @@ func Post(from Sender, command op.Command) {
 	node.outbox.post(newProposal(client, command))
 }
 
+// flush returns once the commands submitted so far have been applied.
+func (n *Node) flush(ctx context.Context) error {
+	if n.outbox.empty() {
+		return nil
+	}
+	_, err := Do(ctx, n, n.introduction()) // which changes nothing
+	return err
+}
+
 func submit[R any](ctx context.Context, from Sender, command op.Command, late func(fsm.Result)) Pending[R] {
 	node, client := from.sender()
 	p := newProposal(client, command)

@@ -125,8 +125,12 @@ type arrival struct {
 
 // DoAsLeader is [Do] for a command that rests on being the leader. It is never
 // forwarded, so it takes effect before any entry of a later term, or not at all.
-// It is not checked against the feature level or the memory budget.
+// It follows all that the node has posted. It is not checked against the feature
+// level or the memory budget.
 func DoAsLeader[S, R any](t *Term, command op.Op[S, R]) (value R, err error) {
+	if err := t.node.flush(t.ctx); err != nil {
+		return value, ErrUnavailable
+	}
 	select {
 	case result := <-t.propose(command):
 		value, _ = result.Value.(R)

@@ -91,7 +91,7 @@ func (n *Node) commonLevel() op.Level {
 
 func (t *Term) raiseLevel() {
 	if level := t.node.commonLevel(); level > op.Level(t.node.replica.level.Load()) {
-		t.node.logger.Info("raising the feature level; older builds can no longer take part", "level", level)
+		t.node.logger.Info("raising the feature level; older builds can no longer take part", "feature_level", level)
 		t.propose(&fsm.RaiseLevel{To: level})
 	}
 }

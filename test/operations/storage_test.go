@@ -30,7 +30,9 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 	n.Terminate()
 	snapshots, _ = filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]", "state.bin"))
 
-	for path, named := range map[string]string{filepath.Join(n.DataDir, "raft.db"): "raft.db", filepath.Join(n.DataDir, "journal"): "journal", snapshots[0]: "snapshots/"} {
+	// The journal is first, since a start that gets past it empties it.
+	for _, file := range [][2]string{{filepath.Join(n.DataDir, "journal"), "journal"}, {snapshots[0], "snapshots/"}, {filepath.Join(n.DataDir, "raft.db"), "raft.db"}} {
+		path, named := file[0], file[1]
 		good, err := os.ReadFile(path)
 		must(t, err)
 		for _, bad := range [][]byte{bytes.ReplaceAll(good, []byte("traffic"), []byte("traffiC")), good[:min(len(good)/2, 10_000)]} {

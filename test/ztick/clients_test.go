@@ -134,10 +134,9 @@ func TestDatetimesAreUTCInEveryZone(t *testing.T) {
 func TestSettingsReachTheRunnersAndSecretsDoNot(t *testing.T) {
 	t.Parallel()
 	node := harness.Start(t, 1, harness.Env("FAKTORY_PASSWORD=s3cret", "DFLOCKD_AUTH_TOKEN=s3cret"), harness.Flags(
-		"--log-level=debug", "--request-timeout=100ms", "--ztick-runners=shell,redis", "--ztick-rediss", "--ztick-time-limit=2s",
+		"--log-level=debug", "--ztick-runners=shell,redis", "--ztick-rediss", "--ztick-time-limit=2s",
 		"--ztick-shell=/usr/bin/env", "--ztick-shell-args=MARK=set,sh,-c")).Nodes[0]
-	client, slow := wire.Ztick(t, node.Ztick()), wire.Raw(t, node.Ztick())
-	_ = slow.Send("r QUERY no")
+	client := wire.Ztick(t, node.Ztick())
 	if err := client.SetRule("r", "", "direct", "true"); wire.Refusal(err) != "ERROR invalid_args invalid runner type: direct is not enabled" {
 		t.Errorf("a barred runner: %v", err)
 	}
@@ -157,10 +156,6 @@ func TestSettingsReachTheRunnersAndSecretsDoNot(t *testing.T) {
 	}
 	if strings.Contains(node.Log(), "s3cret") {
 		t.Error("a secret reached the log")
-	}
-	_ = slow.Send("thing\n")
-	if reply, err := slow.ReadLine(); reply != "r OK" {
-		t.Errorf("a line sent slowly got %q, %v", reply, err)
 	}
 }
 

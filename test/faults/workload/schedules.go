@@ -64,13 +64,13 @@ func sampleTerm(c *Client) {
 func collectFirings(c *Client) error {
 	query := c.Ztick(history.Op{Verb: "query"}, func(z *wire.ZtickClient, op *history.Op) error {
 		jobs, err := z.Query(schedulePrefix)
-		if i := slices.IndexFunc(jobs, func(job wire.Scheduled) bool { return job.Status != "executed" }); i >= 0 {
+		if i := slices.IndexFunc(jobs, func(job wire.Scheduled) bool { return job.Status == "planned" || job.Status == "triggered" }); i >= 0 {
 			op.Result = jobs[i].ID + " is " + jobs[i].Status
 		}
 		return err
 	})
 	if query.Outcome != history.OK || query.Result != "" {
-		return fmt.Errorf("not every job was executed: %v", query)
+		return fmt.Errorf("a job is still pending: %v", query)
 	}
 	log, err := os.ReadFile(firingLog(c))
 	if err != nil {

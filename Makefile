@@ -37,7 +37,7 @@ faults: ## inject random faults for DURATION, a round a minute from SEED, and ch
 	go test ./test/faults -v -count=1 -timeout 0 -run TestRandomFaults $(TESTFLAGS) -duration $(DURATION) -seed $(SEED)
 
 planted-bugs: ## plant bugs one at a time, and show that the fault tests catch each
-	go test ./test/faults -v -count=1 -timeout 30m -run TestPlantedBugs $(TESTFLAGS)
+	go test ./test/faults -v -count=1 -timeout 30m -run TestPlantedBugs $(TESTFLAGS) -plant
 
 # test/bench/doc.go lists the variables that name the peers.
 bench: ## run the benchmarks, or those that BENCH matches, such as Peers/jobs

@@ -17,15 +17,21 @@ import (
 var (
 	firstSeed = flag.Uint64("seed", 0, "the seed of the first round; 0 draws one")
 	duration  = flag.Duration("duration", 30*time.Second, "how long TestRandomFaults runs")
+	plant     = flag.Bool("plant", false, "run TestPlantedBugs, which builds a binary for each bug")
 )
 
 // longestRound keeps a history small enough to check, and gives a long run many seeds.
 const longestRound = time.Minute
 
-const hooksPackage = "trivet/test/faults/hooks"
+const (
+	hooksPackage  = "trivet/test/faults/hooks"
+	journalSource = "cluster/store/journal.go"
+)
 
 var hookPatches = []overlay.Patch{
 	{File: "cluster/wallclock.go", Import: hooksPackage, Old: "time.Now()", New: "time.Now().Add(hooks.ClockOffset())"},
+	{File: journalSource, Import: hooksPackage, Old: "j.file.WriteAt(record,", New: "hooks.WriteAt(j.file, record,"},
+	{File: journalSource, Old: "return syncData(", New: "hooks.Syncing(j.file); return syncData("},
 	{
 		File: overlay.Bolt + "db.go", Import: hooksPackage,
 		Old: "db.ops.writeAt = db.file.WriteAt",

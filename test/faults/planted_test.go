@@ -82,13 +82,9 @@ var plantedBugs = []plantedBug{
 		fault: "pause-until-compacted", verdict: "a subscriber missed an event",
 	},
 	{
-		// The first few commits are synced and no snapshot outruns the log, so that a cluster is left to ask.
-		name: "log-is-not-synced",
-		patch: overlay.Patch{
-			File: overlay.Bolt + "db.go",
-			Old:  "func (db *DB) Begin(writable bool) (t *Tx, err error) {",
-			New:  "func (db *DB) Begin(writable bool) (t *Tx, err error) { db.NoSync = db.meta().Txid() > 12;",
-		},
+		// No snapshot outruns the log, so that a cluster is left to ask.
+		name:  "log-is-not-synced",
+		patch: overlay.Patch{File: journalSource, Old: "errors.Join(j.put(j.buf, j.end), j.sync())", New: "j.put(j.buf, j.end)"},
 		fault: "cut-power-all", verdict: "not linearizable|jobs were lost|a fence",
 		flags: []string{"--snapshot-entries=1000000"},
 	},
@@ -105,6 +101,9 @@ func TestPatchesFit(t *testing.T) {
 
 // TestPlantedBugs shows that the checkers can fail, and that a failed round leaves its evidence.
 func TestPlantedBugs(t *testing.T) {
+	if !*plant {
+		t.Skip("`make planted-bugs` runs it")
+	}
 	for _, bug := range plantedBugs {
 		t.Run(bug.name, func(t *testing.T) {
 			t.Parallel()

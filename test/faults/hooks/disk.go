@@ -41,6 +41,9 @@ func WriteAt(file *os.File, data []byte, offset int64) (int, error) {
 
 // Syncing marks the file's writes as durable. Call it just before the real sync.
 func Syncing(file *os.File) {
+	if current.Load().DiskHangs {
+		select {}
+	}
 	if share := current.Load().PowerCut; share > 0 {
 		cutPower(share)
 	}

@@ -26,6 +26,7 @@ const pollInterval = 10 * time.Millisecond
 type Settings struct {
 	ClockOffset time.Duration
 	DiskFull    bool
+	DiskHangs   bool
 	// PowerCut kills the process, after undoing this share of the writes that are not yet synced.
 	PowerCut float64
 }

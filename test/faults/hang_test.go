@@ -1,0 +1,44 @@
+package faults
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"trivet/test/faults/hooks"
+	"trivet/test/harness"
+	"trivet/test/wire"
+)
+
+// A leader whose disk hangs keeps sending heartbeats, so only its own exit lets another take over.
+func TestALeaderWhoseDiskHangsMakesWay(t *testing.T) {
+	dir := t.TempDir()
+	set := func(n *harness.Node, settings hooks.Settings) string {
+		path := filepath.Join(dir, n.Name)
+		if err := settings.Write(path); err != nil {
+			t.Fatal(err)
+		}
+		return path
+	}
+	c := harness.Start(t, 3, harness.UseBinary(hookedBinary(t)), harness.Flags("--disk-timeout=3s", "--commit-wait=25s"),
+		func(n *harness.Node) { n.Env = append(n.Env, hooks.FileVariable+"="+set(n, hooks.Settings{})) })
+	leader, client := c.Leader(), wire.Dflockd(t, c.Followers()[0].Dflockd())
+
+	set(leader, hooks.Settings{DiskHangs: true})
+	var longest time.Duration
+	var count int64
+	harness.WaitFor(t, "the leader to exit", func() bool {
+		running, began := leader.Running(), time.Now()
+		count++
+		if got, err := client.Incr("n", 1); got != count || err != nil {
+			t.Fatalf("increment %d gave %d, %v", count, got, err)
+		}
+		longest = max(longest, time.Since(began))
+		return !running
+	})
+	t.Logf("the longest write took %v", longest)
+	if code := leader.WaitExit(); code == 0 || !strings.Contains(leader.Log(), "a write has hung") {
+		t.Errorf("the leader exited with %d, and did not name the disk", code)
+	}
+}

@@ -39,8 +39,8 @@ var plantedBugs = []plantedBug{
 		name: "acknowledge-before-commit",
 		patch: overlay.Patch{
 			File: "transport/faktory/produce.go",
-			Old:  "return commit(ctx, s, &jobs.Push{",
-			New:  "defer s.replyOK(); return func(c *jobs.Push) error { cluster.Submit(s.client, c); return nil }(&jobs.Push{",
+			Old:  "jobjson.Push(ctx, s.client, &job)",
+			New:  "func() error { cluster.Submit(s.client, &jobs.Push{Jobs: []jobs.Packed{job.Pack()}}); return nil }()",
 		},
 		fault: "kill-in-turn", verdict: "jobs were lost",
 	},

@@ -23,7 +23,7 @@ func schedules() Workload {
 	return Workload{
 		Name:   "schedules",
 		Setup:  setFiringRule,
-		Roles:  []Role{setSchedule, sampleTerm},
+		Roles:  []Role{setSchedule, watchTerm},
 		Finish: collectFirings,
 		Check:  checkSchedules,
 		Vital:  []string{"set", "fire", "term"},
@@ -48,16 +48,21 @@ func setSchedule(c *Client) {
 	c.Sleep(6 * meanThinkTime) // each firing costs three processes
 }
 
-func sampleTerm(c *Client) {
-	target := c.target()
+func watchTerm(c *Client) {
+	_ = sampleTerm(c, c.target()) // a node may well be down
+	c.Sleep(3 * meanThinkTime)
+}
+
+func sampleTerm(c *Client, target Target) error {
 	began := c.stage.History.Now()
-	if term, err := target.Term(); err == nil {
+	term, err := target.Term()
+	if err == nil {
 		c.stage.History.Add(history.Op{
 			Workload: c.workload, Client: c.id, Node: target.Name, Start: began, End: c.stage.History.Now(),
 			Verb: "term", Outcome: history.OK, Number: int64(term),
 		})
 	}
-	c.Sleep(3 * meanThinkTime)
+	return err
 }
 
 // collectFirings waits until no job is pending, then adds the firings to the history.
@@ -71,6 +76,12 @@ func collectFirings(c *Client) error {
 	})
 	if query.Outcome != history.OK || query.Result != "" {
 		return fmt.Errorf("a job is still pending: %v", query)
+	}
+	// Jobs went on firing after the roles had stopped, perhaps under a new leader.
+	for _, target := range c.stage.Targets() {
+		if err := sampleTerm(c, target); err != nil {
+			return err
+		}
 	}
 	log, err := os.ReadFile(firingLog(c))
 	if err != nil {

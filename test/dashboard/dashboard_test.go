@@ -43,6 +43,9 @@ func TestOnAFollower(t *testing.T) {
 		{"locks", testLocks},
 		{"values", testValues},
 		{"schedules and rules", testSchedules},
+		{"batches and tracking", testBatchesAndTracking},
+		{"throttles and job locks", testThrottlesAndJobLocks},
+		{"cron", testCron},
 		{"overview", testOverview},
 		{"keyboard", testKeyboard},
 		{"phone and dark mode", testPhoneAndDarkMode},
@@ -78,6 +81,10 @@ var listings = [][2]string{
 	{"Scheduled", "No jobs are scheduled"},
 	{"Retries", "Nothing to retry"},
 	{"Dead", "No dead jobs"},
+	{"Blocked", "No job waits"},
+	{"Batches", "No batches"},
+	{"Tracked", "No job is tracked"},
+	{"Throttles", "No throttles"},
 	{"Locks", "Nothing is locked"},
 	{"Keys", "No keys"},
 	{"Counters", "No counters"},
@@ -85,6 +92,7 @@ var listings = [][2]string{
 	{"Barriers", "Nobody waits"},
 	{"Schedules", "Nothing is scheduled"},
 	{"Rules", "No rules"},
+	{"Cron", "No cron entries"},
 }
 
 func testEmptyPages(_ *testing.T, s site) {

@@ -1,5 +1,6 @@
 // Buttons that change something: they ask first if it destroys, and say how it went.
 
+import { remove } from './api.js';
 import { h, show } from './dom.js';
 import { block } from './parts.js';
 
@@ -28,6 +29,13 @@ export const actionColumn = (actionsOf) => ({
   title: h('span', { class: 'unseen' }, 'Actions'),
   kind: 'tools',
   cell: (item) => actionsOf(item).filter(Boolean).map(button),
+});
+
+/** The action that removes an item of a collection. */
+export const removal = (noun, path, subject, consequence) => ({
+  label: 'Remove',
+  ask: { title: `Remove this ${noun}?`, subject, consequence },
+  run: () => remove(path).then(() => `Removed the ${noun}.`),
 });
 
 async function perform({ label, run, ask }) {

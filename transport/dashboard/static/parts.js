@@ -32,7 +32,7 @@ export const note = (content) => h('div', { class: 'note' }, content);
 
 /** A bar that is filled to part's share of whole. */
 export function meter(part, whole) {
-  const width = whole > 0 ? Math.min(part / whole, 1) * 100 : 0;
+  const width = whole > 0 ? Math.min(Math.max(part / whole, 0), 1) * 100 : 0;
   return svg('svg', { class: 'meter', 'aria-hidden': 'true' }, svg('rect', { width: `${width}%`, height: '100%' }));
 }
 

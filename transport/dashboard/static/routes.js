@@ -1,9 +1,12 @@
 // The pages, and the menu that leads to them. A new page is a row in each table.
 
+import { batchesPage, batchPage, trackedPage } from './pages/batches.js';
+import { cronPage } from './pages/cron.js';
 import { jobPage } from './pages/job.js';
 import { lockPage, locksPage } from './pages/locks.js';
 import { overviewPage } from './pages/overview.js';
 import { queuePage, queuesPage } from './pages/queues.js';
+import { blockedPage, throttlesPage } from './pages/restraints.js';
 import { rulesPage, schedulesPage } from './pages/schedules.js';
 import { setPage } from './pages/sets.js';
 import { barriersPage, countersPage, keyPage, keysPage, listPage, listsPage } from './pages/values.js';
@@ -23,6 +26,11 @@ const routes = [
   ['busy/*', busyPage],
   ['(scheduled|retries|dead)', setPage],
   ['(scheduled|retries|dead)/*', jobPage],
+  ['blocked', blockedPage],
+  ['batches', batchesPage],
+  ['batches/*', batchPage],
+  ['tracked', trackedPage],
+  ['throttles', throttlesPage],
   ['locks', locksPage],
   ['locks/*', lockPage],
   ['keys', keysPage],
@@ -33,6 +41,7 @@ const routes = [
   ['barriers', barriersPage],
   ['schedules', schedulesPage],
   ['rules', rulesPage],
+  ['cron', cronPage],
 ];
 
 /** Returns the page at a path, if there is one. */
@@ -59,6 +68,10 @@ export const menu = [
     ['scheduled', 'Scheduled', (o) => o.jobs.scheduled],
     ['retries', 'Retries', (o) => o.jobs.retries],
     ['dead', 'Dead', (o) => o.jobs.dead],
+    ['blocked', 'Blocked'],
+    ['batches', 'Batches'],
+    ['tracked', 'Tracked'],
+    ['throttles', 'Throttles'],
   ]],
   ['Shared state', [
     ['locks', 'Locks', (o) => o.locks.keys],
@@ -70,5 +83,6 @@ export const menu = [
   ['Scheduler', [
     ['schedules', 'Schedules', (o) => o.schedules.planned],
     ['rules', 'Rules', (o) => o.schedules.rules],
+    ['cron', 'Cron'],
   ]],
 ];

@@ -3,7 +3,7 @@
 import { button } from '../actions.js';
 import { get, post } from '../api.js';
 import { h } from '../dom.js';
-import { count, exactly, number } from '../format.js';
+import { count, duration, exactly, number } from '../format.js';
 import { address, block, card, code, facts, heading, lines, link, muted, text } from '../parts.js';
 
 /** A place is the dashboard's path of a set or a queue. These are the sets. */
@@ -80,12 +80,25 @@ export function jobPage(place, key) {
         [sets[place]?.time, exactly(job.at)],
         ['Created', exactly(job.job.created_at)],
         ['Enqueued', exactly(job.enqueued_at)],
+        ...optionFacts(job.jid, job.job.custom ?? {}),
       ])),
       card('Arguments', block(job.args_text)),
       job.failure && failureCard(job.failure),
       h('details', { class: 'card' }, h('summary', {}, 'The whole job as JSON'), block(JSON.stringify(job.job, null, 2))),
     ],
   };
+}
+
+// Custom values may be of any type.
+function optionFacts(jid, { bid, lock, track, unique_for: uniqueFor, expires_at: expiresAt }) {
+  const ifText = (value, show) => typeof value === 'string' && show(value);
+  return [
+    ['Expires', ifText(expiresAt, code)],
+    ['Unique for', typeof uniqueFor === 'number' && uniqueFor > 0 && duration(uniqueFor * 1000)],
+    ['Batch', ifText(bid, () => link(`batches/${bid}`, bid))],
+    ['Lock', ifText(lock, () => link('locks', lock, { prefix: lock }))],
+    ['Tracked', track && link('tracked', 'See its progress', { prefix: jid })],
+  ];
 }
 
 function failureCard(failure) {

@@ -75,12 +75,12 @@ export const lockPage = (ref) => ({
       { title: 'Lease left', cell: lease },
       actionColumn((holder) => [release(lock, [holder])]),
     ], lock.holders, (holder) => holder.fence), tally(lock.holders, lock.holder_count)),
-    card('Waiters', waiters(lock.waiters), tally(lock.waiters, lock.waiter_count)),
+    card('Waiters', waiters(lock.waiters), muted(link('blocked', 'Jobs that wait for it', { lock: lock.key }), ' · ', tally(lock.waiters, lock.waiter_count))),
   ],
 });
 
 function waiters(claims) {
-  if (!claims.length) return empty({ title: 'Nobody is waiting' });
+  if (!claims.length) return empty({ title: 'No client is waiting' });
   const queue = claims.map((claim, i) => ({ ...claim, place: i + 1 }));
   return table([{ title: 'Place', kind: 'narrow', cell: (claim) => claim.place }, modeColumn, leaseColumn], queue, (claim) => claim.place);
 }

@@ -1,6 +1,6 @@
 // Schedules, which ztick calls jobs, and the rules that run them.
 
-import { remove } from '../api.js';
+import { removal } from '../actions.js';
 import { when } from '../format.js';
 import { listing } from '../listing.js';
 import { badge, code, lines, link, muted, note, text } from '../parts.js';
@@ -9,13 +9,6 @@ const tones = { planned: 'plain', triggered: 'info', executed: 'good', failed: '
 const status = (schedule) => badge(schedule.status, tones[schedule.status]);
 const outcome = (schedule) => schedule.note && note(text(schedule.note));
 const byID = { param: 'prefix', hint: 'ID starts with…' };
-
-/** The action that removes an item of a collection. */
-export const removal = (noun, path, subject, consequence) => ({
-  label: 'Remove',
-  ask: { title: `Remove this ${noun}?`, subject, consequence },
-  run: () => remove(path).then(() => `Removed the ${noun}.`),
-});
 
 function ruleOf({ rule_id: id, status }) {
   if (id !== undefined) return lines(link('rules', id, { prefix: id }));

@@ -30,7 +30,8 @@ type site struct {
 // The parts share a cluster and run in order. The later ones look at what the earlier ones left.
 func TestOnAFollower(t *testing.T) {
 	harness.NeedProgram(t, "chromium")
-	c := harness.Start(t, 3)
+	// Chromium raises its own priority if it may, and on few cores starves the nodes into elections.
+	c := harness.Start(t, 3, harness.Flags("--election-timeout=2s"))
 	for _, part := range []struct {
 		name string
 		test func(*testing.T, site)

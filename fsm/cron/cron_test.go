@@ -69,6 +69,22 @@ func TestAFireIsRefusedUnlessItsViewStillHolds(t *testing.T) {
 	}
 }
 
+func TestAnEntrySetWithoutAnAgreedClockStartsWhenThereIsOne(t *testing.T) {
+	r := fsmtest.New(t)
+	r.Stamp.WallAgreed = false
+	set(r, pushing("a"))
+	slow := fireNow(r, "a")
+	r.Stamp.WallAgreed = true
+	r.Wait(24 * time.Hour)
+	for range 2 {
+		_, err := fsmtest.Do(r, 0, slow)
+		if entry, _ := r.Cron.Entry("a"); !errors.Is(err, cron.ErrStale) || entry.Since != r.Stamp.Wall || entry.Runs != 0 {
+			t.Fatalf("got %v, and %+v", err, entry)
+		}
+	}
+	fsmtest.Must(r, 0, fireNow(r, "a"))
+}
+
 func TestOnlyNewTimesRestartAnEntry(t *testing.T) {
 	r, spec := fsmtest.New(t), pushing("a")
 	set(r, spec)

@@ -59,8 +59,8 @@ func (o *Occurrence) Fields(c *codec.Codec) {
 // Entry is a recurring schedule, and how far it has come.
 type Entry struct {
 	Spec
-	Revision uint64     // the index of the log entry that last changed Spec
-	Since    op.Wall    // when its times were set; 0 if the cluster did not agree on the time
+	Revision uint64     // the index of the log entry that last changed Spec or Since
+	Since    op.Wall    // when its times were set; 0 until the cluster agrees on the time
 	Next     Occurrence // zero until the leader has planned it
 
 	Last    op.Wall // the latest occurrence that was run or refused; 0 if none

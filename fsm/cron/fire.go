@@ -30,7 +30,8 @@ func (f *Fire) Fields(c *codec.Codec) {
 	f.Next.Fields(c)
 }
 
-// Apply implements [op.Op]. Its result is the entry as it has become.
+// Apply implements [op.Op]. Its result is the entry as it has become. An entry
+// that has no Since gets one, though the error is [ErrStale].
 func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 	entry, found := s.Entry(f.Name)
 	switch {
@@ -38,6 +39,11 @@ func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 		return Entry{}, ErrStale
 	case !tx.WallAgreed || f.AsOf > tx.Wall:
 		return Entry{}, ErrEarly
+	case entry.Since == 0 && entry.Next.At == 0:
+		// The sender had only its own clock to start from. It plans again from the agreed one.
+		entry.Since, entry.Revision = tx.Wall, tx.Index
+		s.put(entry)
+		return Entry{}, ErrStale
 	}
 	for _, at := range f.Runs {
 		entry.Last, entry.Note = at, ""

@@ -103,6 +103,22 @@ func TestAnEntryFiresARuleThatTheLeaderRuns(t *testing.T) {
 	}
 }
 
+func TestAUniqueJobIsNotPushedWhileTheLastIsUnfinished(t *testing.T) {
+	t.Parallel()
+	node := start(t, 1).Nodes[0]
+	mustRun(t, node, "cron", "set", "sync", "@every 1s", "--job=Sync", `--custom={"unique_for":600,"expires_in":600}`)
+	first := waitPast(t, node, "sync", time.Time{})
+	if entry := waitPast(t, node, "sync", first.LastAt); entry.Runs != 1 || entry.Refused == 0 || entry.Note == "" {
+		t.Errorf("got %+v", entry)
+	}
+	if jobs := drain(t, node, "default"); len(jobs) != 1 || jobs[0].Type != "Sync" {
+		t.Errorf("got %+v", jobs)
+	}
+	if entry := waitPast(t, node, "sync", time.Now()); entry.Runs != 2 {
+		t.Errorf("after the job was done: %+v", entry)
+	}
+}
+
 func TestBelowFeatureLevel2EachIsRefusedWithTheReason(t *testing.T) {
 	t.Parallel()
 	const reason = "needs feature level 2"

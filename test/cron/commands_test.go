@@ -111,9 +111,13 @@ func TestAUniqueJobIsNotPushedWhileTheLastIsUnfinished(t *testing.T) {
 	if entry := waitPast(t, node, "sync", first.LastAt); entry.Runs != 1 || entry.Refused == 0 || entry.Note == "" {
 		t.Errorf("got %+v", entry)
 	}
-	if jobs := drain(t, node, "default"); len(jobs) != 1 || jobs[0].Type != "Sync" {
-		t.Errorf("got %+v", jobs)
+	worker := wire.Faktory(t, node.Faktory())
+	job, _, err := worker.Fetch("default")
+	must(t, err)
+	if !strings.HasPrefix(job.ID, "sync-") || job.Type != "Sync" {
+		t.Errorf("got %+v", job)
 	}
+	must(t, worker.Ack(job.ID))
 	if entry := waitPast(t, node, "sync", time.Now()); entry.Runs != 2 {
 		t.Errorf("after the job was done: %+v", entry)
 	}

@@ -1,6 +1,7 @@
 package cron
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -49,29 +50,19 @@ func waitPast(t *testing.T, node *harness.Node, name string, at time.Time) (entr
 	return entry
 }
 
-// drain works a queue until it is empty.
-func drain(t *testing.T, node *harness.Node, queue string) (jobs []wire.Job) {
+// waiting lists a queue. Unlike a fetch, that can be tried again through an election.
+func waiting(t *testing.T, node *harness.Node, queue string) []httpapi.Job {
 	t.Helper()
-	worker := wire.Faktory(t, node.Faktory())
-	info, err := worker.Info()
-	must(t, err)
-	for range info.Queues[queue] {
-		job, _, err := worker.Fetch(queue)
-		must(t, err)
-		must(t, worker.Ack(job.ID))
-		jobs = append(jobs, job)
-	}
-	return jobs
+	var page httpapi.Page[httpapi.Job]
+	harness.Eventually(t, "the jobs of "+queue, func() error { return node.GetJSON("/v1/queues/"+queue+"/jobs?limit=1000", &page) })
+	return page.Items
 }
 
-// occurrences drains a queue, and returns the times in the ids of its jobs, or in those of their ztick jobs.
+// occurrences returns the times in the ids of a queue's jobs, or in those of their ztick jobs.
 func occurrences(t *testing.T, node *harness.Node, queue string) (times []time.Time) {
 	t.Helper()
-	for _, job := range drain(t, node, queue) {
-		id := job.ID
-		if len(job.Args) > 0 {
-			id = fmt.Sprint(job.Args[0])
-		}
+	for _, job := range waiting(t, node, queue) {
+		id := cmp.Or(strings.Trim(job.Args, `["]`), job.JID)
 		at, err := time.Parse("20060102T150405Z", id[strings.LastIndex(id, "-")+1:])
 		must(t, err)
 		times = append(times, at)
@@ -171,10 +162,7 @@ func TestRunnersInsideActExactlyOnceAcrossLeaderKills(t *testing.T) {
 
 	var want []string
 	for round := range 2 {
-		if c.Leader() == home {
-			mustRun(t, home, "members", "transfer-leader")
-		}
-		first, leader := time.Now().Add(time.Second), c.Leader()
+		first := time.Now().Add(2 * time.Second)
 		for i := range 100 {
 			id, at := fmt.Sprintf("%d.%03d", round, i), first.Add(time.Duration(i)*20*time.Millisecond)
 			must(t, scheduler.Set("job."+id, at))
@@ -182,14 +170,18 @@ func TestRunnersInsideActExactlyOnceAcrossLeaderKills(t *testing.T) {
 			want = append(want, id)
 		}
 		waitExecuted(t, scheduler, fmt.Sprintf("job.%d.020", round))
+		leader := c.Leader()
+		for ; leader == home; leader = c.Leader() {
+			mustRun(t, home, "members", "transfer-leader")
+		}
 		leader.Kill()
 		waitExecuted(t, scheduler, fmt.Sprintf("signal.%d.099", round))
 		leader.Restart()
 	}
 
 	var queued, heard []string
-	for _, job := range drain(t, home, "q") {
-		queued = append(queued, strings.TrimPrefix(fmt.Sprint(job.Args...), "job."))
+	for _, job := range waiting(t, home, "q") {
+		queued = append(queued, strings.TrimPrefix(strings.Trim(job.Args, `["]`), "job."))
 	}
 	_, err = listener.OK("signal", "news", "end")
 	for line := ""; err == nil && line != "sig news end"; line, err = listener.NextPush(30 * time.Second) {

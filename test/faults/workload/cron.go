@@ -86,8 +86,10 @@ func readCronEntry(c *Client, name string) history.Op {
 
 func tendCronEntry(c *Client) {
 	target := cronTargets[c.Rand.IntN(len(cronTargets))]
-	editCronEntry(c, target)
-	readCronEntry(c, target[0])
+	// A node that is down or leaderless is not asked, so that refusals do not swamp the history.
+	if _, err := c.target().Term(); err == nil && editCronEntry(c, target).Outcome == history.OK {
+		readCronEntry(c, target[0])
+	}
 	c.Sleep(6 * meanThinkTime)
 }
 

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -84,7 +85,7 @@ func TestRollForwardBackAndForwardUnderLoad(t *testing.T) {
 			if level := levelOf(t, n); level != oldLevel {
 				t.Fatalf("%s: the level is %d before %s has restarted", what, level, n.Name)
 			}
-			n.Binary, n.Flags = binary, append(flags, tuning...)
+			n.Binary, n.Flags = binary, slices.Concat(flags, tuning)
 			n.Restart()
 			harness.MustCLI(t, "verify", "--addr", n.HTTP())
 		})

@@ -101,7 +101,7 @@ func TestNodeWithoutALeader(t *testing.T) {
 	}
 	ended := make(chan error)
 	go func() { ended <- node.Run(t.Context()) }()
-	t.Cleanup(func() { <-ended })
+	t.Cleanup(func() { _ = <-ended })
 	check(t, newServer(node, Config{}), []exchange{
 		{"GET /healthz", "", 200, "ok"},
 		{"GET /readyz", "", 503, "not yet in a cluster"},

@@ -32,16 +32,20 @@ func BenchmarkPushFetchAck(b *testing.B) {
 				_, _ = typicalJob(i).Apply(s, tx)
 			}
 			perJob := (liveBytes() - empty) / float64(stored)
-			push, fetch := typicalJob(0), &jobs.Fetch{Queues: []string{"default"}}
-			b.ReportAllocs()
-			for b.Loop() {
-				_, _ = push.Apply(s, tx)
-				reserved, _ := fetch.Apply(s, tx)
-				if done, _ := (&jobs.Ack{JID: reserved.JID}).Apply(s, tx); !done {
-					b.Fatal("the job was not reserved")
-				}
-			}
+			pushFetchAck(b, s, tx)
 			b.ReportMetric(perJob, "live-B/job")
 		})
+	}
+}
+
+func pushFetchAck(b *testing.B, s *jobs.State, tx *op.Tx) {
+	push, fetch := typicalJob(0), &jobs.Fetch{Queues: []string{"default"}}
+	b.ReportAllocs()
+	for b.Loop() {
+		_, _ = push.Apply(s, tx)
+		reserved, _ := fetch.Apply(s, tx)
+		if done, _ := (&jobs.Ack{JID: reserved.JID}).Apply(s, tx); !done {
+			b.Fatal("the job was not reserved")
+		}
 	}
 }

@@ -44,6 +44,18 @@ var verdicts = []struct{ workload, want, history string }{
 	{"jobs", "twice in one reservation", "0 1 push key=j; 2 3 fetch key=j; 30 31 fetch key=j"},
 	{"jobs", "after its ACK", "0 1 push key=j; 2 3 fetch key=j; 4 5 ack key=j; 90 91 fetch key=j"},
 
+	{"workflows", "", "0 1 join key=j arg=cb; 1 2 commit key=cb; 2 3 fetch key=j arg=flow-a number=1; 4 6 ack key=j; 4 5 fetch key=cb; 4 5 lock key=t arg=flow-a number=2"},
+	{"workflows", "", "0 1 unique key=u unknown; 0 1 unique key=u result=duplicate"},
+	{"workflows", "enqueued twice", "0 1 fetch key=cb; 2 3 ack key=cb; 4 5 fetch key=cb"},
+	{"workflows", "came early", "0 1 join key=j arg=cb; 1 2 commit key=cb; 2 3 fetch key=cb; 4 5 ack key=j"},
+	{"workflows", "came early", "0 1 join key=j arg=cb; 1 2 ack key=j; 2 3 fetch key=cb; 4 5 commit key=cb"},
+	{"workflows", "throttle was exceeded", "0 1 ack key=a; 2 3 fetch key=a; 2 3 fetch key=b; 4 5 fetch key=c; 6 7 ack key=a"},
+	{"workflows", "two holders", "0 1 fetch key=a arg=flow-a number=1; 2 3 fetch key=b arg=flow-a number=2"},
+	{"workflows", "two holders", "0 1 fetch key=a arg=flow-a number=1; 2 3 lock key=t arg=flow-a number=2"},
+	{"workflows", "did not rise", "0 1 fetch key=a arg=flow-a number=2; 1 2 ack key=a; 2 3 fetch key=b arg=flow-a number=1"},
+	{"workflows", "accepted twice", "0 1 unique key=u; 0 1 unique key=u"},
+	{"workflows", "no first", "0 1 unique key=u result=duplicate"},
+
 	{"schedules", "", "0 0 term number=2; 0 1 set key=j number=2000000000; 2 2 fire key=j; 3 3 fire key=j; 4 4 term number=3"},
 	{"schedules", "no leader was lost", "0 0 term number=2; 0 1 set key=j number=2000000000; 2 2 fire key=j; 3 3 fire key=j; 4 4 term number=2; 5 5 term number=3"},
 	{"schedules", "different run keys", "0 1 set key=j; 2 2 fire key=j arg=a; 3 3 fire key=j arg=b"},

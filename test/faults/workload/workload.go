@@ -37,9 +37,9 @@ type Workload struct {
 	Vital  []string // verbs that must succeed for the check to mean anything
 }
 
-// All returns a fresh set of every workload.
+// All returns a fresh set of every workload. Any that leaves no job behind comes before jobs, which counts all.
 func All() []Workload {
-	return []Workload{registers(), counters(), lists(), locks(), jobs(), schedules(), events(), recurring()}
+	return []Workload{registers(), counters(), lists(), locks(), workflows(), jobs(), schedules(), events(), recurring()}
 }
 
 // Judge checks the workload's part of a history.

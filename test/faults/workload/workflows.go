@@ -1,0 +1,276 @@
+package workload
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"trivet/test/faults/history"
+	"trivet/test/wire"
+)
+
+const (
+	flowQueue       = "flow"
+	uniqueQueue     = "flow-unique" // has no worker, so its jobs stay unique
+	flowConcurrency = 2
+	flowLease       = 2 * time.Second
+	flowWorkTime    = 20 * time.Millisecond
+	flowPace        = 300 * time.Millisecond // between batches, and between unique keys
+	strayAfter      = 2 * time.Second
+)
+
+var flowLocks = []string{"flow-a", "flow-b"}
+
+// flow is what the clients of workflows share.
+type flow struct {
+	unsettled sync.Map // by jid, when a job was first mentioned
+	batches   sync.Map // by bid, those not yet seen to have finished
+}
+
+// workflows runs batches of jobs with locks through a throttled queue, while dflockd
+// clients want the same locks and producers race for unique jobs. It leaves no job behind.
+func workflows() Workload {
+	f := new(flow)
+	return Workload{
+		Name:   "workflows",
+		Setup:  throttleFlow,
+		Roles:  []Role{f.pushBatch, f.work, f.work, f.settleStrays, pushUnique, borrowLock},
+		Finish: f.finish,
+		Check:  checkWorkflows,
+		Vital:  []string{"commit", "fetch", "ack", "unique"},
+	}
+}
+
+func throttleFlow(c *Client) error {
+	code, reply, err := c.target().Request(http.MethodPut, "/v1/throttles/"+flowQueue, fmt.Sprintf(`{"concurrency":%d}`, flowConcurrency))
+	if err == nil && code != http.StatusOK {
+		err = errors.New(reply)
+	}
+	return err
+}
+
+// job is never retried, so that a second delivery can only be a second job.
+func (f *flow) job(c *Client, custom map[string]any) wire.Job {
+	job := wire.Job{
+		ID: c.Unique(), Type: "Flow", Args: []any{}, Queue: flowQueue,
+		ReserveFor: int(reservation.Seconds()), Retry: new(0), Custom: custom,
+	}
+	f.unsettled.Store(job.ID, time.Now())
+	return job
+}
+
+// pushBatch names a batch by the jid of its callback, which is the Arg of each join.
+func (f *flow) pushBatch(c *Client) {
+	defer c.Sleep(flowPace)
+	callback := f.job(c, nil)
+	made := c.Faktory(history.Op{Verb: "batch", Key: callback.ID}, func(conn *wire.FaktoryClient, op *history.Op) (err error) {
+		op.Result, err = conn.DoJSON("BATCH NEW", map[string]any{"success": callback})
+		return err
+	})
+	if made.Outcome != history.OK {
+		f.unsettled.Delete(callback.ID)
+		return
+	}
+	f.batches.Store(made.Result, callback.ID)
+	for range 2 {
+		job := f.job(c, map[string]any{"bid": made.Result, "lock": flowLocks[c.Rand.IntN(len(flowLocks))]})
+		c.Faktory(history.Op{Verb: "join", Key: job.ID, Arg: callback.ID}, func(conn *wire.FaktoryClient, _ *history.Op) error { return conn.Push(job) })
+	}
+	for askBatch(c, "commit", made.Result, callback.ID).Outcome != history.OK && c.Sleep(meanThinkTime) {
+		continue
+	}
+}
+
+func askBatch(c *Client, verb, bid, callback string) history.Op {
+	return c.Faktory(history.Op{Verb: verb, Key: callback}, func(conn *wire.FaktoryClient, op *history.Op) (err error) {
+		op.Result, err = conn.Do("BATCH " + strings.ToUpper(verb) + " " + bid)
+		return err
+	})
+}
+
+// work records a job's lock in Arg and its fence in Number.
+func (f *flow) work(c *Client) {
+	fetch := c.Faktory(history.Op{Verb: "fetch"}, func(conn *wire.FaktoryClient, op *history.Op) error {
+		job, _, err := conn.Fetch(flowQueue)
+		fence, _ := job.Custom["fence"].(float64)
+		op.Key, op.Number = job.ID, int64(fence)
+		op.Arg, _ = job.Custom["lock"].(string)
+		return err
+	})
+	if fetch.Key != "" && c.Sleep(flowWorkTime) && ackJob(c, fetch.Key).Outcome == history.OK {
+		f.unsettled.Delete(fetch.Key)
+	}
+}
+
+// settleStrays frees the locks and slots of jobs that were reserved for a worker
+// whose node then died. The ACK of any other job does nothing.
+func (f *flow) settleStrays(c *Client) {
+	if c.Sleep(strayAfter) {
+		_ = f.ackOlderThan(c, strayAfter) // the next turn tries again
+	}
+}
+
+func (f *flow) ackOlderThan(c *Client, age time.Duration) error {
+	for jid, since := range f.unsettled.Range {
+		if time.Since(since.(time.Time)) < age {
+			continue
+		}
+		if err := cmp.Or(errorOf(ackJob(c, jid.(string))), c.ctx.Err()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// pushUnique waits for the instant at which the clients of the other nodes push the same job.
+func pushUnique(c *Client) {
+	at := time.Now().Truncate(flowPace).Add(flowPace)
+	if !c.Sleep(time.Until(at)) {
+		return
+	}
+	key := fmt.Sprint("u", at.UnixMilli())
+	job := wire.Job{ID: c.Unique(), Queue: uniqueQueue, Args: []any{key}, Custom: map[string]any{"unique_for": 3600}}
+	c.Faktory(history.Op{Verb: "unique", Key: key}, func(conn *wire.FaktoryClient, op *history.Op) error {
+		err := conn.Push(job)
+		if strings.HasPrefix(wire.Refusal(err), "-NOTUNIQUE ") {
+			op.Result, err = "duplicate", nil
+		}
+		return err
+	})
+}
+
+// borrowLock records like work, with the token for a jid.
+func borrowLock(c *Client) {
+	defer c.Sleep(flowPace)
+	lock := flowLocks[c.Rand.IntN(len(flowLocks))]
+	taken := c.Dflockd(history.Op{Verb: "lock", Arg: lock}, func(conn *wire.DflockdClient, op *history.Op) error {
+		grant, err := conn.Lock(lock, 1, int(flowLease.Seconds()))
+		op.Key, op.Number = grant.Token, int64(grant.Fence)
+		return err
+	})
+	if taken.Outcome == history.OK {
+		c.Sleep(flowWorkTime)
+		c.Dflockd(history.Op{Verb: "release", Key: taken.Key}, func(conn *wire.DflockdClient, _ *history.Op) error { return conn.Release(lock, taken.Key) })
+	}
+}
+
+// finish succeeds once every batch's callback has been acknowledged, so a lost one fails the round.
+func (f *flow) finish(c *Client) error {
+	if err := f.ackOlderThan(c, 0); err != nil {
+		return err
+	}
+	var waiting error
+	for bid, callback := range f.batches.Range {
+		askBatch(c, "commit", bid.(string), callback.(string))
+		var status struct {
+			Success string `json:"success_st"`
+		}
+		asked := askBatch(c, "status", bid.(string), callback.(string))
+		if json.Unmarshal([]byte(asked.Result), &status) == nil && status.Success == "2" {
+			f.batches.Delete(bid)
+		} else {
+			waiting = fmt.Errorf("a batch has not finished: %v", asked)
+		}
+	}
+	count := c.Faktory(history.Op{Verb: "count"}, func(conn *wire.FaktoryClient, op *history.Op) error {
+		_, removeErr := conn.Do("QUEUE REMOVE " + uniqueQueue)
+		info, err := conn.Info()
+		op.Number = int64(info.Queues[flowQueue])
+		return cmp.Or(removeErr, err)
+	})
+	for i := int64(0); i < count.Number && c.ctx.Err() == nil; i++ {
+		f.work(c)
+		waiting = cmp.Or(waiting, errors.New("jobs were still queued"))
+	}
+	return cmp.Or(errorOf(count), waiting)
+}
+
+func checkWorkflows(ops history.Ops) error {
+	byKey := ops.ByKey()
+	fetches := ops.Done("fetch").Where(func(op history.Op) bool { return op.Key != "" })
+	for _, fetch := range fetches {
+		if same := byKey[fetch.Key].Done("fetch"); len(same) > 1 {
+			return fmt.Errorf("a job or callback was enqueued twice: %v", same)
+		}
+	}
+	for _, join := range ops.Done("join") {
+		for _, callback := range byKey[join.Arg].Done("fetch") {
+			before := func(op history.Op) bool { return op.Start < callback.End }
+			if !slices.ContainsFunc(byKey[join.Key].Tried("ack"), before) || !slices.ContainsFunc(byKey[join.Arg].Tried("commit"), before) {
+				return fmt.Errorf("a callback came early: %v, in the batch of %v", callback, join)
+			}
+		}
+	}
+	if crowd := heldTogether(fetches, byKey, flowConcurrency); crowd != nil {
+		return fmt.Errorf("the throttle was exceeded: %v", crowd)
+	}
+	for _, lock := range flowLocks {
+		grants := ops.Done("fetch", "lock").Where(func(op history.Op) bool { return op.Arg == lock })
+		if crowd := heldTogether(grants, byKey, 1); crowd != nil {
+			return fmt.Errorf("a lock had two holders: %v", crowd)
+		}
+		if err := checkFencesRise(grants); err != nil {
+			return err
+		}
+	}
+	return checkUnique(ops)
+}
+
+// heldTogether returns more than limit grants that were surely held at one time, or nil.
+func heldTogether(grants history.Ops, byKey map[string]history.Ops, limit int) history.Ops {
+	var held history.Ops
+	for _, grant := range slices.SortedFunc(slices.Values(grants), func(a, b history.Op) int { return cmp.Compare(a.End, b.End) }) {
+		held = append(held, grant).Where(func(op history.Op) bool { return heldUntil(op, byKey[op.Key]) > grant.End })
+		if len(held) > limit {
+			return held
+		}
+	}
+	return nil
+}
+
+// heldUntil returns the earliest time at which a grant may have ended.
+func heldUntil(grant history.Op, others history.Ops) time.Duration {
+	until := grant.Start + reservation
+	if grant.Verb == "lock" {
+		until = grant.Start + flowLease
+	}
+	for _, end := range others.Tried("ack", "release") {
+		if end.Outcome == history.Unknown || end.End >= grant.Start {
+			until = min(until, end.Start)
+		}
+	}
+	return until
+}
+
+func checkFencesRise(grants history.Ops) error {
+	for i, later := range grants {
+		if later.Number == 0 {
+			return fmt.Errorf("a job has no fence: %v", later)
+		}
+		for _, earlier := range grants[:i] {
+			if earlier.Number == later.Number || earlier.End < later.Start && earlier.Number > later.Number {
+				return fmt.Errorf("a fence did not rise: %v, then %v", earlier, later)
+			}
+		}
+	}
+	return nil
+}
+
+func checkUnique(ops history.Ops) error {
+	for _, pushes := range ops.Tried("unique").ByKey() {
+		unrefused := pushes.Where(func(op history.Op) bool { return op.Result != "duplicate" })
+		if len(unrefused.Done("unique")) > 1 {
+			return fmt.Errorf("a unique job was accepted twice: %v", pushes)
+		}
+		if len(unrefused) == 0 {
+			return fmt.Errorf("a unique job was refused with no first: %v", pushes)
+		}
+	}
+	return nil
+}

@@ -43,7 +43,7 @@ func drawWorkflowCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&jobs.Ack{JID: jid},
 		&jobs.NewBatch{Parent: batch, Description: "d", Callbacks: [2]jobs.Packed{jobs.Success: job.Pack()}},
 		&jobs.NewBatch{Callbacks: [2]jobs.Packed{unique.Pack(), job.Pack()}},
-		&jobs.CommitBatch{ID: batch, Reopen: number == 2},
+		&jobs.CommitBatch{ID: batch, Reopen: number == 2, WID: jid},
 		&jobs.Report{JID: jid, Progress: jobs.Progress{Percent: number, HasPercent: number > 0}, ReserveUntil: m.Now().Wall.Add(span)},
 		&jobs.SetThrottle{Throttle: jobs.Throttle{Queue: queue, Concurrency: number, PerWorker: int64(len(lock)), Timeout: span}},
 		&jobs.RemoveThrottle{Queue: queue},

@@ -1,6 +1,7 @@
 package jobs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -16,6 +17,9 @@ const (
 	DraftLifetime = 30 * time.Minute
 	// BatchLifetime is how long a batch lasts after its latest commit.
 	BatchLifetime = 30 * 24 * time.Hour
+	// ReopenTime is how long a batch stays open for a worker that is running one of its jobs.
+	// Faktory's Go worker never commits, and need not: until that job ends it holds the batch back.
+	ReopenTime = 5 * time.Second
 )
 
 var (
@@ -67,7 +71,8 @@ type Batch struct {
 	Pending int64 // not yet acknowledged
 	Failed  int64 // of those, the ones that have run
 
-	draft bool // it has never been committed
+	draft    bool    // it has never been committed
+	commitAt op.Wall // when it commits by itself; 0 for never
 }
 
 // Fields implements [codec.Value].
@@ -90,11 +95,12 @@ func (b *Batch) Fields(c *codec.Codec) {
 	codec.Int(c, &b.Pending)
 	codec.Int(c, &b.Failed)
 	codec.Bool(c, &b.draft)
+	codec.Int(c, &b.commitAt)
 }
 
 func (b *Batch) name() string { return b.ID }
 
-func (b *Batch) end() int64 { return int64(b.ExpiresAt) }
+func (b *Batch) end() int64 { return int64(cmp.Or(b.commitAt, b.ExpiresAt)) }
 
 func (b *Batch) passed(stage Stage) bool { return b.Stages[stage].State >= CallbackAcknowledged }
 
@@ -183,13 +189,37 @@ func (s *State) countFailure(tx *op.Tx, job Packed, o *Options) {
 	}
 }
 
-// expireBatches lets a parent go on without a child whose producer gave up before committing it.
-func (s *State) expireBatches(tx *op.Tx) {
-	for _, b := range s.batches.expire(int64(tx.Wall)) {
-		if b.draft {
+func (s *State) advanceBatches(tx *op.Tx) {
+	for range advanceLimit {
+		switch b, ok := s.batches.byEnd.Min(); {
+		case !ok || b.end() > int64(tx.Wall):
+			return
+		case b.commitAt != 0:
+			s.changeBatch(tx, b.ID, func(b *Batch) { b.commit(tx) })
+		case b.draft: // its producer gave up, so the parent goes on without it
+			s.batches.delete(b)
 			s.changeBatch(tx, b.Parent, addChildren(-1, -1))
+		default:
+			s.batches.delete(b)
 		}
 	}
+}
+
+func (b *Batch) commit(tx *op.Tx) {
+	b.Committed, b.draft, b.commitAt, b.ExpiresAt = true, false, 0, tx.Wall.Add(BatchLifetime)
+}
+
+// worksOn reports whether a worker has reserved a job of a batch.
+func (s *State) worksOn(wid, batch string) bool {
+	for r := range s.Reservations(0) {
+		if wid == "" || r.WID != wid {
+			continue
+		}
+		if o := r.Job.Options(); o != nil && o.Batch == batch {
+			return true
+		}
+	}
+	return false
 }
 
 // NewBatch makes an uncommitted batch. Its result is the id.
@@ -234,19 +264,26 @@ func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
 type CommitBatch struct {
 	ID     string
 	Reopen bool
+	WID    string // of the sender; see [ReopenTime]
 }
 
 // Fields implements [codec.Value].
 func (cb *CommitBatch) Fields(c *codec.Codec) {
 	codec.String(c, &cb.ID)
 	codec.Bool(c, &cb.Reopen)
+	codec.String(c, &cb.WID)
 }
 
 // Apply implements [op.Op].
 func (cb *CommitBatch) Apply(s *State, tx *op.Tx) (op.None, error) {
 	found := s.changeBatch(tx, cb.ID, func(b *Batch) {
-		if b.Committed = !cb.Reopen; b.Committed {
-			b.draft, b.ExpiresAt = false, tx.Wall.Add(BatchLifetime)
+		switch {
+		case !cb.Reopen:
+			b.commit(tx)
+		case (b.Committed || b.commitAt != 0) && s.worksOn(cb.WID, b.ID):
+			b.Committed, b.commitAt = false, tx.Wall.Add(ReopenTime)
+		default:
+			b.Committed, b.commitAt = false, 0
 		}
 	})
 	if !found {

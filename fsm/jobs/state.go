@@ -139,7 +139,7 @@ func (s *State) Advance(tx *op.Tx) {
 	}
 	s.reapWorkers(tx)
 	s.tracks.expire(int64(tx.Wall))
-	s.expireBatches(tx)
+	s.advanceBatches(tx)
 }
 
 // Next implements [op.Part].

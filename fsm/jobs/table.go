@@ -55,17 +55,15 @@ func (t table[T]) next() int64 {
 	return op.Never
 }
 
-// expire deletes and returns records that have ended by now, up to the limit of one entry.
-func (t table[T]) expire(now int64) (ended []T) {
-	for len(ended) < advanceLimit {
+// expire deletes records that have ended by now, up to the limit of one entry.
+func (t table[T]) expire(now int64) {
+	for range advanceLimit {
 		first, ok := t.byEnd.Min()
 		if !ok || first.end() > now {
-			break
+			return
 		}
 		t.delete(first)
-		ended = append(ended, first)
 	}
-	return ended
 }
 
 func (t table[T]) save(put op.SaveFunc, kind uint8) {

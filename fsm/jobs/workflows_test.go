@@ -76,6 +76,21 @@ func TestCallbacksFireOnceAndInOrder(t *testing.T) {
 	equal(t, "refusal", submit(r, optioned("q", "later", jobs.Options{Batch: id})), jobs.ErrNoBatch)
 }
 
+func TestOnlyAJobOfTheBatchNeedNotCommitWhatItOpens(t *testing.T) {
+	for opener, want := range map[string]string{"its worker": "success", "another": ""} {
+		r := fsmtest.New(t)
+		id := newBatch(r, "", "", "success")
+		equal(t, "refusal", submit(r, optioned("q", "j", jobs.Options{Batch: id})), nil)
+		fsmtest.Must(r, 0, &jobs.CommitBatch{ID: id})
+		next(r, "its worker", "q")
+		fsmtest.Must(r, 0, &jobs.CommitBatch{ID: id, Reopen: true, WID: opener})
+		fsmtest.Must(r, 0, &jobs.Ack{JID: "j"})
+		run(t, r, "")
+		r.Wait(jobs.ReopenTime)
+		run(t, r, want)
+	}
+}
+
 func TestParentWaitsForItsDescendants(t *testing.T) {
 	r := fsmtest.New(t)
 	root := newBatch(r, "", "root complete", "root success")

@@ -54,7 +54,7 @@ func (s *session) commitBatch(ctx context.Context, id []byte) error {
 }
 
 func (s *session) openBatch(ctx context.Context, id []byte) error {
-	if _, err := cluster.Do(ctx, s.client, &jobs.CommitBatch{ID: string(id), Reopen: true}); err != nil {
+	if _, err := cluster.Do(ctx, s.client, &jobs.CommitBatch{ID: string(id), Reopen: true, WID: s.wid}); err != nil {
 		return namingBatch(err, string(id))
 	}
 	s.replyBulk(func(buf []byte) []byte { return append(buf, id...) })

@@ -70,6 +70,21 @@ func (j *Job) Options() *Options { return decodeOptions(j.Extras) }
 // Options returns the job's options, or nil if it has none.
 func (p Packed) Options() *Options { return decodeOptions(p.extras()) }
 
+// optionsOf is [Packed.Options] for a stored job, and costs nothing where no job has any.
+func (s *State) optionsOf(job Packed) *Options {
+	if !s.sawOptions {
+		return nil
+	}
+	return job.Options()
+}
+
+// loaded notes a job from a snapshot, and returns its options.
+func (s *State) loaded(job Packed) *Options {
+	o := job.Options()
+	s.sawOptions = s.sawOptions || o != nil
+	return o
+}
+
 func decodeOptions(extras string) *Options {
 	if extras == "" {
 		return nil
@@ -137,6 +152,7 @@ func (s *State) Add(tx *op.Tx, job Packed) error {
 
 // launch stores a new job.
 func (s *State) launch(tx *op.Tx, job Packed, o *Options) {
+	s.sawOptions = true
 	if o.ExpiresIn != 0 {
 		o.ExpiresAt = min(cmp.Or(o.ExpiresAt, op.Never), tx.Wall.Add(o.ExpiresIn))
 	}

@@ -90,7 +90,7 @@ func (s *State) enqueue(tx *op.Tx, job Packed) {
 }
 
 func (s *State) insert(tx *op.Tx, id uint64, w waiting) {
-	q, o := s.openQueue(w.job.Head().Queue), w.job.Options()
+	q, o := s.openQueue(w.job.Head().Queue), s.optionsOf(w.job)
 	if s.track(tx, w.job, o, Enqueued); o != nil && o.Lock != "" {
 		s.joinLine(tx, q, id, w, o.Lock)
 		return

@@ -130,7 +130,7 @@ func (s *State) takeHead(tx *op.Tx, q *queue, wid string) *Reservation {
 		Entry: head.entry(id), JID: job.JID, WID: wid,
 		ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
 	}
-	if o := head.job.Options(); o != nil && !s.start(tx, q, r, o) {
+	if o := s.optionsOf(head.job); o != nil && !s.start(tx, q, r, o) {
 		return nil
 	}
 	s.reserve(r)
@@ -183,7 +183,7 @@ func (a *Ack) Apply(s *State, tx *op.Tx) (bool, error) {
 		return false, nil
 	}
 	job := s.release(tx, r).Job
-	if o := job.Options(); o != nil {
+	if o := s.optionsOf(job); o != nil {
 		s.succeeded(tx, job, o)
 	}
 	s.count(tx.Wall, Outcomes{Processed: 1})

@@ -141,9 +141,12 @@ func (s *State) Load(kind uint8, record []byte) error {
 		if !ok {
 			return codec.ErrMalformed
 		}
-		return load(record, func(e *Entry) { q.restore(e, kind == recordBlocked) })
+		return load(record, func(e *Entry) { s.restoreWaiting(q, e, kind == recordBlocked) })
 	case recordInSet:
-		return load(record, func(r *setRecord) { s.sets[r.set].Load(r.Entry) })
+		return load(record, func(r *setRecord) {
+			s.loaded(r.Job)
+			s.sets[r.set].Load(r.Entry)
+		})
 	case recordReservation:
 		return load(record, s.restoreReservation)
 	case recordWorker:
@@ -157,20 +160,20 @@ func (s *State) Load(kind uint8, record []byte) error {
 	}
 }
 
-func (q *queue) restore(e *Entry, blocked bool) {
+func (s *State) restoreWaiting(q *queue, e *Entry, blocked bool) {
 	into := q.jobs
 	if blocked {
 		into = q.blocked
 	}
 	into.Load(e.Key.ID, waiting{job: e.Job, enqueuedAt: e.EnqueuedAt})
-	if o := e.Job.Options(); o != nil && o.Lock != "" {
+	if o := s.loaded(e.Job); o != nil && o.Lock != "" {
 		q.lines.Set(&linePlace{o.Lock, e.Key.ID})
 	}
 }
 
 func (s *State) restoreReservation(r *Reservation) {
 	s.reserve(r)
-	if o := r.Job.Options(); o != nil && o.Fence != 0 {
+	if o := s.loaded(r.Job); o != nil && o.Fence != 0 {
 		s.lockHolders.Set(o.Lock, r)
 	}
 }

@@ -73,6 +73,7 @@ type store struct {
 	batches     table[*Batch]
 	tracks      table[*Track]
 	uniques     table[*uniqueLock]
+	sawOptions  bool // false only if no stored job has any; a hint, so it is not saved
 	lineClaims  ordered.Set[*lineClaim]
 	lockHolders ordered.Map[string, *Reservation] // by the key of the lock
 }

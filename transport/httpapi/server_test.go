@@ -101,7 +101,11 @@ func TestNodeWithoutALeader(t *testing.T) {
 	}
 	ended := make(chan error)
 	go func() { ended <- node.Run(t.Context()) }()
-	t.Cleanup(func() { _ = <-ended })
+	t.Cleanup(func() {
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
+	})
 	check(t, newServer(node, Config{}), []exchange{
 		{"GET /healthz", "", 200, "ok"},
 		{"GET /readyz", "", 503, "not yet in a cluster"},

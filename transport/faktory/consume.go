@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm"
@@ -81,6 +82,7 @@ func (s *session) beat(ctx context.Context, args []byte) error {
 	if command.WID == s.wid {
 		command.Profile = &s.profile
 	}
+	time.Sleep(s.beats.delay(time.Now()))
 	phase, err := cluster.Do(ctx, s.client, command)
 	switch {
 	case errors.Is(err, jobs.ErrUnknownWorker):

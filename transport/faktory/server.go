@@ -41,6 +41,7 @@ type Server struct {
 	cfg     Config
 	room    *waitingRoom
 	gate    *passwordGate
+	beats   beatSlots
 	unwatch func()
 
 	started     time.Time

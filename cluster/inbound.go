@@ -26,6 +26,7 @@ func (t *transport) vet(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		t.node.store.Log.AwaitSync() // a deposed leader must not vouch for its last entry before that
 		snapshot, ok := rpc.Command.(*raft.InstallSnapshotRequest)
 		if applied := t.node.replica.applied.Load(); ok && snapshot.LastLogIndex <= applied {
 			if repeats++; applied != repeatedAt {

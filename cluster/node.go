@@ -55,6 +55,8 @@ type Node struct {
 // that case Raft may be stuck on a dead disk, so the caller should exit.
 func (n *Node) Run(ctx context.Context) error {
 	n.store.Log.SetFaultHandler(func(err error) { n.halt(n.aboutDataDir(err)) })
+	// With other voters, nothing commits without the reply of one, which the transport holds back until the sync.
+	n.store.Log.SetOverlap(func() bool { return n.raft.State() == raft.Leader && len(n.voters()) > 1 })
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var loops sync.WaitGroup

@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -16,9 +17,10 @@ const (
 	batchBytes     = 512 << 10 // a batch ends with the call that passes this
 	maxQueuedBytes = 32 << 20  // past this, senders wait
 	proposalBytes  = 256       // what a queued call costs beyond its own bytes
-	// maxUnapplied batches may be on their way. While they are, commands gather into the next.
-	maxUnapplied = 2
-	expiryPeriod = 100 * time.Millisecond
+	// So many batches, or so many bytes, may be on their way. Then commands gather into the next.
+	maxUnapplied      = 32
+	maxUnappliedBytes = 2 * batchBytes
+	expiryPeriod      = 100 * time.Millisecond
 )
 
 // proposal is one command on its way to the log. The outbox's lock guards it.
@@ -120,7 +122,7 @@ func (o *outbox) offer(p *proposal, limit int) bool {
 	}
 	o.queue, o.queuedBytes = append(o.queue, p), o.queuedBytes+p.cost()
 	p.countBinding(1)
-	if len(o.queue) == 1 && len(o.sealed) < maxUnapplied {
+	if len(o.queue) == 1 && o.maySeal() {
 		o.work.send()
 	}
 	return true
@@ -135,10 +137,11 @@ func (o *outbox) empty() bool {
 // after seals what is waiting, and returns the unapplied batches above seq.
 // Only an uplink calls it, so without a leader commands stay withdrawable.
 func (o *outbox) after(seq uint64) (batches []fsm.Batch, last uint64) {
+	runtime.Gosched() // connections that are about to submit then share this batch
 	defer o.room.notify()
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for len(o.queue) > 0 && len(o.sealed) < maxUnapplied {
+	for len(o.queue) > 0 && o.maySeal() {
 		o.seal()
 	}
 	for _, batch := range o.sealed {
@@ -147,6 +150,14 @@ func (o *outbox) after(seq uint64) (batches []fsm.Batch, last uint64) {
 		}
 	}
 	return batches, o.lastSeq
+}
+
+func (o *outbox) maySeal() bool {
+	size := 0
+	for _, batch := range o.sealed {
+		size += len(batch.encoded)
+	}
+	return len(o.sealed) < maxUnapplied && size < maxUnappliedBytes
 }
 
 func (o *outbox) seal() {

@@ -14,7 +14,7 @@ import (
 
 const (
 	// inboxBatches is room for several nodes to have all their batches waiting.
-	inboxBatches = 64
+	inboxBatches = 8 * maxUnapplied
 	// clockWait is how long a new leader waits to hear the others' clocks before it stamps without them.
 	clockWait = 250 * time.Millisecond
 )

@@ -87,6 +87,7 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 
 	for {
 		err := t.NetworkTransport.AppendEntries(id, target, request, response)
+		t.node.store.Log.AwaitSync() // Raft takes this node's own copy for durable
 		term := t.node.term.Load()
 		if term == nil || term.number != request.Term {
 			return err

@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"trivet/cluster/peer"
+	"trivet/cluster/store"
 )
 
 func TestHeartbeatsQueueForTheMainLoop(t *testing.T) {
@@ -27,7 +28,7 @@ func TestHeartbeatsQueueForTheMainLoop(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	go node.servePeers(ctx)
-	node.replica = &replica{}
+	node.replica, node.store = &replica{}, &store.Store{Log: &store.Log{}}
 	go node.transport.vet(ctx)
 
 	node.transport.SetHeartbeatHandler(func(rpc raft.RPC) { rpc.Respond(&raft.AppendEntriesResponse{}, nil) })

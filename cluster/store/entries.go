@@ -73,24 +73,56 @@ func (l *Log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{e
 
 // StoreLogs implements [raft.LogStore].
 func (l *Log) StoreLogs(entries []*raft.Log) error {
-	return l.write(func() error {
-		l.appending.Lock()
-		defer l.appending.Unlock()
-		old := l.currentTail()
-		tail := old
-		for _, entry := range entries {
-			tail = append(tail, *entry)
-		}
-		if len(tail) <= maxTail && tail[len(tail)-1].Index-tail[0].Index == uint64(len(tail)-1) {
-			if fitted, err := l.journal.append(tail[len(old):]); err != nil {
-				return err
-			} else if fitted {
-				l.tail.Store(&tail)
-				return nil
-			}
-		}
-		return l.settle(tail)
+	l.appending.Lock()
+	var journaled bool
+	err := l.write(func() (err error) {
+		journaled, err = l.append(entries)
+		return err
 	})
+	if err != nil || !journaled {
+		l.appending.Unlock()
+		return err
+	}
+	commit := func() error {
+		defer l.appending.Unlock()
+		return l.write(l.journal.commit)
+	}
+	if overlap := l.overlap.Load(); overlap != nil && len(entries) == 1 && entries[0].Type == raft.LogCommand && (*overlap)() {
+		go func() { _ = commit() }() // a failure goes to the fault handler, with the lock held
+		return nil
+	}
+	return commit()
+}
+
+// SetOverlap lets StoreLogs return before its sync whenever allowed says so, so
+// that a leader's disk and its followers' work at the same time. The caller must
+// then AwaitSync before anything counts on the entry, and have a fault handler
+// that does not return.
+func (l *Log) SetOverlap(allowed func() bool) { l.overlap.Store(&allowed) }
+
+// AwaitSync returns once all that StoreLogs has accepted is durable.
+func (l *Log) AwaitSync() {
+	l.appending.Lock()
+	defer l.appending.Unlock()
+}
+
+// append writes entries to the journal if it has room, or else settles it with them.
+func (l *Log) append(entries []*raft.Log) (journaled bool, err error) {
+	old := l.currentTail()
+	tail := old
+	for _, entry := range entries {
+		tail = append(tail, *entry)
+	}
+	if len(tail) <= maxTail && tail[len(tail)-1].Index-tail[0].Index == uint64(len(tail)-1) {
+		if journaled, err = l.journal.append(tail[len(old):]); err != nil {
+			return false, err
+		}
+	}
+	if !journaled {
+		return false, l.settle(tail)
+	}
+	l.tail.Store(&tail)
+	return true, nil
 }
 
 // settle stores entries, which include the journal's, in Bolt and empties the

@@ -57,8 +57,7 @@ func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
 	var entries []raft.Log
 	switch {
 	case create:
-		// Real zeros, so that no later sync has to allocate blocks.
-		err = errors.Join(os.WriteFile(path, make([]byte, journalBytes), 0o600), syncPath(path))
+		err = writeZeros(path)
 	case errors.Is(err, fs.ErrNotExist):
 		err = fmt.Errorf("%s is %w: it is missing", journalFile, fsm.ErrDamaged)
 	case err == nil:
@@ -71,6 +70,20 @@ func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
 	}
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	return &journal{file: file}, entries, err
+}
+
+// writeZeros allocates the file, so that no later sync has to. It goes page by
+// page, or Linux would cache the file in large pieces that are slower to sync.
+func writeZeros(path string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	page := make([]byte, firstRecord)
+	for written := 0; written < journalBytes && err == nil; written += len(page) {
+		_, err = file.Write(page)
+	}
+	return errors.Join(err, file.Sync(), file.Close())
 }
 
 func readJournal(content []byte) (entries []raft.Log, err error) {
@@ -106,7 +119,7 @@ func parseRecord(data, epoch []byte) (payload []byte, ok bool) {
 	return payload, bytes.Equal(data[epochBytes+4:recordHead], valueSum(data[:epochBytes+4], payload))
 }
 
-// append makes entries durable, or reports that there is no room for them.
+// append writes entries, which count once commit has returned, or reports that there is no room for them.
 func (j *journal) append(entries []raft.Log) (fitted bool, err error) {
 	const entryOverhead = 4 * binary.MaxVarintLen64
 	need := 2*recordHead + binary.MaxVarintLen64
@@ -117,11 +130,16 @@ func (j *journal) append(entries []raft.Log) (fitted bool, err error) {
 		return false, nil
 	}
 	j.buf = codec.Append(append(j.buf[:0], make([]byte, recordHead)...), (*journalRecord)(&entries))
-	if err := errors.Join(j.put(j.buf, j.end), j.sync()); err != nil {
-		return false, err
-	}
 	j.end += len(j.buf)
-	return true, j.put(j.buf[:recordHead], j.end)
+	return true, j.put(j.buf, j.end-len(j.buf))
+}
+
+// commit makes the last append durable, and seals it.
+func (j *journal) commit() error {
+	if err := j.sync(); err != nil {
+		return err
+	}
+	return j.put(j.buf[:recordHead], j.end)
 }
 
 // reset empties the journal.

@@ -25,8 +25,9 @@ type Log struct {
 	onFault         atomic.Pointer[func(error)]
 	begun, finished atomic.Uint64 // writes
 
-	appending sync.Mutex // guards the journal, and changes of tail
+	appending sync.Mutex // guards the journal and changes of tail; held until an append is durable
 	journal   *journal
+	overlap   atomic.Pointer[func() bool]
 	tail      atomic.Pointer[[]raft.Log] // consecutive; appended to or replaced, never modified
 }
 

@@ -1,7 +1,7 @@
 // Package store is a node's data directory: its identity, Raft's log and
 // votes in one Bolt file, a journal in front of that, and its latest snapshot.
 //
-// Every write is synced before it returns. Every log entry and snapshot is
+// Every write is synced before it counts. Every log entry and snapshot is
 // checksummed with its position, and all are checked at Open, so a node never
 // starts on part of its data. One process at a time may open a directory.
 package store
@@ -135,6 +135,7 @@ func (s *Store) openBolt() error {
 // Close releases the directory.
 func (s *Store) Close() (err error) {
 	if s.Log != nil && s.Log.journal != nil {
+		s.Log.AwaitSync()
 		err = s.Log.journal.file.Close()
 	}
 	if s.bolt != nil {

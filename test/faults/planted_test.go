@@ -84,7 +84,7 @@ var plantedBugs = []plantedBug{
 	{
 		// No snapshot outruns the log, so that a cluster is left to ask.
 		name:  "log-is-not-synced",
-		patch: overlay.Patch{File: journalSource, Old: "errors.Join(j.put(j.buf, j.end), j.sync())", New: "j.put(j.buf, j.end)"},
+		patch: overlay.Patch{File: journalSource, Old: "if err := j.sync(); err != nil {", New: "if err := error(nil); err != nil {"},
 		fault: "cut-power-all", verdict: "not linearizable|jobs were lost|a fence",
 		flags: []string{"--snapshot-entries=1000000"},
 	},

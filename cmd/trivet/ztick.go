@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"trivet/cmd/trivet/settings"
+	"trivet/cmd/trivet/textfile"
 	"trivet/fsm/schedule"
 	"trivet/runners"
 	"trivet/runners/rulespec"
@@ -47,7 +48,7 @@ func (s *ztickSettings) load(addrs *addressSettings) (ports []port, err error) {
 		return nil, err
 	}
 	if s.AuthFile != "" {
-		if s.auth, err = ztick.LoadAuthFile(s.AuthFile); err != nil {
+		if s.auth, err = ztick.LoadAuthFile(s.AuthFile, textfile.Read); err != nil {
 			return nil, err
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
-	"os"
 	"strings"
 	"sync/atomic"
 
@@ -73,12 +72,13 @@ func (s tokenSet) find(secret digest) (scope namespace, found bool) {
 // AuthFile holds the tokens of a file in ztick's format.
 type AuthFile struct {
 	path   string
+	read   func(path string) (string, error)
 	tokens atomic.Pointer[tokenSet]
 }
 
-// LoadAuthFile reads the file at path.
-func LoadAuthFile(path string) (*AuthFile, error) {
-	f := &AuthFile{path: path}
+// LoadAuthFile reads the file at path, now and at each reload, with read, which returns it as UTF-8.
+func LoadAuthFile(path string, read func(path string) (string, error)) (*AuthFile, error) {
+	f := &AuthFile{path: path, read: read}
 	if err := f.Reload(); err != nil {
 		return nil, err
 	}
@@ -88,11 +88,11 @@ func LoadAuthFile(path string) (*AuthFile, error) {
 // Reload reads the file again. Open connections follow it from their next line.
 // After an error the tokens are as they were.
 func (f *AuthFile) Reload() error {
-	text, err := os.ReadFile(f.path)
+	text, err := f.read(f.path)
 	if err != nil {
 		return fmt.Errorf("ztick auth file: %w", err)
 	}
-	tokens, err := parseTokens(string(text))
+	tokens, err := parseTokens(text)
 	if err != nil {
 		return fmt.Errorf("ztick auth file %s: %w", f.path, err)
 	}

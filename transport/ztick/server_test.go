@@ -43,12 +43,17 @@ type fixture struct {
 	addr string
 }
 
+func readFile(path string) (string, error) {
+	text, err := os.ReadFile(path)
+	return string(text), err
+}
+
 // setup serves a one-node cluster that runs no jobs, with an auth file unless that is empty.
 func setup(t *testing.T, authFile string) fixture {
 	cfg := Config{Policy: allowAll}
 	var err error
 	if authFile != "" {
-		if cfg.Auth, err = LoadAuthFile(harness.WriteFile(t, "auth.toml", authFile)); err != nil {
+		if cfg.Auth, err = LoadAuthFile(harness.WriteFile(t, "auth.toml", authFile), readFile); err != nil {
 			t.Fatal(err)
 		}
 	}

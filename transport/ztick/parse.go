@@ -97,7 +97,7 @@ func instructionOf(req request) string {
 		return "SET"
 	case *schedule.RemoveJob:
 		return "REMOVE"
-	case *schedule.SetRule:
+	case *schedule.SetRule, *schedule.SetInsideRule:
 		return "RULE SET"
 	case *schedule.RemoveRule:
 		return "REMOVERULE"

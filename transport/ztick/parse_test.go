@@ -71,3 +71,11 @@ func FuzzLines(f *testing.F) {
 		}
 	})
 }
+
+func TestEveryKindOfRuleCountsAsRuleSet(t *testing.T) {
+	for _, kind := range rulespec.Kinds() {
+		if got := instructionOf(schedule.NewSetRule("r", "a.", schedule.Runner{Kind: kind})); got != "RULE SET" {
+			t.Errorf("a %s rule counts as %q", kind, got)
+		}
+	}
+}

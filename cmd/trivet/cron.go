@@ -45,12 +45,12 @@ func cronTable(entries ...httpapi.CronEntry) []string {
 		if e.Job != nil {
 			does = e.Job.Type + " on " + e.Job.Queue
 		}
-		zone, _ := time.LoadLocation(e.TimeZone) // if this machine lacks it, UTC will do
+		zone, _ := time.LoadLocation(e.TimeZone) // without its data, UTC will do
 		local := func(t time.Time) string {
 			return choose(t.IsZero(), "-", t.In(cmp.Or(zone, time.UTC)).Format(time.RFC3339))
 		}
 		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\t%s",
-			e.Name, e.Schedule, e.TimeZone, does, e.Missed, local(e.NextAt), local(e.LastAt), e.Runs, e.Skipped, cmp.Or(e.Note, "-")))
+			e.Name, e.Schedule, e.TimeZone, cell(does), e.Missed, local(e.NextAt), local(e.LastAt), e.Runs, e.Skipped, cell(e.Note)))
 	}
 	return lines
 }

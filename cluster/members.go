@@ -106,8 +106,7 @@ func (n *Node) localMembers() []Member {
 	for _, server := range n.servers() {
 		id := peer.NodeID(server.ID)
 		card, _ := n.directory.Lookup(id)
-		var node fsm.Node
-		n.Peek(func(m *fsm.Machine) { node, _ = m.Node(id) })
+		node := n.recordOf(id)
 		members = append(members, Member{
 			Name: n.nameOf(id), RaftID: id.String(), RaftAddr: card.Raft, HTTPAddr: card.HTTP,
 			Voter: server.Suffrage == raft.Voter, Leader: id == leader,
@@ -131,11 +130,16 @@ func (t *Term) members() []Member {
 	return members
 }
 
+// recordOf returns what the local replica knows of a node, which may be nothing.
+func (n *Node) recordOf(id fsm.NodeID) (node fsm.Node) {
+	n.Peek(func(m *fsm.Machine) { node, _ = m.Node(id) })
+	return node
+}
+
 // nameOf returns the best name known for a node: its ID, at worst.
 func (n *Node) nameOf(id fsm.NodeID) string {
 	card, _ := n.directory.Lookup(id)
-	var node fsm.Node
-	n.Peek(func(m *fsm.Machine) { node, _ = m.Node(id) })
+	node := n.recordOf(id)
 	return cmp.Or(card.Name, node.Name, id.String())
 }
 

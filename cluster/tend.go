@@ -109,8 +109,7 @@ func (t *Term) promote(marks map[fsm.NodeID]catchUpMark) {
 		if server.Suffrage == raft.Voter {
 			continue
 		}
-		var node fsm.Node
-		n.Peek(func(m *fsm.Machine) { node, _ = m.Node(id) })
+		node := n.recordOf(id)
 		if node.Session == 0 || node.Replica || node.Down || !t.reachable(id) {
 			continue
 		}

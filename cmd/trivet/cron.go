@@ -119,9 +119,5 @@ type cronRemoveCmd struct {
 }
 
 func (c *cronRemoveCmd) Run() error {
-	var outcome httpapi.Outcome
-	if err := c.call(http.MethodDelete, cronPath(c.Name), nil, &outcome); err != nil {
-		return err
-	}
-	return c.print(outcome, "Removed "+c.Name+".")
+	return c.act(http.MethodDelete, cronPath(c.Name), nil, "Removed "+c.Name+".")
 }

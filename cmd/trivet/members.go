@@ -47,11 +47,8 @@ type membersRemoveCmd struct {
 }
 
 func (c *membersRemoveCmd) Run() error {
-	var outcome httpapi.Outcome
-	if err := c.call(http.MethodDelete, "/v1/members/"+url.PathEscape(c.Node), nil, &outcome); err != nil {
-		return err
-	}
-	return c.print(outcome, "Removed "+c.Node+". It can join again only with an empty data directory.")
+	return c.act(http.MethodDelete, "/v1/members/"+url.PathEscape(c.Node), nil,
+		"Removed "+c.Node+". It can join again only with an empty data directory.")
 }
 
 type transferLeaderCmd struct {

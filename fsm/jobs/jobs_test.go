@@ -180,7 +180,11 @@ func TestEachReportSettlesOneReservationOfASharedJID(t *testing.T) {
 	}
 	fsmtest.Must(r, 0, &jobs.Fail{JID: "same", WID: "b"})
 	equal(t, "the failed job", only(t, r, jobs.Retries).Job.Unpack().Args, "b")
-	equal(t, "jobs held by c", len(r.Jobs.ReservationsByWorker()["c"]), 1)
+	var holders []string
+	for held := range r.Jobs.Reservations(0) {
+		holders = append(holders, held.WID)
+	}
+	equal(t, "holders", holders, []string{"a", "c"})
 	for _, want := range []bool{true, true, false} {
 		equal(t, "ack by a stranger", fsmtest.Must(r, 0, &jobs.Ack{JID: "same", WID: "z"}), want)
 	}

@@ -10,6 +10,18 @@ import (
 	"trivet/fsm/ordered"
 )
 
+// MaxQueueBytes limits the name of a queue.
+const MaxQueueBytes = 1024
+
+// ValidQueue reports whether clients may give a queue this name. Commands do not check it.
+func ValidQueue(name string) bool {
+	forbidden := func(r rune) bool {
+		allowed := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || r == '.' || r == '_' || r == '-'
+		return !allowed
+	}
+	return name != "" && len(name) <= MaxQueueBytes && !strings.ContainsFunc(name, forbidden)
+}
+
 // Ready announces that a queue has more jobs to hand out than it had.
 type Ready struct{ Queue string }
 

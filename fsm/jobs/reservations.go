@@ -195,12 +195,3 @@ func (s *State) Working() int { return s.byJID.Len() }
 
 // Reservations lists the reservations, those that expire soonest first.
 func (s *State) Reservations(skip int) iter.Seq[*Reservation] { return ascend(s.byExpiry, skip) }
-
-// ReservationsByWorker groups all reservations by their holder's wid.
-func (s *State) ReservationsByWorker() map[string][]*Reservation {
-	held := map[string][]*Reservation{}
-	for r := range s.Reservations(0) {
-		held[r.WID] = append(held[r.WID], r)
-	}
-	return held
-}

@@ -2,7 +2,6 @@ package jobs
 
 import (
 	"cmp"
-	"iter"
 	"strings"
 	"time"
 
@@ -252,10 +251,3 @@ func (s *State) Phase(wid string) Phase {
 
 // WorkerCount returns the number of registered workers.
 func (s *State) WorkerCount() int { return s.byBeat.Len() }
-
-// Workers lists the registered workers by wid.
-func (s *State) Workers() iter.Seq[Worker] {
-	return func(yield func(Worker) bool) {
-		s.workers.Scan(func(_ string, w *Worker) bool { return w.silent || yield(*w) })
-	}
-}

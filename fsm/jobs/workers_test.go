@@ -9,6 +9,7 @@ import (
 	"trivet/fsm/fsmtest"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 var profile = jobs.Profile{Hostname: "h", PID: 7, Labels: []string{"l"}}
@@ -22,7 +23,7 @@ func TestWorkerLeavesWithItsLastConnection(t *testing.T) {
 	register(r, 1, "w")
 	register(r, 1, "w")
 	fsmtest.Must(r, 2, &jobs.Register{WID: "w"})
-	equal(t, "workers", slices.Collect(r.Jobs.Workers()),
+	equal(t, "workers", slices.Collect(r.Jobs.WorkersIn(ordered.Page{})),
 		[]jobs.Worker{{WID: "w", Profile: profile, StartedAt: r.Stamp.Wall, BeatAt: r.Stamp.Wall, Connections: 2}})
 	push(r, newJob("q", "j"))
 	fsmtest.Must(r, 1, &jobs.Fetch{Queues: []string{"q"}, WID: "w"})
@@ -44,7 +45,7 @@ func TestSilentWorkerIsReapedAndCanComeBack(t *testing.T) {
 	r.Wait(time.Minute)
 	equal(t, "workers after 60 s", r.Jobs.WorkerCount(), 1)
 	r.Wait(15 * time.Second)
-	equal(t, "workers after 75 s", slices.Collect(r.Jobs.Workers()), nil)
+	equal(t, "workers after 75 s", slices.Collect(r.Jobs.WorkersIn(ordered.Page{})), nil)
 	equal(t, "reaped", r.Jobs.Counters().ReapedWorkers, 1)
 	equal(t, "deadlines", r.Next(), op.NoDeadlines())
 

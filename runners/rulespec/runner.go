@@ -9,12 +9,12 @@ package rulespec
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
+	"trivet/fsm/jobs"
 	"trivet/fsm/schedule"
 	"trivet/fsm/signals"
 )
@@ -143,13 +143,9 @@ func checkRedis(p Policy, args []string) ([]string, error) {
 	return args, nil
 }
 
-const maxQueueBytes = 1024
-
-var queueName = regexp.MustCompile(`^[A-Za-z0-9._-]+$`)
-
 func checkFaktory(_ Policy, args []string) ([]string, error) {
 	switch {
-	case len(args[0]) > maxQueueBytes || !queueName.MatchString(args[0]):
+	case !jobs.ValidQueue(args[0]):
 		return nil, errQueue
 	case args[1] == "" || !utf8.ValidString(args[1]):
 		return nil, errJobType

@@ -7,7 +7,6 @@ import (
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
-	"trivet/transport/jobjson"
 )
 
 // Configuration is the request that sets cron entries and throttles together.
@@ -18,7 +17,8 @@ type Configuration struct {
 	DryRun    bool            `json:"dry_run,omitempty"`
 }
 
-// QueueThrottle is a throttle in a [Configuration].
+// QueueThrottle is a throttle in a [Configuration]. Unlike a [NewThrottle] it has the form of
+// Faktory's files: it names its queue, and its timeout is in seconds.
 type QueueThrottle struct {
 	Queue          string `json:"queue"`
 	Concurrency    int64  `json:"concurrency,omitempty"`
@@ -31,10 +31,7 @@ func (q QueueThrottle) Throttle() (jobs.Throttle, error) {
 	throttle := jobs.Throttle{
 		Queue: q.Queue, Concurrency: q.Concurrency, PerWorker: q.Worker, Timeout: time.Duration(q.TimeoutSeconds) * time.Second,
 	}
-	if err := jobjson.CheckQueue(q.Queue); err != nil {
-		return throttle, err
-	}
-	return throttle, throttle.Check()
+	return throttle, checkThrottle(throttle)
 }
 
 // Applied is what a [Configuration] changed, or would.

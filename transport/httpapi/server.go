@@ -88,7 +88,7 @@ func readJSON(r *http.Request, into any) error {
 	decoder.DisallowUnknownFields()
 	switch err := decoder.Decode(into); {
 	case err != nil && !errors.Is(err, io.EOF):
-		return fmt.Errorf("%w: %w", errBadRequest, err)
+		return badRequest(err)
 	case decoder.More():
 		return fmt.Errorf("%w: the body holds more than one JSON value", errBadRequest)
 	default:

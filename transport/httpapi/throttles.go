@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -46,6 +47,8 @@ func listThrottles(r *request) (Page[Throttle], error) {
 	}.page(p), nil
 }
 
+func checkThrottle(t jobs.Throttle) error { return cmp.Or(jobjson.CheckQueue(t.Queue), t.Check()) }
+
 func setThrottle(r *request) (Outcome, error) {
 	var wanted NewThrottle
 	r.body(&wanted)
@@ -53,9 +56,8 @@ func setThrottle(r *request) (Outcome, error) {
 		Queue: r.name("queue"), Concurrency: wanted.Concurrency, PerWorker: wanted.PerWorker,
 		Timeout: r.milliseconds("timeout_ms", wanted.TimeoutMS, 0, maxThrottleTimeout),
 	}
-	for _, err := range []error{jobjson.CheckQueue(throttle.Queue), throttle.Check()} {
-		r.require(err == nil, "%w", err)
-	}
+	err := checkThrottle(throttle)
+	r.require(err == nil, "%w", err)
 	return done(write(r, &jobs.SetThrottle{Throttle: throttle}))
 }
 

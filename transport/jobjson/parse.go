@@ -11,7 +11,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"trivet/fsm/jobs"
@@ -23,8 +22,6 @@ const (
 	DefaultQueue = "default"
 	// MaxDepth limits the nesting of a job, whose own braces are the first level.
 	MaxDepth = 256
-	// MaxQueueBytes limits the name of a queue.
-	MaxQueueBytes = 1024
 )
 
 var errNoJID = errors.New("jid is required")
@@ -210,12 +207,8 @@ func ParseTime(name, text string) (op.Wall, error) {
 
 // CheckQueue says what is wrong with the name of a queue, if anything.
 func CheckQueue(name string) error {
-	forbidden := func(r rune) bool {
-		allowed := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || r == '.' || r == '_' || r == '-'
-		return !allowed
-	}
-	if name == "" || len(name) > MaxQueueBytes || strings.ContainsFunc(name, forbidden) {
-		return fmt.Errorf("queue must be 1 to %d of the characters A-Z a-z 0-9 . _ -", MaxQueueBytes)
+	if !jobs.ValidQueue(name) {
+		return fmt.Errorf("queue must be 1 to %d of the characters A-Z a-z 0-9 . _ -", jobs.MaxQueueBytes)
 	}
 	return nil
 }

@@ -7,7 +7,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"time"
 
 	"trivet/transport/httpapi"
 )
@@ -55,49 +54,4 @@ func list[T any](l *listing, path string, query url.Values, header string, row f
 		lines = append(lines, strings.Join(cells, "\t"))
 	}
 	return l.print(items, lines...)
-}
-
-// cell quotes text that could break a table or drive the terminal.
-func cell(value any) string {
-	text := fmt.Sprint(value)
-	if at, isTime := value.(time.Time); isTime {
-		text = choose(at.IsZero(), "", at.Format(time.RFC3339))
-	}
-	switch {
-	case text == "":
-		return "-"
-	case strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }):
-		return strconv.Quote(text)
-	default:
-		return text
-	}
-}
-
-func roughly(milliseconds int64) time.Duration {
-	return (time.Duration(milliseconds) * time.Millisecond).Round(time.Second / 10)
-}
-
-// act makes a request whose answer says only that it was done.
-func (r *remote) act(method, path string, in any, report string) error {
-	var outcome httpapi.Outcome
-	if err := r.call(method, path, in, &outcome); err != nil {
-		return err
-	}
-	return r.print(outcome, report)
-}
-
-func usageError(format string, args ...any) error {
-	return exitError{fmt.Errorf(format, args...), exitUsage}
-}
-
-// moment turns +DURATION into the time that is so far from now, and leaves other text to the node.
-func moment(text string) (string, error) {
-	if !strings.HasPrefix(text, "+") {
-		return text, nil
-	}
-	delay, err := time.ParseDuration(text)
-	if err != nil {
-		return "", usageError("%q is not a duration such as +90s or +2h", text)
-	}
-	return time.Now().Add(delay).UTC().Format(time.RFC3339Nano), nil
 }

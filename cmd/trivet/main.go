@@ -102,3 +102,7 @@ func exitCode(err error) int {
 	}
 	return exitFailed
 }
+
+func usageError(format string, args ...any) error {
+	return exitError{fmt.Errorf(format, args...), exitUsage}
+}

@@ -2,11 +2,9 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 
 	"trivet/cluster"
 	"trivet/transport/httpapi"
@@ -62,33 +60,4 @@ func (c *transferLeaderCmd) Run() error {
 		return err
 	}
 	return c.print(leader, "The leader is "+leader.Name+".")
-}
-
-type verifyCmd struct {
-	remote
-}
-
-func (c *verifyCmd) Run() error {
-	var result cluster.Verification
-	if err := c.call(http.MethodPost, "/v1/verify", nil, &result); err != nil {
-		return err
-	}
-	lines, digests := []string{"NODE\tDIGEST"}, []string(nil)
-	for _, replica := range result.Replicas {
-		lines = append(lines, replica.Name+"\t"+cmp.Or(replica.Error, replica.Digest))
-		if replica.Error == "" {
-			digests = append(digests, replica.Digest)
-		}
-	}
-	if result.Agreed {
-		lines = append(lines, "", fmt.Sprintf("All replicas hold the same state at index %d.", result.Index))
-	}
-	switch err := c.print(result, lines...); {
-	case err != nil || result.Agreed:
-		return err
-	case len(slices.Compact(digests)) > 1:
-		return fmt.Errorf("the replicas differ at index %d", result.Index)
-	default:
-		return exitError{errors.New("not every replica gave its digest; those that did agree"), exitUnavailable}
-	}
 }

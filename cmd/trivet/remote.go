@@ -4,16 +4,13 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"fmt"
-	"os"
-	"strings"
-	"text/tabwriter"
 	"time"
 
 	"trivet/cmd/trivet/apiclient"
 	"trivet/cmd/trivet/settings"
 	"trivet/cmd/trivet/textfile"
+	"trivet/transport/httpapi"
 )
 
 // remote holds the flags of every command that talks to a running cluster.
@@ -72,25 +69,11 @@ func (r *remote) call(method, path string, in, out any) error {
 	return client.Call(context.Background(), method, path, in, out)
 }
 
-// output chooses between text for people and JSON for scripts.
-type output struct {
-	JSON bool `env:"-" help:"Print JSON."`
-}
-
-// print writes result as JSON, or else the lines, with their tab-separated cells in columns.
-func (o output) print(result any, lines ...string) error {
-	if o.JSON {
-		encoder := json.NewEncoder(os.Stdout)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(result)
-	}
-	return printTable(lines...)
-}
-
-func printTable(lines ...string) error {
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	if _, err := fmt.Fprintln(table, strings.Join(lines, "\n")); err != nil {
+// act makes a request whose answer says only that it was done.
+func (r *remote) act(method, path string, in any, report string) error {
+	var outcome httpapi.Outcome
+	if err := r.call(method, path, in, &outcome); err != nil {
 		return err
 	}
-	return table.Flush()
+	return r.print(outcome, report)
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"trivet/fsm/schedule"
@@ -93,4 +94,16 @@ func (c *rulesSetCmd) Run() error {
 
 func (c *rulesRemoveCmd) Run() error {
 	return c.act(http.MethodDelete, "/v1/rules/"+httpapi.Ref(c.ID), nil, "Removed "+c.ID+".")
+}
+
+// moment turns +DURATION into the time that is so far from now, and leaves other text to the node.
+func moment(text string) (string, error) {
+	if !strings.HasPrefix(text, "+") {
+		return text, nil
+	}
+	delay, err := time.ParseDuration(text)
+	if err != nil {
+		return "", usageError("%q is not a duration such as +90s or +2h", text)
+	}
+	return time.Now().Add(delay).UTC().Format(time.RFC3339Nano), nil
 }

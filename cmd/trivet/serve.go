@@ -66,28 +66,6 @@ func (c *serveCmd) Run(ctx *kong.Context) error {
 	return p.run(parentGone)
 }
 
-type configCmd struct {
-	Check configCheckCmd `cmd:"" help:"Check the settings and the files that they name, as serve would, and print them with secrets hidden."`
-}
-
-type configCheckCmd struct {
-	Settings serveSettings `embed:""`
-}
-
-func (*configCheckCmd) BeforeResolve(ctx *kong.Context) error { return settings.UseFile(ctx) }
-
-func (c *configCheckCmd) Run(ctx *kong.Context) error {
-	if _, err := prepare(ctx, &c.Settings); err != nil {
-		return err
-	}
-	report, err := settings.InForce(ctx)
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Print(report)
-	return err
-}
-
 // prepare checks the settings and reads the files that they name. It opens no port and writes nothing.
 func prepare(ctx *kong.Context, s *serveSettings) (*process, error) {
 	if err := refuseNegative(ctx.Flags()); err != nil {

@@ -37,10 +37,3 @@ func (c *statusCmd) Run() error {
 	}
 	return exitError{fmt.Errorf("%s is not ready", status.Name), exitUnavailable}
 }
-
-func choose(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
-}

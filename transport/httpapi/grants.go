@@ -60,11 +60,6 @@ func granted(grant locks.Grant, err error) (Grant, error) {
 	return Grant{Token: string(grant.Token.AppendHex(nil)), Fence: grant.Token.Fence, LeaseMS: grant.Lease.Milliseconds()}, err
 }
 
-func (r *request) milliseconds(name string, ms, least int64, most time.Duration) time.Duration {
-	r.require(least <= ms && ms <= most.Milliseconds(), "%s must be from %d to %d", name, least, most.Milliseconds())
-	return time.Duration(ms) * time.Millisecond
-}
-
 func (r *request) lease(ms *int64) time.Duration {
 	if ms == nil {
 		return defaultLease

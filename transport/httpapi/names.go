@@ -3,7 +3,6 @@ package httpapi
 import (
 	"encoding/base64"
 	"strings"
-	"unicode/utf8"
 )
 
 const refPrefix = "base64:"
@@ -29,46 +28,4 @@ func parseRef(ref string) (name string, valid bool) {
 	}
 	raw, err := base64.RawURLEncoding.DecodeString(encoded)
 	return string(raw), err == nil
-}
-
-const (
-	// listedBytes is how much of a user's text a listing shows.
-	listedBytes = 1024
-	allBytes    = 1 << 30
-)
-
-// Text is bytes that need not be UTF-8.
-type Text struct {
-	Text      string `json:"text"`
-	Exact     []byte `json:"base64,omitempty"` // only if Text cannot be
-	Bytes     int    `json:"bytes"`
-	Truncated bool   `json:"truncated"`
-}
-
-func textOf(whole string, limit int) Text {
-	text := Text{Text: head(whole, limit), Bytes: len(whole), Truncated: len(whole) > limit}
-	if !utf8.ValidString(text.Text) {
-		text.Exact = []byte(text.Text)
-	}
-	return text
-}
-
-// head returns at most limit bytes of text, and splits no character.
-func head(text string, limit int) string {
-	if len(text) <= limit {
-		return text
-	}
-	for end := limit; end > max(limit-utf8.UTFMax, 0); end-- {
-		if utf8.RuneStart(text[end]) {
-			return text[:end]
-		}
-	}
-	return text[:limit]
-}
-
-func abridge(text string, limit int) string {
-	if len(text) <= limit {
-		return text
-	}
-	return head(text, limit) + "…"
 }

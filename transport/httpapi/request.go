@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm"
@@ -137,3 +138,8 @@ type Changed struct {
 }
 
 func changed(count int, err error) (Changed, error) { return Changed{count}, err }
+
+func (r *request) milliseconds(name string, ms, least int64, most time.Duration) time.Duration {
+	r.require(least <= ms && ms <= most.Milliseconds(), "%s must be from %d to %d", name, least, most.Milliseconds())
+	return time.Duration(ms) * time.Millisecond
+}

@@ -14,5 +14,6 @@
 //   - All work of a leader hangs from one [Term], and ends with it.
 //   - A node that cannot trust its disk or read its log stops.
 //
-// Locks are leaves: none is taken while another is held, and no handler runs under one.
+// No handler runs under a lock. Few locks nest: the outbox's comes before the
+// audience's, and the pledge's and gossip's come before the directory's.
 package cluster

@@ -9,10 +9,11 @@
 // package never looks into.
 //
 // A job may have [Options]: a batch, uniqueness, an expiry, tracking or a lock.
-// Each has a file of its own, and options.go says when each hears of the job.
+// All but expiry have a file of their own, and options.go says when each hears of the job.
 //
-// No command takes time in proportion to the jobs stored: what deletes many
-// lets go of a whole tree, and what picks among many is given their keys.
+// No command takes time in proportion to the jobs that wait: what deletes many
+// lets go of a whole tree, and what picks among many is given their keys. Only
+// changing a throttle and reopening a batch look through the reservations.
 //
 // Reservations run on elapsed time. Schedules, retries, the dead set's expiry
 // and the silence of workers run on wall time, which costs no entry before a

@@ -13,7 +13,8 @@ import (
 	"trivet/test/wire"
 )
 
-// A writer makes numbered writes over one connection, until its first error.
+// A writer makes numbered writes over one connection, until its first error. Unlike those of
+// test/traffic it never rests or reconnects, so it can measure a pause and check the order of writes.
 type writer struct {
 	name  string
 	write func(number int) error

@@ -7,8 +7,11 @@ import (
 	"trivet/fsm/jobs"
 )
 
-// loggedExpiries is how many of the jobs that one FETCH drops are logged by name.
-const loggedExpiries = 100
+const (
+	// loggedExpiries is how many of the jobs that one FETCH drops are logged by name.
+	loggedExpiries  = 100
+	loggedNameBytes = 100
+)
 
 // expiredJobs carries the jobs that a FETCH dropped from the apply goroutine to the log.
 type expiredJobs struct {
@@ -33,7 +36,7 @@ func (e *expiredJobs) log(logger *slog.Logger) {
 	e.named, e.more = nil, 0
 	e.mu.Unlock()
 	for _, job := range named {
-		logger.Info("dropped an expired job", "queue", job.Queue, "jid", cut(job.JID, maxErrTypeBytes), "jobtype", cut(job.Type, maxErrTypeBytes))
+		logger.Info("dropped an expired job", "queue", job.Queue, "jid", cut(job.JID, loggedNameBytes), "jobtype", cut(job.Type, loggedNameBytes))
 	}
 	if more > 0 {
 		logger.Info("dropped more expired jobs", "count", more)

@@ -17,7 +17,7 @@ func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
 	_, _ = w.Write(openAPI) // nobody is left to tell
 }
 
-// resourceRoutes are the rows for jobs, locks, values and schedules.
+// resourceRoutes are the rows for what the cluster stores, as against the cluster itself.
 func (s *Server) resourceRoutes() []route {
 	return []route{
 		{pattern: "GET /v1/openapi.json", handle: plain(serveOpenAPI)},

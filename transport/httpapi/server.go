@@ -1,6 +1,6 @@
 // Package httpapi serves a node's HTTP routes.
 //
-// Every route is a row of the table in routes.go. Every request passes the Host
+// Every route is a row in routes.go or resources.go. Every request passes the Host
 // and Origin guard, and needs the token unless its row is open. A handler
 // returns its error, and errors.go alone decides the status that it gets.
 package httpapi

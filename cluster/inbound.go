@@ -6,6 +6,8 @@ import (
 	"io"
 
 	"github.com/hashicorp/raft"
+
+	"trivet/cluster/peer"
 )
 
 // maxRepeatedSnapshots in a row, with nothing applied between them, mean that Raft is stuck.
@@ -14,15 +16,36 @@ const maxRepeatedSnapshots = 10
 // Consumer implements [raft.Transport].
 func (t *transport) Consumer() <-chan raft.RPC { return t.vetted }
 
+// answerHeartbeat confirms the current leader at once, and lets Raft see a copy when
+// it has time. Otherwise a leader would step down whenever its followers were busy
+// with their disks. Unlike Raft's own fast path, this changes nothing.
+func (t *transport) answerHeartbeat(ctx context.Context, rpc raft.RPC) {
+	n := t.node
+	if beat, ok := rpc.Command.(*raft.AppendEntriesRequest); ok && peer.NodeID(string(beat.ID)) == n.leaderID() && beat.Term == n.raft.CurrentTerm() {
+		rpc.Respond(&raft.AppendEntriesResponse{Term: beat.Term, Success: true}, nil)
+		select {
+		case t.heartbeats <- raft.RPC{Command: beat, RespChan: make(chan raft.RPCResponse, 1)}:
+		default: // one is waiting already
+		}
+		return
+	}
+	select {
+	case t.heartbeats <- rpc:
+	case <-ctx.Done():
+	}
+}
+
 // vet passes calls on to Raft, except a snapshot that the replica is already past.
 // Raft would install it, and with that drop later entries that it has acknowledged.
 func (t *transport) vet(ctx context.Context) {
+	t.NetworkTransport.SetHeartbeatHandler(func(rpc raft.RPC) { t.answerHeartbeat(ctx, rpc) })
 	var repeats int
 	var repeatedAt uint64
 	for {
 		var rpc raft.RPC
 		select {
 		case rpc = <-t.NetworkTransport.Consumer():
+		case rpc = <-t.heartbeats:
 		case <-ctx.Done():
 			return
 		}

@@ -142,6 +142,26 @@ func TestASnapshotThatStallsDoesNotFreezeTheFollower(t *testing.T) {
 	follower.write(t, 1)
 }
 
+func TestAFollowerWithABusyMainLoopStillAnswersItsLeader(t *testing.T) {
+	leader, follower, _ := snapshotted(t)
+	data, feed := io.Pipe()
+	defer feed.Close()
+	go func() {
+		_, _ = leader.sendSnapshot(follower, raft.InstallSnapshotRequest{LastLogIndex: 1 << 30, LastLogTerm: 1, Size: 1 << 40}, data)
+	}()
+	if _, err := feed.Write(make([]byte, 32<<20)); err != nil {
+		t.Fatal(err)
+	}
+	go func() { // a trickle keeps the main loop in that snapshot
+		for err := error(nil); err == nil; time.Sleep(100 * time.Millisecond) {
+			_, err = feed.Write(make([]byte, 512<<10))
+		}
+	}()
+	if !leader.transport.notify(peer.ServerID(follower.origin.Node), leader.raft.CurrentTerm(), 0) {
+		t.Fatal("the heartbeat waited for the main loop")
+	}
+}
+
 func TestALeaderWithAStuckTransferExits(t *testing.T) {
 	t.Parallel()
 	cfg := loneConfig(t, "leader")

@@ -20,9 +20,10 @@ const (
 // concrete type, because the interface would hide pre-vote and Close.
 type transport struct {
 	*raft.NetworkTransport
-	node   *Node
-	stream *peer.Stream
-	vetted chan raft.RPC
+	node       *Node
+	stream     *peer.Stream
+	vetted     chan raft.RPC
+	heartbeats chan raft.RPC
 }
 
 var (
@@ -32,7 +33,7 @@ var (
 
 func newTransport(node *Node, logger hclog.Logger) *transport {
 	stream := peer.NewStream(node.network)
-	return &transport{node: node, stream: stream, vetted: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+	return &transport{node: node, stream: stream, vetted: make(chan raft.RPC), heartbeats: make(chan raft.RPC, 1), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream:                  stream,
 		Logger:                  logger,
 		MaxPool:                 pooledConns,

@@ -9,7 +9,6 @@ import (
 	"github.com/hashicorp/raft"
 
 	"trivet/cluster/peer"
-	"trivet/cluster/store"
 )
 
 func TestHeartbeatsQueueForTheMainLoop(t *testing.T) {
@@ -28,13 +27,11 @@ func TestHeartbeatsQueueForTheMainLoop(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	go node.servePeers(ctx)
-	node.replica, node.store = &replica{}, &store.Store{Log: &store.Log{}}
-	go node.transport.vet(ctx)
 
 	node.transport.SetHeartbeatHandler(func(rpc raft.RPC) { rpc.Respond(&raft.AppendEntriesResponse{}, nil) })
 	go func() {
 		select {
-		case rpc := <-node.transport.Consumer():
+		case rpc := <-node.transport.NetworkTransport.Consumer():
 			rpc.Respond(&raft.AppendEntriesResponse{Term: 3, Success: true}, nil)
 		case <-ctx.Done():
 		}

@@ -56,7 +56,16 @@ func (t *Term) transfer(to fsm.NodeID) error {
 	t.node.logger.Info("handing over leadership", "to", t.node.nameOf(to))
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.ctx), t.node.cfg.CommitWait)
 	defer cancel()
-	return await(ctx, t.node.raft.LeadershipTransferToServer(peer.ServerID(to), peer.ServerAddress(to)))
+	// Raft allows an attempt one election timeout, which a busy successor can miss.
+	for {
+		err := await(ctx, t.node.raft.LeadershipTransferToServer(peer.ServerID(to), peer.ServerAddress(to)))
+		if err == nil || !pause(t.ctx, reconnectPause) || t.node.raft.CurrentTerm() != t.number {
+			return nil // the term is over, which is what counts
+		}
+		if ctx.Err() != nil {
+			return fmt.Errorf("%w: %s did not take over: %w", ErrRefused, t.node.nameOf(to), err)
+		}
+	}
 }
 
 // successor picks the reachable voter that has applied the most, preferring one

@@ -97,7 +97,13 @@ func (n *Node) TransferLeader(ctx context.Context, name string) error {
 	if _, err := n.askLeader(ctx, request{Verb: verbTransfer, Member: name}); err != nil {
 		return err
 	}
-	return n.catchUp(ctx) // the new leader is then at work
+	if err := n.catchUp(ctx); err != nil { // after which the new leader is at work
+		return err
+	}
+	if wanted, _ := n.findMember(name); wanted != 0 && wanted != n.leaderID() {
+		return fmt.Errorf("%w: %s did not win the election", ErrRefused, name)
+	}
+	return nil
 }
 
 func (n *Node) localMembers() []Member {

@@ -10,6 +10,9 @@ import (
 	"trivet/test/harness"
 )
 
+// patient makes an error mean a refusal, and never just a busy machine.
+var patient = harness.Flags("--commit-wait", "25s")
+
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {

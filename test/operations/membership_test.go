@@ -17,7 +17,7 @@ import (
 
 func TestGrowToFiveAndShrinkAgainUnderLoad(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 1, harness.Flags("--snapshot-entries", "50", "--trailing-entries", "200"))
+	c := harness.Start(t, 1, patient, harness.Flags("--snapshot-entries", "50", "--trailing-entries", "200"))
 	first := c.Nodes[0]
 	load := traffic.Start(t, first)
 	for range 2 {

@@ -10,7 +10,7 @@ import (
 )
 
 func TestARollingRestartCostsOtherNodesClientsOnlyAPause(t *testing.T) {
-	c := harness.Start(t, 3)
+	c := harness.Start(t, 3, patient)
 	load := traffic.Start(t, c.Nodes...)
 	grant, err := wire.Dflockd(t, c.Nodes[0].Dflockd()).Lock("held", 0, 600)
 	must(t, err)

@@ -51,8 +51,7 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 }
 
 func TestAFullDiskStopsItsNodeAndNotTheCluster(t *testing.T) {
-	t.Parallel()
-	c := harness.New(t, 3)
+	c := harness.New(t, 3, patient)
 	full, other := c.Nodes[0], c.Nodes[1]
 	// The kernel refuses to let this process grow a file past 20 MiB.
 	full.Launcher = []string{harness.NeedProgram(t, "prlimit"), "--fsize=20971520"}

@@ -9,7 +9,7 @@ PKGS    ?= ./...
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
 
-.PHONY: help build install dist run test demo faults planted-bugs bench lint clean
+.PHONY: help test-upgrade build install dist run test demo faults planted-bugs bench lint clean
 
 build: ## build bin/trivet
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o '$(BINARY)' ./cmd/trivet
@@ -27,6 +27,9 @@ run: build ## run a three-node cluster on loopback until Ctrl-C
 # Whole-binary tests run several processes each, so only two packages run at a time.
 test: ## run the tests, and list those skipped for want of a program or of root
 	go run ./test/summary -p 2 -timeout 15m $(TESTFLAGS) $(PKGS)
+
+test-upgrade: ## roll a loaded cluster from FROM=<commit> (default: test/upgrade/from) to the working tree
+	UPGRADE_FROM='$(FROM)' go test -count=1 -v -run Roll ./test/upgrade
 
 demo: ## kill the leader under jobs, a lock and a schedule, and show that nothing is lost
 	@cd test/demo && go test -count=1
@@ -52,7 +55,3 @@ clean: ## remove what was built
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
-
-.PHONY: test-upgrade
-test-upgrade: ## roll a loaded cluster from FROM=<commit> (default: test/upgrade/from) to the working tree
-	UPGRADE_FROM='$(FROM)' go test -count=1 -v -run Roll ./test/upgrade

@@ -13,6 +13,8 @@ import (
 const (
 	// fetchWait is how long a FETCH waits for a job to arrive.
 	fetchWait = 2 * time.Second
+	// fetchGrain rounds waits up, so that idle workers wake the process together and not one by one.
+	fetchGrain = 100 * time.Millisecond
 	// fetchLimit includes the wait for a leader. Clients give up after 5 s.
 	fetchLimit = 4500 * time.Millisecond
 )
@@ -50,7 +52,8 @@ func (s *session) parseFetch(args []byte) (*jobs.Fetch, error) {
 // only when the local replica shows a job that no other connection here is after.
 func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reservation {
 	began := time.Now()
-	wait := patience{conn: s.conn, began: began, until: began.Add(fetchWait)}
+	uptimeAtEnd := (began.Sub(s.started) + fetchWait + fetchGrain).Truncate(fetchGrain)
+	wait := patience{conn: s.conn, began: began, until: s.started.Add(uptimeAtEnd)}
 	defer wait.end()
 	for {
 		ticket := s.room.enter(command)

@@ -65,6 +65,12 @@ func (f *follower) stored(matched, told uint64) {
 	}
 }
 
+func (f *follower) hasStored(index uint64) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.matched >= index
+}
+
 func (f *follower) heard(r report) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -46,24 +47,30 @@ func (t *Term) stopRuns(ctx context.Context) {
 	close(t.handingOver)
 }
 
-func (t *Term) transfer(to fsm.NodeID) error {
-	if to == 0 {
-		to = t.successor()
-	}
-	if to == 0 {
-		return fmt.Errorf("%w: no other voter can take over", ErrRefused)
-	}
-	t.node.logger.Info("handing over leadership", "to", t.node.nameOf(to))
+// transfer tries until the term is over, since Raft allows an attempt one
+// election timeout, which a busy successor can miss.
+func (t *Term) transfer(wanted fsm.NodeID) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.ctx), t.node.cfg.CommitWait)
 	defer cancel()
-	// Raft allows an attempt one election timeout, which a busy successor can miss.
-	for {
-		err := await(ctx, t.node.raft.LeadershipTransferToServer(peer.ServerID(to), peer.ServerAddress(to)))
-		if err == nil || !pause(t.ctx, reconnectPause) || t.node.raft.CurrentTerm() != t.number {
-			return nil // the term is over, which is what counts
+	for last := t.node.raft.LastIndex(); ; {
+		to := cmp.Or(wanted, t.successor())
+		if to == 0 {
+			return fmt.Errorf("%w: no other voter can take over", ErrRefused)
+		}
+		// A second attempt on a follower that stores nothing would block the log: see Term.append.
+		if t.follower(to).hasStored(last) {
+			t.node.logger.Info("handing over leadership", "to", t.node.nameOf(to))
+			if await(ctx, t.node.raft.LeadershipTransferToServer(peer.ServerID(to), peer.ServerAddress(to))) == nil {
+				return nil
+			}
+			last = t.node.raft.LastIndex()
+			pause(t.ctx, reconnectPause)
+		}
+		if !pause(t.ctx, transferPause) || t.node.raft.CurrentTerm() != t.number {
+			return nil
 		}
 		if ctx.Err() != nil {
-			return fmt.Errorf("%w: %s did not take over: %w", ErrRefused, t.node.nameOf(to), err)
+			return fmt.Errorf("%w: %s did not take over", ErrRefused, t.node.nameOf(to))
 		}
 	}
 }

@@ -104,6 +104,30 @@ func TestLeaderWorkRunsOnceATermAndHoldsUpAHandOver(t *testing.T) {
 	}
 }
 
+func TestAHandOverToAFollowerThatJustWentAwayBlocksNothing(t *testing.T) {
+	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = 4*time.Second, time.Second })
+	leader, followers := n.roles()
+	n.isolate(followers[0])
+	if err := leader.TransferLeader(t.Context(), followers[0].name); !errors.Is(err, cluster.ErrRefused) {
+		t.Fatalf("the transfer gave %v", err)
+	}
+	mustDo(t, leader, add("n", 1))
+}
+
+func TestARetiringLeaderPassesOverAFollowerThatJustWentAway(t *testing.T) {
+	for away := range 2 {
+		t.Run("", func(t *testing.T) {
+			n := startNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.ElectionTimeout = time.Second })
+			leader, followers := n.roles()
+			n.isolate(followers[away])
+			leader.Retire(t.Context())
+			if next, _ := n.roles(leader, followers[1-away]); next == leader {
+				t.Fatal("it still leads")
+			}
+		})
+	}
+}
+
 func TestACommandOfADeposedLeaderIsNotForwarded(t *testing.T) {
 	t.Parallel()
 	var current atomic.Pointer[cluster.Term]

@@ -119,6 +119,19 @@ func TestALateCopyOfASnapshotErasesNothing(t *testing.T) {
 	}
 }
 
+func TestAFollowerThatIsSentOneSnapshotForEverExits(t *testing.T) {
+	leader, follower, snapshot := snapshotted(t)
+	request := raft.InstallSnapshotRequest{LastLogIndex: snapshot.Index, LastLogTerm: snapshot.Term}
+	// The leader's own entries, such as a rise of the level, may start the count again.
+	harness.WaitFor(t, "the follower to exit", func() bool {
+		_, _ = leader.sendSnapshot(follower, request, strings.NewReader(""))
+		return len(follower.exited) > 0
+	})
+	if err := <-follower.exited; err == nil || !strings.Contains(err.Error(), "takes no entries") {
+		t.Fatal(err)
+	}
+}
+
 func mustLatest(t *testing.T, n runningNode) *raft.SnapshotMeta {
 	t.Helper()
 	latest, err := n.store.Snapshots.Latest()

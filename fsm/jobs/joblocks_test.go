@@ -91,6 +91,21 @@ func TestAJobFailsWhenItLosesItsLock(t *testing.T) {
 	}
 }
 
+func TestALateReportReleasesNoOtherWorkersLock(t *testing.T) {
+	r := fsmtest.New(t)
+	pushLocked(r, "1")
+	equal(t, "first attempt", next(r, "slow", "q"), "1")
+	r.Wait(time.Hour)
+	r.Wait(time.Minute)
+	equal(t, "second attempt", next(r, "other", "q"), "1")
+
+	equal(t, "late ACK", fsmtest.Must(r, 0, &jobs.Ack{JID: "1", WID: "slow"}), false)
+	_, err := fsmtest.Do(r, 0, &jobs.Fail{JID: "1", WID: "slow"})
+	equal(t, "late FAIL", err, jobs.ErrNotReserved)
+	equal(t, "holders", holders(r), []locks.Mode{locks.Job})
+	equal(t, "the holder's ACK", fsmtest.Must(r, 0, &jobs.Ack{JID: "1", WID: "other"}), true)
+}
+
 func TestAJobHasASemaphoreToItself(t *testing.T) {
 	r := fsmtest.New(t)
 	slot := &locks.Acquire{Key: "k", Limit: 3, Lease: time.Second}

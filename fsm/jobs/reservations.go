@@ -56,12 +56,19 @@ func (s *State) release(tx *op.Tx, r *Reservation) Entry {
 }
 
 // reserved finds one reservation of a jid, if it has any. Jids need not be unique,
-// so it prefers one that the reporting worker holds.
+// so it prefers one that the reporting worker holds. It never takes a lock from
+// another worker: the report may be of an earlier reservation that ran out.
 func (s *State) reserved(jid, wid string) *Reservation {
 	if r := s.firstReserved(jid, wid); r != nil && r.WID == wid {
 		return r
 	}
-	return s.firstReserved(jid, "")
+	r := s.firstReserved(jid, "")
+	if r != nil && wid != "" && r.WID != "" {
+		if o := s.optionsOf(r.Job); o != nil && o.Fence != 0 {
+			return nil
+		}
+	}
+	return r
 }
 
 func (s *State) firstReserved(jid, fromWID string) (first *Reservation) {

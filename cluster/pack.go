@@ -130,10 +130,8 @@ func (t *Term) append(offer func() raft.Future) error {
 
 func (t *Term) stamp() fsm.Stamp {
 	stamp := fsm.Stamp{Term: t.number, HandingOver: t.holding.Load()}
-	stamp.Elapsed = t.clock.elapsed()
-	if wall := wallNow(); t.wallAgreed(wall) {
-		stamp.Wall, stamp.WallAgreed = wall, true
-	}
+	stamp.Elapsed, stamp.Wall = t.clock.elapsed(), wallNow()
+	stamp.WallAgreed = t.wallAgreed(stamp.Wall)
 	_, _ = rand.Read(stamp.Seed[:]) // documented never to fail
 	return stamp
 }

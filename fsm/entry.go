@@ -21,7 +21,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 type Stamp struct {
 	Term uint64
 	op.Now
-	WallAgreed  bool // a majority roughly agrees with Wall; otherwise Wall is ignored
+	WallAgreed  bool // a majority roughly agrees with Wall; otherwise nothing falls due by it
 	HandingOver bool // the leader will start no more runs
 	Seed        op.Seed
 }

@@ -150,6 +150,7 @@ func (m *Machine) begin(stamp Stamp) *op.Tx {
 		Index:      m.index,
 		Level:      m.level,
 		WallAgreed: stamp.WallAgreed,
+		LeaderWall: stamp.Wall,
 		MayRun:     stamp.WallAgreed && !stamp.HandingOver,
 		Seed:       stamp.Seed,
 		LastFence:  m.lastFence,

@@ -169,7 +169,7 @@ func (s *State) joinBatch(tx *op.Tx, o *Options) {
 		b.Total++
 		b.Pending++
 		if b.draft {
-			b.ExpiresAt = tx.Wall.Add(DraftLifetime)
+			b.ExpiresAt = tx.LatestWall().Add(DraftLifetime)
 		}
 	})
 }
@@ -206,7 +206,7 @@ func (s *State) advanceBatches(tx *op.Tx) {
 }
 
 func (b *Batch) commit(tx *op.Tx) {
-	b.Committed, b.draft, b.commitAt, b.ExpiresAt = true, false, 0, tx.Wall.Add(BatchLifetime)
+	b.Committed, b.draft, b.commitAt, b.ExpiresAt = true, false, 0, tx.LatestWall().Add(BatchLifetime)
 }
 
 // worksOn reports whether a worker has reserved a job of a batch.
@@ -243,7 +243,7 @@ func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
 	if n.Callbacks == [stageCount]Packed{} {
 		return "", ErrNoCallback
 	}
-	b := &Batch{Parent: n.Parent, Description: n.Description, CreatedAt: tx.Wall, ExpiresAt: tx.Wall.Add(DraftLifetime), draft: true}
+	b := &Batch{Parent: n.Parent, Description: n.Description, CreatedAt: tx.Wall, ExpiresAt: tx.LatestWall().Add(DraftLifetime), draft: true}
 	for stage, callback := range n.Callbacks {
 		if _, err := checkPushed(callback); err != nil && callback != "" {
 			return "", err

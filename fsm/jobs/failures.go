@@ -89,7 +89,7 @@ func (s *State) fail(tx *op.Tx, entry Entry, report *Fail) {
 	}
 	failure.Backtrace = failure.Backtrace[:min(max(lines, 0), int64(len(failure.Backtrace)))]
 
-	set, at := Dead, tx.Wall
+	set, at := Dead, tx.LatestWall()
 	if job.retried() {
 		failure.NextAt = tx.Wall.Add(backoff(failure.RetryCount, tx.Random()))
 		set, at = Retries, failure.NextAt

@@ -154,10 +154,10 @@ func (s *State) Add(tx *op.Tx, job Packed) error {
 func (s *State) launch(tx *op.Tx, job Packed, o *Options) {
 	s.sawOptions = true
 	if o.ExpiresIn != 0 {
-		o.ExpiresAt = min(cmp.Or(o.ExpiresAt, op.Never), tx.Wall.Add(o.ExpiresIn))
+		o.ExpiresAt = min(cmp.Or(o.ExpiresAt, op.Never), tx.LatestWall().Add(o.ExpiresIn))
 	}
 	if o.Track {
-		s.tracks.put(&Track{JID: ownJID(job), State: Enqueued, UpdatedAt: tx.Wall})
+		s.tracks.put(&Track{JID: ownJID(job), State: Enqueued, UpdatedAt: tx.LatestWall()})
 	}
 	s.accept(tx, job.with(o))
 }

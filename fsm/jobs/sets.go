@@ -100,7 +100,7 @@ func (m *Move) Apply(s *State, tx *op.Tx) (int, error) {
 		case Requeue:
 			s.enqueue(tx, entry.Job)
 		case Kill:
-			s.place(Dead, tx.Wall, entry)
+			s.place(Dead, tx.LatestWall(), entry)
 			s.track(tx, entry.Job, entry.Job.Options(), Died)
 		case Discard:
 		}

@@ -71,7 +71,7 @@ func (s *State) track(tx *op.Tx, job Packed, o *Options, state TrackState) {
 	}
 	jid := ownJID(job)
 	t, _ := s.Track(jid)
-	s.tracks.put(&Track{JID: jid, State: state, UpdatedAt: tx.Wall, Progress: t.Progress})
+	s.tracks.put(&Track{JID: jid, State: state, UpdatedAt: tx.LatestWall(), Progress: t.Progress})
 }
 
 // Report records a tracked job's progress, keeping what it leaves out, and may
@@ -104,7 +104,7 @@ func (rp *Report) Apply(s *State, tx *op.Tx) (bool, error) {
 	if !tracked {
 		return false, nil
 	}
-	if t.UpdatedAt = tx.Wall; rp.HasPercent {
+	if t.UpdatedAt = tx.LatestWall(); rp.HasPercent {
 		t.Percent, t.HasPercent = rp.Percent, true
 	}
 	if rp.Description != "" {

@@ -76,6 +76,28 @@ func TestCallbacksFireOnceAndInOrder(t *testing.T) {
 	equal(t, "refusal", submit(r, optioned("q", "later", jobs.Options{Batch: id})), jobs.ErrNoBatch)
 }
 
+func TestLifetimesThatStartWithoutAnAgreedClockAreNotCutShort(t *testing.T) {
+	r := fsmtest.New(t)
+	// The cluster was down for a year, which elapsed time does not count.
+	r.Stamp.Wall, r.Stamp.WallAgreed = r.Stamp.Wall.Add(365*24*time.Hour), false
+	doomed := newJob("q", "doomed")
+	doomed.Retry = -1
+	push(r, doomed)
+	next(r, "", "q")
+	fsmtest.Must(r, 0, &jobs.Fail{JID: "doomed"})
+	id := newBatch(r, "", "complete")
+	equal(t, "refusal", submit(r, optioned("q", "j", jobs.Options{Batch: id, ExpiresIn: time.Minute, Track: true})), nil)
+
+	r.Stamp.WallAgreed = true
+	r.Wait(time.Second)
+	only(t, r, jobs.Dead)
+	_, tracked := r.Jobs.Track("j")
+	equal(t, "tracked", tracked, true)
+	fsmtest.Must(r, 0, &jobs.CommitBatch{ID: id})
+	run(t, r, "j")
+	run(t, r, "complete")
+}
+
 func TestOnlyAJobOfTheBatchNeedNotCommitWhatItOpens(t *testing.T) {
 	for opener, want := range map[string]string{"its worker": "success", "another": ""} {
 		r := fsmtest.New(t)

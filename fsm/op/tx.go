@@ -30,6 +30,8 @@ type Tx struct {
 	// WallAgreed is false while no majority confirms the leader's calendar.
 	// Wall is then an estimate, good for labels; nothing may fall due by it.
 	WallAgreed bool
+	// LeaderWall is the leader's calendar, agreed or not. See [Tx.LatestWall].
+	LeaderWall Wall
 	// MayRun is true if Wall is agreed and the leader is not handing over.
 	MayRun bool
 
@@ -38,6 +40,15 @@ type Tx struct {
 	Deliveries []Delivery
 
 	draws uint64
+}
+
+// LatestWall is the latest that the time may be. A lifetime that counts from it
+// is not cut short when agreement corrects an estimate that fell behind.
+func (tx *Tx) LatestWall() Wall {
+	if tx.Level < WorkflowLevel {
+		return tx.Wall
+	}
+	return max(tx.Wall, tx.LeaderWall)
 }
 
 // Send emits an event for one connection.

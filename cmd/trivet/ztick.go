@@ -106,7 +106,16 @@ func (s *ztickSettings) attach(p *process) error {
 	p.serve(ztickPort, server)
 	p.serveHTTP(ztickRESTPort, p.guard().Wrap(server))
 	if s.auth != nil {
-		p.onReload("ztick auth file", s.auth.Reload)
+		warnIfEmpty := func() {
+			if s.auth.Empty() {
+				p.logger.Warn("the ztick auth file has no [token.NAME] section, so it admits nobody", "file", s.AuthFile)
+			}
+		}
+		warnIfEmpty()
+		p.onReload("ztick auth file", func() error {
+			defer warnIfEmpty()
+			return s.auth.Reload()
+		})
 	}
 	return nil
 }

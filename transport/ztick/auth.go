@@ -94,12 +94,16 @@ func (f *AuthFile) Reload() error {
 	}
 	tokens, err := parseTokens(text)
 	if err != nil {
-		return fmt.Errorf("ztick auth file %s: %w", f.path, err)
+		return fmt.Errorf("ztick auth file %s:%w", f.path, err)
 	}
 	f.tokens.Store(&tokens)
 	return nil
 }
 
+// Empty reports whether the file admits nobody.
+func (f *AuthFile) Empty() bool { return len(*f.tokens.Load()) == 0 }
+
+// parseTokens starts an error with the number of its line.
 func parseTokens(text string) (tokenSet, error) {
 	var tokens tokenSet
 	owners := map[string]string{}
@@ -108,14 +112,19 @@ func parseTokens(text string) (tokenSet, error) {
 		if !isToken {
 			continue
 		}
-		secret, scope := section.values["secret"], section.values["namespace"]
+		for _, key := range []string{"secret", "namespace"} {
+			if v := section.values[key]; v.unclosed {
+				return nil, fmt.Errorf("%d: %s must end at its closing quote; put a comment on a line of its own", v.line, key)
+			}
+		}
+		secret, scope := section.values["secret"].text, section.values["namespace"].text
 		switch other, taken := owners[secret]; {
 		case secret == "":
-			return nil, fmt.Errorf("token %q has no secret", name)
+			return nil, fmt.Errorf("%d: token %q has no secret", section.line, name)
 		case scope == "":
-			return nil, fmt.Errorf(`token %q has no namespace; "*" means all`, name)
+			return nil, fmt.Errorf(`%d: token %q has no namespace; "*" means all`, section.line, name)
 		case taken:
-			return nil, fmt.Errorf("tokens %q and %q have the same secret", other, name)
+			return nil, fmt.Errorf("%d: tokens %q and %q have the same secret", section.line, other, name)
 		case scope == "*":
 			scope = ""
 		}
@@ -127,27 +136,36 @@ func parseTokens(text string) (tokenSet, error) {
 
 type section struct {
 	name   string
-	values map[string]string
+	line   int
+	values map[string]sectionValue
+}
+
+type sectionValue struct {
+	text     string
+	line     int
+	unclosed bool // it starts with a quote, and does not end with one
 }
 
 // parseSections reads ztick's look-alike of TOML, which a TOML parser would refuse
 // or misread: values may be bare, keys may repeat, and a backslash is a backslash.
 func parseSections(text string) []section {
 	var sections []section
-	for line := range strings.Lines(text) {
+	for i, line := range strings.Split(text, "\n") {
 		line = strings.TrimSpace(line)
 		key, value, isPair := strings.Cut(line, "=")
 		switch {
 		case strings.HasPrefix(line, "#"):
 		case strings.HasPrefix(line, "["):
 			name, _, _ := strings.Cut(line[1:], "]")
-			sections = append(sections, section{strings.TrimSpace(name), map[string]string{}})
+			sections = append(sections, section{strings.TrimSpace(name), i + 1, map[string]sectionValue{}})
 		case isPair && len(sections) > 0:
 			value = strings.TrimSpace(value)
-			if len(value) >= 2 && value[0] == '"' && value[len(value)-1] == '"' {
-				value = value[1 : len(value)-1]
+			inner, opened := strings.CutPrefix(value, `"`)
+			inner, closed := strings.CutSuffix(inner, `"`)
+			if opened && closed {
+				value = inner
 			}
-			sections[len(sections)-1].values[strings.TrimSpace(key)] = value
+			sections[len(sections)-1].values[strings.TrimSpace(key)] = sectionValue{value, i + 1, opened && !closed}
 		}
 	}
 	return sections

@@ -95,6 +95,20 @@ func (s *clusterSettings) check() (err error) {
 			return fmt.Errorf("set --node-id, since the host's name is unknown: %w", err)
 		}
 	}
+	// To the cluster's Config, zero means the default.
+	for _, setting := range []struct {
+		flag     string
+		positive bool
+	}{
+		{"election-timeout", s.ElectionTimeout > 0}, {"commit-wait", s.CommitWait > 0},
+		{"disk-timeout", s.DiskTimeout > 0}, {"clock-tolerance", s.ClockTolerance > 0},
+		{"snapshot-entries", s.SnapshotEntries > 0}, {"trailing-entries", s.TrailingEntries > 0},
+		{"hand-over-timeout", s.HandOverTimeout > 0},
+	} {
+		if !setting.positive {
+			return fmt.Errorf("--%s must be above 0", setting.flag)
+		}
+	}
 	switch {
 	case s.DataDir == "":
 		return errors.New("--data-dir must not be empty")

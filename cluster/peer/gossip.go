@@ -48,7 +48,7 @@ func ListenGossip(addr string, logger *slog.Logger) (*memberlist.NetTransport, e
 	transport, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{
 		BindAddrs: []string{bind.IP.String()},
 		BindPort:  bind.Port,
-		Logger:    slog.NewLogLogger(logger.Handler(), slog.LevelDebug),
+		Logger:    memberlistLogger(logger),
 	})
 	if err != nil {
 		return nil, fmt.Errorf("gossip port %s: %w", addr, err)
@@ -74,7 +74,7 @@ func StartGossip(transport *memberlist.NetTransport, directory *Directory, secre
 	cfg.Label, cfg.Transport, cfg.TCPTimeout = gossipLabel, transport, gossipTimeout
 	cfg.AdvertiseAddr, cfg.AdvertisePort = advertised.Addr().String(), int(advertised.Port())
 	cfg.Delegate, cfg.Events, cfg.Merge, cfg.Alive = gossipHooks{g}, gossipHooks{g}, gossipHooks{g}, gossipHooks{g}
-	cfg.Logger = slog.NewLogLogger(logger.With("library", "memberlist").Handler(), slog.LevelDebug)
+	cfg.Logger = memberlistLogger(logger)
 	if len(secret) > 0 {
 		if cfg.SecretKey, err = deriveKey(secret, "gossip"); err != nil {
 			return nil, err

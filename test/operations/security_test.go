@@ -28,6 +28,7 @@ func TestWithoutTheSecretNobodyJoinsForwardsOrReads(t *testing.T) {
 		stranger.WaitLog("waiting to join")
 	}
 	leader := c.Nodes[0]
+	leader.WaitLog("gossip failed")
 	members := waitMembers(t, leader, "n1", "n2", "n3")
 	load.Check(leader)
 

@@ -21,6 +21,8 @@ type Problem struct {
 var (
 	errBadRequest   = errors.New("bad request")
 	errUnauthorized = errors.New("the HTTP token is missing or wrong")
+	errNoRoute      = errors.New("no such route")
+	errWrongMethod  = errors.New("wrong method")
 	errNotReady     = errors.New("not ready")
 )
 
@@ -32,6 +34,8 @@ var statuses = []struct {
 }{
 	{errBadRequest, http.StatusBadRequest},
 	{errUnauthorized, http.StatusUnauthorized},
+	{errNoRoute, http.StatusNotFound},
+	{errWrongMethod, http.StatusMethodNotAllowed},
 	{httpguard.ErrForeignHost, http.StatusForbidden},
 	{httpguard.ErrForeignOrigin, http.StatusForbidden},
 	{cluster.ErrNoSuchMember, http.StatusNotFound},

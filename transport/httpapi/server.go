@@ -12,6 +12,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"trivet/cluster"
@@ -70,7 +71,27 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		s.refuse(w, r, err)
 		return
 	}
+	if _, pattern := s.mux.Handler(r); pattern == "" {
+		s.refuse(w, r, s.whyUnrouted(w, r))
+		return
+	}
 	s.mux.ServeHTTP(w, r)
+}
+
+// whyUnrouted stands in for the mux's own refusals, which are not JSON.
+func (s *Server) whyUnrouted(w http.ResponseWriter, r *http.Request) error {
+	var allowed []string
+	probe := r.Clone(r.Context())
+	for _, probe.Method = range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		if _, pattern := s.mux.Handler(probe); pattern != "" {
+			allowed = append(allowed, probe.Method)
+		}
+	}
+	if allowed == nil {
+		return errNoRoute
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	return fmt.Errorf("%w: use %s", errWrongMethod, strings.Join(allowed, " or "))
 }
 
 func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) error {

@@ -87,8 +87,8 @@ func TestOperations(t *testing.T) {
 		{"POST /v1/leader", `{} {}`, 400, "more than one"},
 		{"POST /v1/leader", `"` + strings.Repeat("x", maxBodyBytes), 413, "too large"},
 		{"DELETE /v1/members/n1", "", 409, "no majority"},
-		{"GET /v1/leader", "", 405, ""},
-		{"GET /debug/pprof/", "", 404, ""},
+		{"GET /v1/leader", "", 405, `{"error":"wrong method: use POST"}`},
+		{"GET /debug/pprof/", "", 404, `{"error":"no such route"}`},
 	})
 }
 

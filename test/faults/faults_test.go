@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/test/faults/hooks"
 	"trivet/test/faults/network"
 	"trivet/test/faults/overlay"
 	"trivet/test/harness"
@@ -57,6 +58,20 @@ func hookedBinary(t *testing.T) string {
 		return overlay.Build(t, "trivet-hooks-race", hookPatches, "-race")
 	}
 	return overlay.Build(t, "trivet-hooks", hookPatches)
+}
+
+// startHooked starts three nodes that are under no load, and patient enough for a busy machine.
+func startHooked(t *testing.T, flags ...string) *harness.Cluster {
+	return harness.Start(t, 3, harness.UseBinary(hookedBinary(t)), harness.Flags(append(flags, "--commit-wait=25s")...), func(n *harness.Node) {
+		n.Env = append(n.Env, hooks.FileVariable+"="+hookFile(n))
+		setHooks(t, n, hooks.Settings{})
+	})
+}
+
+func setHooks(t *testing.T, n *harness.Node, settings hooks.Settings) {
+	if err := settings.Write(hookFile(n)); err != nil {
+		t.Fatal(err)
+	}
 }
 
 // TestEachFault puts three nodes through every fault once, in an order drawn from the seed.

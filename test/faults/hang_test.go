@@ -1,7 +1,6 @@
 package faults
 
 import (
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -13,19 +12,10 @@ import (
 
 // A leader whose disk hangs keeps sending heartbeats, so only its own exit lets another take over.
 func TestALeaderWhoseDiskHangsMakesWay(t *testing.T) {
-	dir := t.TempDir()
-	set := func(n *harness.Node, settings hooks.Settings) string {
-		path := filepath.Join(dir, n.Name)
-		if err := settings.Write(path); err != nil {
-			t.Fatal(err)
-		}
-		return path
-	}
-	c := harness.Start(t, 3, harness.UseBinary(hookedBinary(t)), harness.Flags("--disk-timeout=3s", "--commit-wait=25s"),
-		func(n *harness.Node) { n.Env = append(n.Env, hooks.FileVariable+"="+set(n, hooks.Settings{})) })
+	c := startHooked(t, "--disk-timeout=3s")
 	leader, client := c.Leader(), wire.Dflockd(t, c.Followers()[0].Dflockd())
 
-	set(leader, hooks.Settings{DiskHangs: true})
+	setHooks(t, leader, hooks.Settings{DiskHangs: true})
 	var longest time.Duration
 	var count int64
 	harness.WaitFor(t, "the leader to exit", func() bool {

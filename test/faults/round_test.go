@@ -81,9 +81,7 @@ func (r *round) changeHooks(n *harness.Node, change func(*hooks.Settings)) {
 	settings := r.hooks[n]
 	change(&settings)
 	r.hooks[n] = settings
-	if err := settings.Write(hookFile(n)); err != nil {
-		r.Fatal(err)
-	}
+	setHooks(r.T, n, settings)
 }
 
 func (r *round) setMembers(members []*harness.Node) {

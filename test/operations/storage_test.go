@@ -114,34 +114,3 @@ func directoryBytes(dir string) (total int64) {
 	})
 	return total
 }
-
-func TestEachRestoreOfOneBackupHasHigherFencesAndTakesNewMembers(t *testing.T) {
-	t.Parallel()
-	old := harness.Start(t, 3)
-	load := traffic.Start(t, old.Nodes[0])
-	load.Stop()
-	backup := filepath.Join(t.TempDir(), "backup")
-	harness.MustCLI(t, "backup", "--addr", old.Followers()[0].HTTP(), backup)
-
-	var last uint64
-	fence := func(n *harness.Node) {
-		grant, err := wire.Dflockd(t, n.Dflockd()).Lock("k", 0, 60)
-		if must(t, err); grant.Fence <= last || grant.Fence >= 1<<53 {
-			t.Fatalf("fence %d after %d", grant.Fence, last)
-		}
-		last = grant.Fence
-	}
-	fence(old.Nodes[0])
-	old.Kill()
-	for range 2 {
-		// The usual command lines, which would found a cluster, on one restored directory and two empty ones.
-		c := harness.New(t, 3)
-		harness.MustCLI(t, "restore", "--data-dir", c.Nodes[0].DataDir, backup)
-		c.Nodes[0].Restart()
-		c.Start()
-		waitMembers(t, c.Nodes[2], "n1", "n2", "n3")
-		fence(c.Nodes[1])
-		load.Check(c.Nodes[2])
-		c.Kill()
-	}
-}

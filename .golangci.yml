@@ -50,6 +50,8 @@ linters:
           deny:
             - { pkg: trivet/runners, desc: imports point towards fsm }
             - { pkg: trivet/transport, desc: imports point towards fsm }
+            - { pkg: trivet/fsm/cron, desc: the cluster knows no kind of state }
+            - { pkg: trivet/fsm/imported, desc: the cluster knows no kind of state }
             - { pkg: trivet/fsm/jobs, desc: the cluster knows no kind of state }
             - { pkg: trivet/fsm/locks, desc: the cluster knows no kind of state }
             - { pkg: trivet/fsm/schedule, desc: the cluster knows no kind of state }
@@ -74,6 +76,10 @@ linters:
           deny:
             - { pkg: trivet/transport/dflockd, desc: a protocol knows no other }
             - { pkg: trivet/transport/faktory, desc: a protocol knows no other }
+        below-cmd:
+          files: ["!${base-path}/cmd/**", "!${base-path}/test/**", "!$test"]
+          deny:
+            - { pkg: trivet/cmd, desc: imports point towards fsm }
         product:
           files: ["!${base-path}/test/**", "!$test"]
           deny:

@@ -90,10 +90,11 @@ export function jobPage(place, key) {
 }
 
 // Custom values may be of any type.
-function optionFacts(jid, { bid, lock, track, unique_for: uniqueFor, expires_at: expiresAt }) {
+function optionFacts(jid, { bid, lock, track, unique_for: uniqueFor, expires_at: expiresAt, expires_in: expiresIn }) {
   const ifText = (value, show) => typeof value === 'string' && show(value);
   return [
     ['Expires', ifText(expiresAt, code)],
+    ['Lifetime', typeof expiresIn === 'number' && expiresIn > 0 && `${duration(expiresIn * 1000)} from its push`],
     ['Unique for', typeof uniqueFor === 'number' && uniqueFor > 0 && duration(uniqueFor * 1000)],
     ['Batch', ifText(bid, () => link(`batches/${bid}`, bid))],
     ['Lock', ifText(lock, () => link('locks', lock, { prefix: lock }))],

@@ -104,7 +104,7 @@ func TestLeaderWorkRunsOnceATermAndHoldsUpAHandOver(t *testing.T) {
 	}
 }
 
-func TestAHandOverToAFollowerThatJustWentAwayBlocksNothing(t *testing.T) {
+func TestAHandOverToAFollowerThatJustWentAwayIsRefused(t *testing.T) {
 	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = 4*time.Second, time.Second })
 	leader, followers := n.roles()
 	n.isolate(followers[0])

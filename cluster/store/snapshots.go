@@ -2,9 +2,11 @@ package store
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"os"
 	"path/filepath"
 
 	"github.com/hashicorp/raft"
@@ -15,6 +17,7 @@ import (
 // Snapshots is Raft's file store. That checksums a snapshot's content but not
 // its position or members, so each file here starts with a checksum of those.
 type Snapshots struct {
+	dir   string // the data directory
 	files *raft.FileSnapshotStore
 }
 
@@ -33,7 +36,39 @@ func (s *Snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 		_ = sink.Cancel()
 		return nil, err
 	}
-	return sink, nil
+	// Raft's sink hides its file, but a sync through another handle does as well.
+	file, err := os.OpenFile(filepath.Join(s.dir, snapshotPath(sink.ID())+".tmp", "state.bin"), os.O_WRONLY, 0)
+	if err != nil {
+		return nil, errors.Join(err, sink.Cancel())
+	}
+	return &steadySink{SnapshotSink: sink, file: file}, nil
+}
+
+// steadySink syncs as it goes. One sync of a whole snapshot would keep the disk
+// from the log for as long as that takes.
+type steadySink struct {
+	raft.SnapshotSink
+	file     *os.File
+	unsynced int
+}
+
+func (s *steadySink) Write(data []byte) (int, error) {
+	const syncBytes = 2 << 20
+	written, err := s.SnapshotSink.Write(data)
+	if s.unsynced += written; err == nil && s.unsynced >= syncBytes {
+		s.unsynced, err = 0, syncData(s.file)
+	}
+	return written, err
+}
+
+func (s *steadySink) Close() error {
+	defer s.file.Close()
+	return s.SnapshotSink.Close()
+}
+
+func (s *steadySink) Cancel() error {
+	defer s.file.Close()
+	return s.SnapshotSink.Cancel()
 }
 
 // List implements [raft.SnapshotStore].

@@ -74,7 +74,7 @@ func (s *Store) open() (err error) {
 	if err != nil {
 		return err
 	}
-	s.Snapshots = &Snapshots{files: files}
+	s.Snapshots = &Snapshots{dir: s.dir, files: files}
 	s.Log = &Log{bolt: s.bolt, snapshots: s.Snapshots}
 
 	latest, err := s.Snapshots.Latest()

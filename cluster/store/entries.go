@@ -11,18 +11,14 @@ import (
 	"trivet/fsm"
 )
 
-const (
-	// maxTail bounds the pause of moving the journal's entries into Bolt.
-	maxTail = 2048
-	// compactStep entries are deleted at a time, so that appends can get in between.
-	compactStep = 2048
-)
+// compactStep entries are deleted at a time, so that appends can get in between.
+const compactStep = 2048
 
 // IsMonotonic makes Raft drop the whole log when it installs a snapshot. A
 // remnant could hold entries that never committed, and be replicated later.
 func (*Log) IsMonotonic() bool { return true }
 
-// currentTail returns the entries that are only in the journal. They reach Bolt
+// currentTail returns the entries that are in the journal. They reach Bolt
 // before they leave the tail, so a reader that looks here first misses none.
 func (l *Log) currentTail() []raft.Log { return *l.tail.Load() }
 
@@ -122,24 +118,8 @@ func (l *Log) append(entries []*raft.Log) (journaled bool, err error) {
 		return false, l.settle(tail)
 	}
 	l.tail.Store(&tail)
+	l.copyAhead(tail)
 	return true, nil
-}
-
-// settle stores entries, which include the journal's, in Bolt and empties the
-// journal. A crash in between only has some of them stored again at Open.
-func (l *Log) settle(entries []raft.Log) error {
-	summed := make([]*raft.Log, len(entries))
-	for i, entry := range entries {
-		entry.Extensions = entrySum(&entry)
-		summed[i] = &entry
-	}
-	if len(summed) > 0 {
-		if err := l.bolt.StoreLogs(summed); err != nil {
-			return err
-		}
-	}
-	l.tail.Store(new([]raft.Log))
-	return l.journal.reset()
 }
 
 // DeleteRange implements [raft.LogStore].

@@ -29,6 +29,9 @@ type Log struct {
 	journal   *journal
 	overlap   atomic.Pointer[func() bool]
 	tail      atomic.Pointer[[]raft.Log] // consecutive; appended to or replaced, never modified
+
+	copying sync.Mutex // guards copied; held while entries of tail go into Bolt
+	copied  journalMark
 }
 
 var (

@@ -136,6 +136,7 @@ func (s *Store) openBolt() error {
 func (s *Store) Close() (err error) {
 	if s.Log != nil && s.Log.journal != nil {
 		s.Log.AwaitSync()
+		s.Log.awaitCopy()
 		err = s.Log.journal.file.Close()
 	}
 	if s.bolt != nil {

@@ -20,12 +20,13 @@ const (
 	stuckTransfers = 20
 )
 
-// pack turns batches and deadlines into entries, one at a time. There is no
-// delay to tune: an entry takes whatever arrived while the last was committed.
+// pack turns batches and deadlines into entries, one at a time. There is no delay
+// to tune: an entry takes whatever arrived while the last was committed. But see [pairing].
 func (t *Term) pack() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	lastEntry := time.Now()
+	var pairs pairing
 	for {
 		var arrivals []arrival
 		if wait := t.untilTick(lastEntry); wait > 0 && len(t.inbox) == 0 {
@@ -39,10 +40,18 @@ func (t *Term) pack() {
 				return
 			}
 		}
+		arrivals = t.gather(arrivals)
+		commands := countCommands(arrivals)
+		if commands == 1 {
+			if partner, came := pairs.await(t.inbox); came {
+				arrivals, commands = append(arrivals, partner), commands+1
+			}
+		}
 		lastEntry = time.Now()
-		if t.commit(t.gather(arrivals)) != nil {
+		if t.commit(arrivals) != nil {
 			return
 		}
+		pairs.committed(time.Since(lastEntry), commands+len(t.inbox))
 	}
 }
 
@@ -52,6 +61,14 @@ func (t *Term) gather(arrivals []arrival) []arrival {
 		arrivals, size = append(arrivals, next), size+len(next.batch)
 	}
 	return arrivals
+}
+
+// countCommands is exact up to one, which is all that pairing asks.
+func countCommands(arrivals []arrival) int {
+	if len(arrivals) == 1 {
+		return arrivals[0].batch.Len()
+	}
+	return len(arrivals)
 }
 
 // untilTick says how long the log may stay quiet, or when to ask again.

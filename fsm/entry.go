@@ -82,6 +82,15 @@ func EncodeBatch(origin Origin, seq uint64, calls []Call) Batch {
 	return codec.Append(make([]byte, 0, packedSize(calls)), &batchFields{origin, seq, calls})
 }
 
+// Len returns the number of calls in the batch, or 0 if it is damaged.
+func (b Batch) Len() int {
+	var fields batchFields
+	if codec.Decode(b, &fields) != nil {
+		return 0
+	}
+	return len(fields.calls)
+}
+
 // EncodeEntry packs batches into what the log stores. With none, it only moves time on.
 func EncodeEntry(stamp Stamp, batches []Batch) []byte {
 	buf := append(make([]byte, 0, packedSize(batches)), entryVersion)

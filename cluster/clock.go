@@ -50,7 +50,7 @@ func (t *Term) hasAgreedClock(id fsm.NodeID) bool {
 
 // watchClocks hands leadership over if this node's calendar is the odd one out.
 func (t *Term) watchClocks() {
-	for doubts := 0; pause(t.ctx, reportPeriod); {
+	for doubts := 0; pause(t.ctx, untilRound(reportPeriod)); {
 		switch doubts++; {
 		case t.wallAgreed(wallNow()):
 			doubts = 0

@@ -42,7 +42,7 @@ func (n *Node) serveFollower(ctx context.Context, conn net.Conn, from peer.Card)
 		case <-reported:
 		case <-ctx.Done():
 		}
-		for live := ctx.Err() == nil; live; live = pause(ctx, reportPeriod) {
+		for live := ctx.Err() == nil; live; live = pause(ctx, untilRound(reportPeriod)) {
 			if err := reply(tagCommit, readIndex{index: n.replica.applied.Load()}); err != nil {
 				return err
 			}

@@ -20,7 +20,7 @@ const (
 	// So many batches, or so many bytes, may be on their way. Then commands gather into the next.
 	maxUnapplied      = 32
 	maxUnappliedBytes = 2 * batchBytes
-	expiryPeriod      = 100 * time.Millisecond
+	expiryPeriod      = reportPeriod / 2
 )
 
 // proposal is one command on its way to the log. The outbox's lock guards it.
@@ -246,7 +246,7 @@ func (o *outbox) giveUp(p *proposal) {
 
 // expire enforces deadlines. One sweep for all is cheaper than a timer for each.
 func (o *outbox) expire(ctx context.Context) {
-	for pause(ctx, expiryPeriod) {
+	for pause(ctx, untilRound(expiryPeriod)) {
 		now := time.Now()
 		o.sweep(func(p *proposal) bool { return now.After(p.deadline) })
 	}

@@ -15,7 +15,7 @@ import (
 const (
 	// deathSilence is how long the leader waits for word before it declares a node dead.
 	deathSilence = 5 * time.Second
-	tendPeriod   = 100 * time.Millisecond
+	tendPeriod   = reportPeriod / 2
 )
 
 // tendMembers is the leader's round of small duties.
@@ -23,7 +23,7 @@ func (t *Term) tendMembers() {
 	// Earlier positions of the log that a newcomer is measured against; see promote.
 	marks := map[fsm.NodeID]catchUpMark{}
 	lastRound := time.Now()
-	for awake := lastRound; pause(t.ctx, tendPeriod); lastRound = time.Now() {
+	for awake := lastRound; pause(t.ctx, untilRound(tendPeriod)); lastRound = time.Now() {
 		if time.Since(lastRound) > linkSilence {
 			awake = time.Now() // the silence was this process's own
 		}

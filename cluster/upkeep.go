@@ -35,7 +35,7 @@ func (g *logGrowth) add(bytes int) {
 // compactLog takes snapshots. Raft would count only entries, and ours differ in size a millionfold.
 func (n *Node) compactLog(ctx context.Context) {
 	growth := &n.replica.growth
-	for pause(ctx, upkeepPeriod) {
+	for pause(ctx, untilRound(upkeepPeriod)) {
 		entries, bytes := growth.entries.Load(), growth.bytes.Load()
 		if entries < n.cfg.SnapshotEntries && bytes < uint64(max(minLogBytes, growth.snapshotBytes.Load())) {
 			continue

@@ -26,8 +26,6 @@ func (n *Node) followLeaders(ctx context.Context) {
 	})
 	n.raft.RegisterObserver(observer)
 	defer n.raft.DeregisterObserver(observer)
-	ticker := time.NewTicker(reportPeriod)
-	defer ticker.Stop()
 
 	for ctx.Err() == nil {
 		leader, term := n.leaderID(), n.raft.CurrentTerm()
@@ -40,7 +38,7 @@ func (n *Node) followLeaders(ctx context.Context) {
 		for ctx.Err() == nil && leader == n.leaderID() && term == n.raft.CurrentTerm() {
 			select {
 			case <-observations:
-			case <-ticker.C:
+			case <-time.After(untilRound(reportPeriod)):
 			case <-ctx.Done():
 			}
 		}
@@ -103,8 +101,8 @@ func (n *Node) forwardTo(ctx context.Context, leader fsm.NodeID) error {
 }
 
 func (n *Node) sendUp(ctx context.Context, conn net.Conn, greeted nudge) error {
-	ticker := time.NewTicker(reportPeriod)
-	defer ticker.Stop()
+	reportDue := time.NewTimer(untilRound(reportPeriod))
+	defer reportDue.Stop()
 	var sentSeq, sentRead uint64
 	var work nudge // nil until greeted
 	for frames := n.appendReport(nil); ; {
@@ -130,7 +128,8 @@ func (n *Node) sendUp(ctx context.Context, conn net.Conn, greeted nudge) error {
 		case <-greeted:
 			work, greeted = n.outbox.work, nil
 		case <-work:
-		case <-ticker.C:
+		case <-reportDue.C:
+			reportDue.Reset(untilRound(reportPeriod))
 			frames = n.appendReport(frames)
 		case <-ctx.Done():
 			return ctx.Err()

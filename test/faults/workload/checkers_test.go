@@ -53,6 +53,7 @@ var verdicts = []struct{ workload, want, history string }{
 	{"workflows", "two holders", "0 1 fetch key=a arg=flow-a number=1; 2 3 fetch key=b arg=flow-a number=2"},
 	{"workflows", "two holders", "0 1 fetch key=a arg=flow-a number=1; 2 3 lock key=t arg=flow-a number=2"},
 	{"workflows", "did not rise", "0 1 fetch key=a arg=flow-a number=2; 1 2 ack key=a; 2 3 fetch key=b arg=flow-a number=1"},
+	{"workflows", "not tracked", "0 1 ack key=j; 2 3 track key=j result=working"},
 	{"workflows", "accepted twice", "0 1 unique key=u; 0 1 unique key=u"},
 	{"workflows", "no first", "0 1 unique key=u result=duplicate"},
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -21,6 +20,7 @@ const (
 	flowConcurrency = 2
 	flowLease       = 2 * time.Second
 	flowWorkTime    = 20 * time.Millisecond
+	flowExpiry      = 20 * time.Minute       // longer than a round, and shorter than a jump of the clock
 	flowPace        = 300 * time.Millisecond // between batches, and between unique keys
 	strayAfter      = 2 * time.Second
 )
@@ -33,7 +33,7 @@ type flow struct {
 	batches   sync.Map // by bid, those not yet seen to have finished
 }
 
-// workflows runs batches of jobs with locks through a throttled queue, while dflockd
+// workflows runs batches of tracked, expiring jobs with locks through a throttled queue, while dflockd
 // clients want the same locks and producers race for unique jobs. It leaves no job behind.
 func workflows() Workload {
 	f := new(flow)
@@ -43,7 +43,7 @@ func workflows() Workload {
 		Roles:  []Role{f.pushBatch, f.work, f.work, f.settleStrays, pushUnique, borrowLock},
 		Finish: f.finish,
 		Check:  checkWorkflows,
-		Vital:  []string{"commit", "fetch", "ack", "unique"},
+		Vital:  []string{"commit", "fetch", "ack", "track", "unique"},
 	}
 }
 
@@ -68,9 +68,9 @@ func (f *flow) job(c *Client, custom map[string]any) wire.Job {
 // pushBatch names a batch by the jid of its callback, which is the Arg of each join.
 func (f *flow) pushBatch(c *Client) {
 	defer c.Sleep(flowPace)
-	callback := f.job(c, nil)
+	callback, stage := f.job(c, nil), []string{"complete", "success"}[c.Rand.IntN(2)]
 	made := c.Faktory(history.Op{Verb: "batch", Key: callback.ID}, func(conn *wire.FaktoryClient, op *history.Op) (err error) {
-		op.Result, err = conn.DoJSON("BATCH NEW", map[string]any{"success": callback})
+		op.Result, err = conn.DoJSON("BATCH NEW", map[string]any{stage: callback})
 		return err
 	})
 	if made.Outcome != history.OK {
@@ -79,7 +79,9 @@ func (f *flow) pushBatch(c *Client) {
 	}
 	f.batches.Store(made.Result, callback.ID)
 	for range 2 {
-		job := f.job(c, map[string]any{"bid": made.Result, "lock": flowLocks[c.Rand.IntN(len(flowLocks))]})
+		job := f.job(c, map[string]any{
+			"bid": made.Result, "lock": flowLocks[c.Rand.IntN(len(flowLocks))], "track": 1, "expires_in": flowExpiry.Seconds(),
+		})
 		c.Faktory(history.Op{Verb: "join", Key: job.ID, Arg: callback.ID}, func(conn *wire.FaktoryClient, _ *history.Op) error { return conn.Push(job) })
 	}
 	for askBatch(c, "commit", made.Result, callback.ID).Outcome != history.OK && c.Sleep(meanThinkTime) {
@@ -105,7 +107,23 @@ func (f *flow) work(c *Client) {
 	})
 	if fetch.Key != "" && c.Sleep(flowWorkTime) && ackJob(c, fetch.Key).Outcome == history.OK {
 		f.unsettled.Delete(fetch.Key)
+		if fetch.Arg != "" { // not a callback
+			askTrack(c, fetch.Key)
+		}
 	}
+}
+
+func askTrack(c *Client, jid string) {
+	c.Faktory(history.Op{Verb: "track", Key: jid}, func(conn *wire.FaktoryClient, op *history.Op) error {
+		reply, err := conn.Do("TRACK GET " + jid)
+		if err != nil {
+			return err
+		}
+		var track struct{ State string }
+		err = json.Unmarshal([]byte(reply), &track)
+		op.Result = track.State
+		return err
+	})
 }
 
 // settleStrays frees the locks and slots of jobs that were reserved for a worker
@@ -169,10 +187,11 @@ func (f *flow) finish(c *Client) error {
 	for bid, callback := range f.batches.Range {
 		askBatch(c, "commit", bid.(string), callback.(string))
 		var status struct {
-			Success string `json:"success_st"`
+			Complete string `json:"complete_st"`
+			Success  string `json:"success_st"`
 		}
 		asked := askBatch(c, "status", bid.(string), callback.(string))
-		if json.Unmarshal([]byte(asked.Result), &status) == nil && status.Success == "2" {
+		if json.Unmarshal([]byte(asked.Result), &status) == nil && (status.Complete == "2" || status.Success == "2") {
 			f.batches.Delete(bid)
 		} else {
 			waiting = fmt.Errorf("a batch has not finished: %v", asked)
@@ -189,88 +208,4 @@ func (f *flow) finish(c *Client) error {
 		waiting = cmp.Or(waiting, errors.New("jobs were still queued"))
 	}
 	return cmp.Or(errorOf(count), waiting)
-}
-
-func checkWorkflows(ops history.Ops) error {
-	byKey := ops.ByKey()
-	fetches := ops.Done("fetch").Where(func(op history.Op) bool { return op.Key != "" })
-	for _, fetch := range fetches {
-		if same := byKey[fetch.Key].Done("fetch"); len(same) > 1 {
-			return fmt.Errorf("a job or callback was enqueued twice: %v", same)
-		}
-	}
-	for _, join := range ops.Done("join") {
-		for _, callback := range byKey[join.Arg].Done("fetch") {
-			before := func(op history.Op) bool { return op.Start < callback.End }
-			if !slices.ContainsFunc(byKey[join.Key].Tried("ack"), before) || !slices.ContainsFunc(byKey[join.Arg].Tried("commit"), before) {
-				return fmt.Errorf("a callback came early: %v, in the batch of %v", callback, join)
-			}
-		}
-	}
-	if crowd := heldTogether(fetches, byKey, flowConcurrency); crowd != nil {
-		return fmt.Errorf("the throttle was exceeded: %v", crowd)
-	}
-	for _, lock := range flowLocks {
-		grants := ops.Done("fetch", "lock").Where(func(op history.Op) bool { return op.Arg == lock })
-		if crowd := heldTogether(grants, byKey, 1); crowd != nil {
-			return fmt.Errorf("a lock had two holders: %v", crowd)
-		}
-		if err := checkFencesRise(grants); err != nil {
-			return err
-		}
-	}
-	return checkUnique(ops)
-}
-
-// heldTogether returns more than limit grants that were surely held at one time, or nil.
-func heldTogether(grants history.Ops, byKey map[string]history.Ops, limit int) history.Ops {
-	var held history.Ops
-	for _, grant := range slices.SortedFunc(slices.Values(grants), func(a, b history.Op) int { return cmp.Compare(a.End, b.End) }) {
-		held = append(held, grant).Where(func(op history.Op) bool { return heldUntil(op, byKey[op.Key]) > grant.End })
-		if len(held) > limit {
-			return held
-		}
-	}
-	return nil
-}
-
-// heldUntil returns the earliest time at which a grant may have ended.
-func heldUntil(grant history.Op, others history.Ops) time.Duration {
-	until := grant.Start + reservation
-	if grant.Verb == "lock" {
-		until = grant.Start + flowLease
-	}
-	for _, end := range others.Tried("ack", "release") {
-		if end.Outcome == history.Unknown || end.End >= grant.Start {
-			until = min(until, end.Start)
-		}
-	}
-	return until
-}
-
-func checkFencesRise(grants history.Ops) error {
-	for i, later := range grants {
-		if later.Number == 0 {
-			return fmt.Errorf("a job has no fence: %v", later)
-		}
-		for _, earlier := range grants[:i] {
-			if earlier.Number == later.Number || earlier.End < later.Start && earlier.Number > later.Number {
-				return fmt.Errorf("a fence did not rise: %v, then %v", earlier, later)
-			}
-		}
-	}
-	return nil
-}
-
-func checkUnique(ops history.Ops) error {
-	for _, pushes := range ops.Tried("unique").ByKey() {
-		unrefused := pushes.Where(func(op history.Op) bool { return op.Result != "duplicate" })
-		if len(unrefused.Done("unique")) > 1 {
-			return fmt.Errorf("a unique job was accepted twice: %v", pushes)
-		}
-		if len(unrefused) == 0 {
-			return fmt.Errorf("a unique job was refused with no first: %v", pushes)
-		}
-	}
-	return nil
 }

@@ -42,7 +42,7 @@ func (t *Term) pack() {
 		}
 		arrivals = t.gather(arrivals)
 		commands := countCommands(arrivals)
-		if commands == 1 {
+		if commands == 1 && len(arrivals[0].batch) < entryBytes {
 			if partner, came := pairs.await(t.inbox); came {
 				arrivals, commands = append(arrivals, partner), commands+1
 			}
@@ -56,7 +56,11 @@ func (t *Term) pack() {
 }
 
 func (t *Term) gather(arrivals []arrival) []arrival {
-	for size := 0; size < entryBytes && len(t.inbox) > 0; {
+	size := 0
+	for _, a := range arrivals {
+		size += len(a.batch)
+	}
+	for size < entryBytes && len(t.inbox) > 0 {
 		next := <-t.inbox
 		arrivals, size = append(arrivals, next), size+len(next.batch)
 	}

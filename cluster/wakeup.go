@@ -72,5 +72,5 @@ func pause(ctx context.Context, d time.Duration) bool {
 // untilRound returns the time to the next multiple of period. Periodic duties
 // that use it wake an idle process together, which costs far less than one by one.
 func untilRound(period time.Duration) time.Duration {
-	return period - time.Duration(time.Now().UnixNano())%period
+	return period - time.Duration(wallNow())%period
 }

@@ -81,12 +81,15 @@ func fillDisk(s *scene, meanwhile func()) {
 	refused := s.expectLog(n, hooks.ReportDiskFull)
 	s.changeHooks(n, func(h *hooks.Settings) { h.DiskFull = true })
 	meanwhile()
-	refused()
-	if code := n.WaitExit(); code <= 0 {
-		s.Errorf("%s met a full disk and exited with code %d", n.Name, code)
-	}
-	s.changeHooks(n, func(h *hooks.Settings) { h.DiskFull = false })
-	n.Start()
+	// A node that is cut off has nothing to write until the network has healed.
+	s.endings = append(s.endings, func() {
+		refused()
+		if code := n.WaitExit(); code <= 0 {
+			s.Errorf("%s met a full disk and exited with code %d", n.Name, code)
+		}
+		s.changeHooks(n, func(h *hooks.Settings) { h.DiskFull = false })
+		n.Start()
+	})
 }
 
 func leaderClockAhead(s *scene, meanwhile func()) { s.shiftClock(s.leader, time.Hour, meanwhile) }
@@ -100,7 +103,7 @@ func (s *scene) shiftClock(n *harness.Node, offset time.Duration, meanwhile func
 	s.note("the clock of %s is off by %v", n.Name, offset)
 	read := s.expectLog(n, hooks.ReportClock)
 	s.changeHooks(n, func(h *hooks.Settings) { h.ClockOffset = offset })
+	read() // now, since the next fault may end the node
 	meanwhile()
-	read()
 	s.changeHooks(n, func(h *hooks.Settings) { h.ClockOffset = 0 })
 }

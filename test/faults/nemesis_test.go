@@ -66,6 +66,7 @@ type scene struct {
 	*round
 	leader    *harness.Node
 	followers []*harness.Node // in random order
+	endings   []func()        // of faults that must outlast the others
 }
 
 func (s *scene) all() []*harness.Node       { return slices.Concat(s.theLeader(), s.followers) }
@@ -111,6 +112,9 @@ func (r *round) suffer(faults ...fault) {
 
 	r.note("%s for %v; the leader is %s, then come %s", title, length, s.leader.Name, namesOf(s.followers))
 	step()
+	for _, end := range s.endings {
+		end()
+	}
 	r.requireProgress("after " + title)
 	r.waitUntilWhole()
 	time.Sleep(calm)

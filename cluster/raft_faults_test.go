@@ -103,6 +103,40 @@ func TestAnAppendRepeatedAfterASnapshotIsAccepted(t *testing.T) {
 	}
 }
 
+func TestAFollowerThatRejectsAppendsUnderLoadCatchesUpInTheSameTerm(t *testing.T) {
+	leader, follower, _ := snapshotted(t)
+	term := leader.raft.CurrentTerm()
+	ctx, stop := context.WithTimeout(t.Context(), harness.Patience)
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	defer stop()
+	writer.Go(func() {
+		for ctx.Err() == nil {
+			if _, err := Do(t.Context(), leader.Node, leader.introduction()); err != nil {
+				t.Error(err)
+				return
+			}
+		}
+	})
+	// Competing with Raft for its calls, the test gets some of them.
+	for rejected := 0; rejected < 20; {
+		select {
+		case rpc := <-follower.transport.Consumer():
+			request := rpc.Command.(*raft.AppendEntriesRequest)
+			rejected += min(len(request.Entries), 1)
+			rpc.Respond(&raft.AppendEntriesResponse{
+				Term: term, LastLog: request.PrevLogEntry, Success: len(request.Entries) == 0, NoRetryBackoff: true,
+			}, nil)
+		case <-ctx.Done():
+			t.Fatalf("no more entries came after %d rejections", rejected)
+		}
+	}
+	follower.write(t, 1)
+	if now := leader.raft.CurrentTerm(); now != term {
+		t.Fatalf("the term rose from %d to %d", term, now)
+	}
+}
+
 func TestALateCopyOfASnapshotErasesNothing(t *testing.T) {
 	leader, follower, snapshot := snapshotted(t)
 	meta, content, err := leader.store.Snapshots.Open(mustLatest(t, leader).ID)

@@ -50,7 +50,7 @@ func TestFailureToStartIsOneLine(t *testing.T) {
 	underFile := filepath.Join(harness.WriteFile(t, "file", ""), "data")
 	fails(t, serve(underFile), 1, underFile)
 	for _, flag := range []string{"--hand-over-timeout", "--commit-wait", "--snapshot-entries"} {
-		fails(t, serve(t.TempDir(), flag, "0"), 1, flag, "above 0")
+		fails(t, serve(t.TempDir(), flag, "0"), 2, flag, "above 0")
 	}
 	for _, taken := range []string{"7419", "6388", "6389", "5678", "7420", "7421", "7422"} {
 		squatter, err := net.Listen("tcp", host+":"+taken)

@@ -23,6 +23,9 @@ const (
 	flowExpiry      = 20 * time.Minute       // longer than a round, and shorter than a jump of the clock
 	flowPace        = 300 * time.Millisecond // between batches, and between unique keys
 	strayAfter      = 2 * time.Second
+	// flowBacklog holds the producers back. The throttle lets few jobs through on a slow machine,
+	// and callbacks that wait behind the rest would meet no fault, and make finish take long.
+	flowBacklog = 30
 )
 
 var flowLocks = []string{"flow-a", "flow-b"}
@@ -68,6 +71,9 @@ func (f *flow) job(c *Client, custom map[string]any) wire.Job {
 // pushBatch names a batch by the jid of its callback, which is the Arg of each join.
 func (f *flow) pushBatch(c *Client) {
 	defer c.Sleep(flowPace)
+	if count := countFlow(c); count.Outcome != history.OK || count.Number >= flowBacklog {
+		return
+	}
 	callback, stage := f.job(c, nil), []string{"complete", "success"}[c.Rand.IntN(2)]
 	made := c.Faktory(history.Op{Verb: "batch", Key: callback.ID}, func(conn *wire.FaktoryClient, op *history.Op) (err error) {
 		op.Result, err = conn.DoJSON("BATCH NEW", map[string]any{stage: callback})
@@ -87,6 +93,15 @@ func (f *flow) pushBatch(c *Client) {
 	for askBatch(c, "commit", made.Result, callback.ID).Outcome != history.OK && c.Sleep(meanThinkTime) {
 		continue
 	}
+}
+
+// countFlow records the number of queued jobs in Number.
+func countFlow(c *Client) history.Op {
+	return c.Faktory(history.Op{Verb: "count"}, func(conn *wire.FaktoryClient, op *history.Op) error {
+		info, err := conn.Info()
+		op.Number = int64(info.Queues[flowQueue])
+		return err
+	})
 }
 
 func askBatch(c *Client, verb, bid, callback string) history.Op {
@@ -185,7 +200,6 @@ func (f *flow) finish(c *Client) error {
 	}
 	var waiting error
 	for bid, callback := range f.batches.Range {
-		askBatch(c, "commit", bid.(string), callback.(string))
 		var status struct {
 			Complete string `json:"complete_st"`
 			Success  string `json:"success_st"`
@@ -195,17 +209,17 @@ func (f *flow) finish(c *Client) error {
 			f.batches.Delete(bid)
 		} else {
 			waiting = fmt.Errorf("a batch has not finished: %v", asked)
+			askBatch(c, "commit", bid.(string), callback.(string)) // the round may have ended before that
 		}
 	}
-	count := c.Faktory(history.Op{Verb: "count"}, func(conn *wire.FaktoryClient, op *history.Op) error {
-		_, removeErr := conn.Do("QUEUE REMOVE " + uniqueQueue)
-		info, err := conn.Info()
-		op.Number = int64(info.Queues[flowQueue])
-		return cmp.Or(removeErr, err)
+	removal := c.Faktory(history.Op{Verb: "remove"}, func(conn *wire.FaktoryClient, _ *history.Op) error {
+		_, err := conn.Do("QUEUE REMOVE " + uniqueQueue)
+		return err
 	})
+	count := countFlow(c)
 	for i := int64(0); i < count.Number && c.ctx.Err() == nil; i++ {
 		f.work(c)
 		waiting = cmp.Or(waiting, errors.New("jobs were still queued"))
 	}
-	return cmp.Or(errorOf(count), waiting)
+	return cmp.Or(errorOf(removal), errorOf(count), waiting)
 }

@@ -22,23 +22,33 @@ type Client struct {
 	number   uint64
 	bindings atomic.Int64 // commands sent that may have left state behind
 	stranded atomic.Bool  // its latest command got no answer from the cluster
+
+	// The node's count of absences at the client's latest command, and at the one before.
+	// Only the earlier shows that the client is still there: one request may have been in transit.
+	latestUse, provenUse atomic.Uint64
 }
 
 func (c *Client) sender() (*Node, *Client) { return c.node, c }
 
 // Connect names a new connection. handler, which may be nil, gets the events sent to it.
 func (n *Node) Connect(handler Handler) *Client {
-	return &Client{node: n, number: n.audience.addClient(handler)}
+	c := &Client{node: n, number: n.audience.addClient(handler)}
+	absences := n.contact.absences.Load()
+	c.latestUse.Store(absences)
+	c.provenUse.Store(absences)
+	return c
 }
+
+func (c *Client) noteUse() { c.provenUse.Store(c.latestUse.Swap(c.node.contact.absences.Load())) }
 
 // Close ends the client's waits and subscriptions, after all that it has sent.
 // Until the log has reached that point the handler still gets events, so that
 // it can hand back what they bring.
 //
-// A client that leaves a node which is cut off keeps its grants. It may well be
-// renewing them through another, and this close would arrive when the network heals.
+// A client keeps its grants if its node was cut off or frozen since it was last known to use it.
+// It may well be renewing them through another, and its close can arrive long after the node is back.
 func (c *Client) Close(how op.Departure) {
-	if c.stranded.Load() || c.node.contact.lostFor() > c.node.cfg.CommitWait {
+	if c.stranded.Load() || c.node.contact.absentSince(c.provenUse.Load()) {
 		how = op.KeepGrants
 	}
 	forget := func() { c.node.audience.removeClient(c.number) }

@@ -99,6 +99,7 @@ func (r *replica) resume(why string) {
 	if r.session != 0 {
 		r.node.logger.Info("closing the connections that wait or subscribe", "reason", why)
 		Post(r.node, r.node.introduction())
+		r.node.contact.absences.Add(1) // a suspended machine's clock shows no gap
 	}
 	r.node.audience.gap()
 }

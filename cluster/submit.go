@@ -75,6 +75,9 @@ func (n *Node) flush(ctx context.Context) error {
 
 func submit[R any](ctx context.Context, from Sender, command op.Command, late func(fsm.Result)) Pending[R] {
 	node, client := from.sender()
+	if client != nil {
+		client.noteUse()
+	}
 	p := newProposal(client, command)
 	p.done, p.late = make(chan struct{}), late
 	if err := node.vet(ctx, p); err != nil {

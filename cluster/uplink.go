@@ -36,6 +36,7 @@ func (n *Node) followLeaders(ctx context.Context) {
 			n.attach(attached, leader, term)
 		}()
 		for ctx.Err() == nil && leader == n.leaderID() && term == n.raft.CurrentTerm() {
+			n.contact.running()
 			select {
 			case <-observations:
 			case <-time.After(untilRound(reportPeriod)):

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/wire"
 )
 
 func TestSilentNodeKeepsItsLocksAndLosesItsWaits(t *testing.T) {
@@ -41,8 +42,49 @@ func TestSilentNodeKeepsItsLocksAndLosesItsWaits(t *testing.T) {
 	holder.ask("w", "lasting", "0", fmt.Sprint("ok ", lasting.Token, " 600 ", lasting.Fence))
 	other.awaitStats(`"connections":2,`)
 	other.renew("e", leadership, 600)
+	holder.renew("lasting", lasting, 600)
 	holder.Close()
 	other.grant("l", "lasting", "25")
+}
+
+func TestAThawedNodeReleasesNothingForClientsThatMovedOn(t *testing.T) {
+	for _, role := range []string{"follower", "leader"} {
+		t.Run(role, func(t *testing.T) {
+			t.Parallel()
+			cluster := harness.Start(t, 3, harness.Flags("--commit-wait=25s"))
+			followers := cluster.Followers()
+			frozen, other := followers[0], connect(t, followers[1])
+			if role == "leader" {
+				frozen = cluster.Leader()
+			}
+			holders, grants := map[string]client{}, map[string]wire.Grant{}
+			for _, key := range []string{"idle", "renewing", "late"} {
+				holders[key] = connect(t, frozen)
+				grants[key] = holders[key].grant("l", key, "0 600")
+			}
+			other.awaitStats(`"connections":4,`)
+
+			frozen.Pause()
+			other.awaitStats(`"connections":1,`) // it is declared dead
+			holders["renewing"].begin("n", "renewing", grants["renewing"].Token+" 600")
+			holders["renewing"].Close()
+			holders["idle"].Close()
+			for key, grant := range grants {
+				other.renew(key, grant, 600)
+			}
+			frozen.Resume()
+			frozen.WaitReady()
+			// As TCP would send them again, some time after a partition has healed.
+			holders["late"].renew("late", grants["late"], 600)
+			holders["late"].Close()
+
+			// The rival waits, which gives each close the time to do harm.
+			rival := connect(t, frozen)
+			for key := range grants {
+				rival.ask("l", key, "1", "timeout")
+			}
+		})
+	}
 }
 
 func TestWhatCommitsTooLateIsHandedBack(t *testing.T) {

@@ -108,6 +108,22 @@ func TestAHolderThatLeavesACutOffNodeKeepsItsLock(t *testing.T) {
 	mustDo(t, followers[0], renew) // which follows the close in the log
 }
 
+func TestLeavingCommitsWhatItsLastCommandsHandBack(t *testing.T) {
+	_, followers := startNet(t, patient).roles()
+	leaver := followers[0]
+	waiter := leaver.Connect(&handler{deliver: func(event op.Event) {
+		cluster.Post(leaver, &values.Restore{Item: event.(values.Popped).Item})
+	}})
+	mustDo(t, waiter, &values.Await{From: values.Pop{Key: "q"}, Wait: true, Request: 1})
+	cluster.Post(leaver, &values.Push{Item: values.Item{Key: "q", Text: "x"}})
+	leaver.Leave(t.Context())
+	leaver.Peek(func(m *fsm.Machine) {
+		if items := m.Values.List("q").Len; items != 1 {
+			t.Errorf("the list has %d items", items)
+		}
+	})
+}
+
 func TestAnIdleClusterWritesNothingAndTicksOnlyForADeadline(t *testing.T) {
 	n := startNet(t, patient)
 	leader, followers := n.roles()

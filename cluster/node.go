@@ -136,7 +136,8 @@ func (n *Node) Retire(ctx context.Context) {
 // nobody waits behind its clients. The node stays a member.
 func (n *Node) Leave(ctx context.Context) {
 	n.leaving.Store(true)
-	if n.contact.check() != nil {
+	// What was posted may yet bring an item to a client that has gone, and so one more post.
+	if n.flush(ctx) != nil || n.contact.check() != nil {
 		return // whoever leads next will notice the silence
 	}
 	if _, err := Do(ctx, n, &fsm.DeclareDead{Origin: n.origin}); err != nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"slices"
 	"time"
 
@@ -33,7 +34,7 @@ func parsePop(end values.End) parser {
 		r.all()
 		pop := &values.Pop{Key: r.key, End: end}
 		return action{pop, func(s *session) error {
-			item, err := cluster.DoOrUndo(context.Background(), s.client, pop, restore)
+			item, err := s.take(pop)
 			if err == nil {
 				s.sayItem(item)
 			}
@@ -54,7 +55,10 @@ func (s *session) awaitItem(command *values.Await, timeout time.Duration) error 
 	withdraw, sent := &values.Withdraw{Request: command.Request}, time.Now()
 	s.inbox.begin(command.Request)
 	defer s.inbox.finish()
-	item, err := cluster.DoOrUndo(context.Background(), s.client, command, restore)
+	item, err := s.take(command)
+	if errors.Is(err, errGone) {
+		cluster.Post(s.client, withdraw)
+	}
 	if err != nil {
 		s.undoIfUnknown(err, withdraw)
 		return err
@@ -69,6 +73,23 @@ func (s *session) awaitItem(command *values.Await, timeout time.Duration) error 
 	}
 	s.sayItem(item)
 	return nil
+}
+
+// errGaveUp is still answered, since a client that has only half-closed may have sent more requests.
+var errGaveUp = errors.New("the client closed before its pop committed")
+
+// take commits a pop. It puts the item back if the client has left meanwhile, since a write to it would seem to succeed.
+func (s *session) take(pop op.Op[values.State, values.Item]) (values.Item, error) {
+	sent := time.Now()
+	item, err := cluster.DoOrUndo(context.Background(), s.client, pop, restore)
+	switch {
+	case err != nil || !s.conn.GaveUp(sent):
+		return item, err
+	case item.Text == "": // it would have to wait
+		return item, errGone
+	}
+	cluster.Post(s.client, restore(item))
+	return values.Item{}, errGaveUp
 }
 
 // restore returns the command that undoes a pop, if the pop took anything.

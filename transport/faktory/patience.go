@@ -6,9 +6,6 @@ import (
 	"trivet/transport/listener"
 )
 
-// slowCommit is far above a healthy commit, so that only a failover pays for a look at the socket.
-const slowCommit = 250 * time.Millisecond
-
 // patience is the waiting of one FETCH. It costs nothing until it first has to wait.
 type patience struct {
 	conn  *listener.Conn
@@ -39,7 +36,7 @@ func (p *patience) await(called <-chan struct{}) bool {
 // clientGone reports whether the client has hung up during a wait, be it for a job or for a slow commit.
 func (p *patience) clientGone() bool {
 	if p.timer == nil {
-		return time.Since(p.began) > slowCommit && p.conn.HasHungUp()
+		return p.conn.GaveUp(p.began)
 	}
 	select {
 	case <-p.hungUp:

@@ -135,10 +135,16 @@ func (c *Conn) makeRoom() {
 	}
 }
 
-// HasHungUp reports whether the client has closed or half-closed by now. It may
-// take a millisecond, and must not be called while WatchHangup is at work.
-func (c *Conn) HasHungUp() bool {
-	c.setReadDeadline(time.Now().Add(time.Millisecond))
+// slowAnswer is far above a healthy commit, so that only a failover pays for a look at the socket.
+const slowAnswer = 250 * time.Millisecond
+
+// GaveUp reports whether the answer to a request of that time was slow, and the client has
+// closed or half-closed by now. It must not be called while WatchHangup is at work.
+func (c *Conn) GaveUp(asked time.Time) bool {
+	if time.Since(asked) < slowAnswer {
+		return false
+	}
+	c.setReadDeadline(time.Now().Add(10 * time.Millisecond))
 	for len(c.unread()) < largeBuffer {
 		if c.fill() != nil {
 			break

@@ -125,7 +125,9 @@ func (s *session) execute(ctx context.Context, verb, args []byte) {
 		s.cfg.Observe.Done("", time.Now(), err)
 		return
 	}
-	if s.unlinked.Swap(false) && s.wid != "" {
+	// Without a leader the posts of workers that keep reconnecting would pile up.
+	if s.wid != "" && s.unlinked.Load() && s.node.Ready() == nil {
+		s.unlinked.Store(false)
 		cluster.Post(s.client, &jobs.Register{WID: s.wid, Profile: s.profile})
 	}
 	name, began := verbNames[string(verb)], time.Now() // verb lasts only until the next read

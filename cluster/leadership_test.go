@@ -39,7 +39,7 @@ func TestAFollowerThatWasCutOffLearnsOfItsDeathAndDeposesNobody(t *testing.T) {
 }
 
 func TestADeposedLeaderWithAnUncommittedTailCatchesUpByOneSnapshot(t *testing.T) {
-	n := startNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.SnapshotEntries, cfg.TrailingEntries = 20, 1 })
+	n := startNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.TrailingEntries = 1 })
 	old, followers := n.roles()
 	client := &handler{}
 	sender := old.Connect(client)
@@ -50,8 +50,12 @@ func TestADeposedLeaderWithAnUncommittedTailCatchesUpByOneSnapshot(t *testing.T)
 	}
 
 	leader, _ := n.roles(followers...)
-	for began := time.Now(); time.Since(began) < time.Second || leader.Status().AppliedIndex < 200; {
+	for leader.Status().AppliedIndex < 200 {
 		mustDo(t, leader, add("n", 1))
+	}
+	// Only once: another compaction while the snapshot is on its way would call for a second.
+	if err := leader.Compact(t.Context()); err != nil {
+		t.Fatal(err)
 	}
 	n.isolate()
 	for i, p := range stranded {

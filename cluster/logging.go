@@ -15,32 +15,48 @@ import (
 // Most describe a condition that is met again at every retry.
 const repeatPause = 30 * time.Second
 
-// unrepeated is a log handler that demotes repeated warnings to debug level.
-type unrepeated struct {
+// logFilter keeps a node's log quiet. It demotes repeated warnings to debug level.
+type logFilter struct {
+	mu     sync.Mutex
+	warned map[string]time.Time // by message; those are constants, so it stays small
+	muted  bool
+}
+
+func (f *logFilter) wrap(logger *slog.Logger) *slog.Logger {
+	f.warned = map[string]time.Time{}
+	return slog.New(filtered{logger.Handler(), f})
+}
+
+// mute ends the log. Goroutines of Raft and memberlist outlive their shutdown, and complain of closed sockets.
+func (f *logFilter) mute() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.muted = true
+}
+
+type filtered struct {
 	slog.Handler
-	logged *sync.Map // message → time.Time; messages are constants, so it stays small
+	*logFilter
 }
 
-func withoutRepeats(logger *slog.Logger) *slog.Logger {
-	return slog.New(unrepeated{logger.Handler(), new(sync.Map)})
-}
-
-func (h unrepeated) Handle(ctx context.Context, record slog.Record) error {
+func (h filtered) Handle(ctx context.Context, record slog.Record) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	if record.Level == slog.LevelWarn {
-		if last, found := h.logged.Load(record.Message); found && record.Time.Sub(last.(time.Time)) < repeatPause {
+		if record.Time.Sub(h.warned[record.Message]) < repeatPause {
 			record.Level = slog.LevelDebug
 		} else {
-			h.logged.Store(record.Message, record.Time)
+			h.warned[record.Message] = record.Time
 		}
 	}
-	if !h.Enabled(ctx, record.Level) {
+	if h.muted || !h.Enabled(ctx, record.Level) {
 		return nil
 	}
 	return h.Handler.Handle(ctx, record)
 }
 
-func (h unrepeated) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return unrepeated{h.Handler.WithAttrs(attrs), h.logged}
+func (h filtered) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return filtered{h.Handler.WithAttrs(attrs), h.logFilter}
 }
 
 // raftLogger passes Raft's messages on. What it calls errors are mostly

@@ -16,12 +16,13 @@ import (
 
 // Node is this process's member of the cluster.
 type Node struct {
-	cfg     Config
-	logger  *slog.Logger
-	origin  fsm.Origin
-	started time.Time
-	closers []func() error
-	failure chan error // the first reason to stop
+	cfg       Config
+	logger    *slog.Logger
+	logFilter logFilter
+	origin    fsm.Origin
+	started   time.Time
+	closers   []func() error
+	failure   chan error // the first reason to stop
 
 	store     *store.Store
 	directory *peer.Directory
@@ -72,6 +73,7 @@ func (n *Node) Run(ctx context.Context) error {
 	case <-ctx.Done():
 	case failure = <-n.failure:
 	}
+	n.logFilter.mute()
 	cancel()
 	n.outbox.close()
 	_ = n.transport.Close()

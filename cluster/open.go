@@ -32,9 +32,11 @@ func Open(cfg Config) (_ *Node, err error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	n := &Node{cfg: cfg, logger: withoutRepeats(cfg.Logger), started: time.Now(), failure: make(chan error, 1)}
+	n := &Node{cfg: cfg, started: time.Now(), failure: make(chan error, 1)}
+	n.logger = n.logFilter.wrap(cfg.Logger)
 	defer func() {
 		if err != nil {
+			n.logFilter.mute()
 			err = errors.Join(err, n.release())
 		}
 	}()

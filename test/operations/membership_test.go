@@ -17,8 +17,15 @@ import (
 
 func TestGrowToFiveAndShrinkAgainUnderLoad(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 1, patient, harness.Flags("--snapshot-entries", "50", "--trailing-entries", "200"))
+	// The trailing entries outlast a transfer at the load's pace, and a longer log makes each newcomer need one.
+	c := harness.Start(t, 1, patient, harness.Flags("--snapshot-entries", "50", "--trailing-entries", "1000"))
 	first := c.Nodes[0]
+	writer := wire.Dflockd(t, first.Dflockd())
+	for range 1500 {
+		if _, err := writer.Incr("entries", 1); err != nil {
+			t.Fatal(err)
+		}
+	}
 	load := traffic.Start(t, first)
 	for range 2 {
 		c.Add()

@@ -2,10 +2,14 @@ package cluster
 
 import (
 	"sync/atomic"
+	"time"
 
 	"trivet/fsm"
 	"trivet/fsm/op"
 )
+
+// slowCommit is far above a healthy commit, and below a failover.
+const slowCommit = 250 * time.Millisecond
 
 // Handler receives events. Its methods run on the apply goroutine, in log order,
 // and must not block. An entry's events come before its results.
@@ -40,6 +44,13 @@ func (n *Node) Connect(handler Handler) *Client {
 }
 
 func (c *Client) noteUse() { c.provenUse.Store(c.latestUse.Swap(c.node.contact.absences.Load())) }
+
+// Doubted reports whether the node has been absent since the client was last known to use it.
+// Its latest request may then be much older than it seems.
+func (c *Client) Doubted() bool { return c.node.contact.absences.Load() != c.provenUse.Load() }
+
+// Overdue reports whether the client may have given up on a request that was read at this time.
+func (c *Client) Overdue(read time.Time) bool { return c.Doubted() || time.Since(read) > slowCommit }
 
 // Close ends the client's waits and subscriptions, after all that it has sent.
 // Until the log has reached that point the handler still gets events, so that

@@ -2,6 +2,8 @@ package dflockd
 
 import (
 	"fmt"
+	"io"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -84,6 +86,57 @@ func TestAThawedNodeReleasesNothingForClientsThatMovedOn(t *testing.T) {
 				rival.ask("l", key, "1", "timeout")
 			}
 		})
+	}
+}
+
+func TestAThawedNodeHandsBackWhatItTookForClientsThatLeft(t *testing.T) {
+	t.Parallel()
+	cluster := harness.Start(t, 3, harness.Flags("--commit-wait=25s"))
+	frozen, other := cluster.Followers()[0], connect(t, cluster.Leader())
+	worker, producer := wire.Faktory(t, frozen.Faktory()), wire.Faktory(t, frozen.Faktory())
+	if err := producer.Push(wire.Job{ID: "unfetched"}); err != nil {
+		t.Fatal(err)
+	}
+	other.ask("rpush", "q", "x", "ok 1")
+	requests := [][3]string{{"lpop", "q", ""}, {"l", "a", "0 600"}, {"e", "b", "600"}}
+	var leavers []client
+	for range requests {
+		leavers = append(leavers, connect(t, frozen))
+	}
+	other.awaitStats(`"connections":4,`)
+
+	frozen.Pause()
+	other.awaitStats(`"connections":1,`) // it is declared dead
+	// Only their sending halves close, so that the replies show when the node has dealt with them.
+	for i, request := range requests {
+		leavers[i].begin(request[0], request[1], request[2])
+		closeWrite(t, leavers[i].Socket)
+	}
+	if _, err := io.WriteString(worker.Socket, "FETCH default\r\n"); err != nil {
+		t.Fatal(err)
+	}
+	closeWrite(t, worker.Socket)
+	frozen.Resume()
+
+	for _, leaver := range leavers {
+		leaver.expect("error")
+	}
+	if reply, _ := io.ReadAll(worker.Socket); string(reply) != "$-1\r\n" {
+		t.Errorf("the worker that left was sent %q", reply)
+	}
+	other.ask("blpop", "q", "25", "ok x")
+	other.grant("l", "a", "25")
+	other.grant("l", "b", "25")
+	harness.WaitFor(t, "the job to be back", func() bool {
+		_, found, _ := producer.Fetch("default")
+		return found
+	})
+}
+
+func closeWrite(t *testing.T, socket net.Conn) {
+	t.Helper()
+	if err := socket.(*net.TCPConn).CloseWrite(); err != nil {
+		t.Fatal(err)
 	}
 }
 

@@ -75,15 +75,12 @@ func (s *session) awaitItem(command *values.Await, timeout time.Duration) error 
 	return nil
 }
 
-// errGaveUp is still answered, since a client that has only half-closed may have sent more requests.
-var errGaveUp = errors.New("the client closed before its pop committed")
-
 // take commits a pop. It puts the item back if the client has left meanwhile, since a write to it would seem to succeed.
 func (s *session) take(pop op.Op[values.State, values.Item]) (values.Item, error) {
 	sent := time.Now()
 	item, err := cluster.DoOrUndo(context.Background(), s.client, pop, restore)
 	switch {
-	case err != nil || !s.conn.GaveUp(sent):
+	case err != nil || !s.client.Overdue(sent) || !s.conn.HasHungUp():
 		return item, err
 	case item.Text == "": // it would have to wait
 		return item, errGone

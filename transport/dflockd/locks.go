@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"trivet/cluster"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
 )
@@ -71,9 +72,8 @@ func (s *session) obtain(command op.Op[locks.State, locks.Grant], timeout time.D
 	abandon := &locks.Abandon{Request: number}
 	s.inbox.begin(number)
 	defer s.inbox.finish()
-	grant, err := commit(s.client, command)
+	grant, err := s.claim(command, abandon)
 	if err != nil {
-		s.undoIfUnknown(err, abandon)
 		return err
 	}
 	if grant.Queued() {
@@ -89,6 +89,18 @@ func (s *session) obtain(command op.Op[locks.State, locks.Grant], timeout time.D
 	return nil
 }
 
+// claim commits a request for a grant, and abandons it unless the client can learn of it.
+func (s *session) claim(command op.Op[locks.State, locks.Grant], abandon *locks.Abandon) (locks.Grant, error) {
+	grant, err := commit(s.client, command)
+	s.undoIfUnknown(err, abandon)
+	// The close of a doubted client releases nothing, so its new grant would last out its lease.
+	if err == nil && s.client.Doubted() && s.conn.HasHungUp() {
+		cluster.Post(s.client, abandon)
+		return grant, errGaveUp
+	}
+	return grant, err
+}
+
 func parseEnqueue(f family, w wording) parser {
 	return func(r *request) action {
 		enqueue := f.claim(r, locks.Enqueue)
@@ -99,9 +111,8 @@ func parseEnqueue(f family, w wording) parser {
 func (s *session) enqueue(command *locks.Acquire, w wording) error {
 	abandon, entry := &locks.Abandon{Request: command.Request}, stake{kind: enqueued, key: command.Key}
 	s.inbox.begin(0)
-	grant, err := commit(s.client, command)
+	grant, err := s.claim(command, abandon)
 	if err != nil {
-		s.undoIfUnknown(err, abandon)
 		return err
 	}
 	s.undo = abandon

@@ -11,6 +11,9 @@ import (
 // errAnswerLost means that a wait ended in the log, and this node skipped the entry.
 var errAnswerLost = errors.New("the end of the wait was missed")
 
+// errGaveUp is still answered, since a client that has only half-closed may have sent more requests.
+var errGaveUp = errors.New("the client closed before its request committed")
+
 // wait is a request that may block, and the commands that end it.
 type wait[S any] struct {
 	timeout  time.Duration

@@ -3,14 +3,16 @@ package faktory
 import (
 	"time"
 
+	"trivet/cluster"
 	"trivet/transport/listener"
 )
 
 // patience is the waiting of one FETCH. It costs nothing until it first has to wait.
 type patience struct {
-	conn  *listener.Conn
-	began time.Time
-	until time.Time
+	conn   *listener.Conn
+	client *cluster.Client
+	began  time.Time
+	until  time.Time
 
 	timer        *time.Timer
 	hungUp       <-chan struct{}
@@ -36,7 +38,7 @@ func (p *patience) await(called <-chan struct{}) bool {
 // clientGone reports whether the client has hung up during a wait, be it for a job or for a slow commit.
 func (p *patience) clientGone() bool {
 	if p.timer == nil {
-		return p.conn.GaveUp(p.began)
+		return p.client.Overdue(p.began) && p.conn.HasHungUp()
 	}
 	select {
 	case <-p.hungUp:

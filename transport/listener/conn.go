@@ -113,6 +113,11 @@ func (c *Conn) setReadDeadline(deadline time.Time) {
 	if c.ctx.Err() != nil {
 		deadline = longAgo
 	}
+	c.moveReadDeadline(deadline)
+}
+
+// moveReadDeadline needs c.mu.
+func (c *Conn) moveReadDeadline(deadline time.Time) {
 	if !deadline.Equal(c.readDeadline) {
 		c.readDeadline = deadline
 		_ = c.raw.SetReadDeadline(deadline) // on a closed socket, the read reports it

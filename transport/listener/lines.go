@@ -135,16 +135,12 @@ func (c *Conn) makeRoom() {
 	}
 }
 
-// slowAnswer is far above a healthy commit, so that only a failover pays for a look at the socket.
-const slowAnswer = 250 * time.Millisecond
-
-// GaveUp reports whether the answer to a request of that time was slow, and the client has
-// closed or half-closed by now. It must not be called while WatchHangup is at work.
-func (c *Conn) GaveUp(asked time.Time) bool {
-	if time.Since(asked) < slowAnswer {
-		return false
-	}
-	c.setReadDeadline(time.Now().Add(10 * time.Millisecond))
+// HasHungUp reports whether the client has closed or half-closed by now. It may
+// take 10 ms, even during a drain, and must not be called while WatchHangup is at work.
+func (c *Conn) HasHungUp() bool {
+	c.mu.Lock()
+	c.moveReadDeadline(time.Now().Add(10 * time.Millisecond))
+	c.mu.Unlock()
 	for len(c.unread()) < largeBuffer {
 		if c.fill() != nil {
 			break

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -21,7 +22,15 @@ import (
 	"trivet/test/harness"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+// TestMain waits longer than goleak would, since memberlist lets a probe run to its timeout after Shutdown.
+func TestMain(m *testing.M) {
+	code := m.Run()
+	if err := harness.Poll(harness.Patience, func() error { return goleak.Find() }); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		code = 1
+	}
+	os.Exit(code)
+}
 
 func patient(cfg *cluster.Config) { cfg.CommitWait = harness.Patience }
 

@@ -49,20 +49,32 @@ func (j *Job) Fields(c *codec.Codec) {
 	}
 }
 
-func dueBefore(a, b *Job) bool   { return a.At < b.At || a.At == b.At && a.ID < b.ID }
-func endedBefore(a, b *Job) bool { return a.Ended < b.Ended || a.Ended == b.Ended && a.ID < b.ID }
+// timed is a job in an index by time. With the time beside it, a search loads none of the jobs that it passes.
+type timed struct {
+	time op.Wall
+	*Job
+}
+
+func (j *Job) timed() timed {
+	if j.Status == Planned || j.Status == Triggered {
+		return timed{j.At, j}
+	}
+	return timed{j.Ended, j}
+}
+
+func earlier(a, b timed) bool { return a.time < b.time || a.time == b.time && a.ID < b.ID }
 
 // putJob stores job in place of any other with its id.
 func (s *State) putJob(job Job) {
-	if old, replaced := s.jobs.Set(&job); replaced {
+	if old, replaced := s.jobs.Set(job.ID, &job); replaced {
 		s.unindex(old)
 	}
-	s.timeIndex(job.Status).Set(&job)
+	s.timeIndex(job.Status).Set(job.timed())
 	s.count(&job, 1)
 }
 
 func (s *State) deleteJob(id string) bool {
-	old, found := s.jobs.Delete(&Job{ID: id})
+	old, found := s.jobs.Delete(id)
 	if found {
 		s.unindex(old)
 	}
@@ -70,11 +82,11 @@ func (s *State) deleteJob(id string) bool {
 }
 
 func (s *State) unindex(job *Job) {
-	s.timeIndex(job.Status).Delete(job)
+	s.timeIndex(job.Status).Delete(job.timed())
 	s.count(job, -1)
 }
 
-func (s *State) timeIndex(status Status) ordered.Set[*Job] {
+func (s *State) timeIndex(status Status) ordered.Set[timed] {
 	switch status {
 	case Planned:
 		return s.planned

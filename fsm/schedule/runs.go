@@ -175,7 +175,7 @@ func (s *State) claimable(cl *Claim) iter.Seq[Job] {
 			if job.run.leader > cl.Leader || running[job.run.key] {
 				continue
 			}
-			if slots == 0 || !yield(*job) {
+			if slots == 0 || !yield(*job.Job) {
 				return
 			}
 			slots--

@@ -47,12 +47,12 @@ const jobsPerStep = 1024
 
 // State is the replicated state of this package.
 type State struct {
-	jobs      ordered.Set[*Job] // by id
-	planned   ordered.Set[*Job] // by due time
-	triggered ordered.Set[*Job] // by due time
-	finished  ordered.Set[*Job] // by the time they ended
-	failed    int               // of finished
-	claimed   int               // of triggered
+	jobs      ordered.Map[string, *Job] // by id
+	planned   ordered.Set[timed]        // by due time
+	triggered ordered.Set[timed]        // by due time
+	finished  ordered.Set[timed]        // by the time they ended
+	failed    int                       // of finished
+	claimed   int                       // of triggered
 
 	rules    ordered.Set[*Rule] // by id
 	patterns ordered.Set[*Rule] // by pattern, then id
@@ -69,10 +69,10 @@ func New(queues *jobs.State, signals *signals.State) *State {
 	return &State{
 		queues:    queues,
 		signals:   signals,
-		jobs:      ordered.NewSet(func(a, b *Job) bool { return a.ID < b.ID }),
-		planned:   ordered.NewSet(dueBefore),
-		triggered: ordered.NewSet(dueBefore),
-		finished:  ordered.NewSet(endedBefore),
+		jobs:      ordered.NewMap[string, *Job](),
+		planned:   ordered.NewSet(earlier),
+		triggered: ordered.NewSet(earlier),
+		finished:  ordered.NewSet(earlier),
 		rules:     ordered.NewSet(func(a, b *Rule) bool { return a.ID < b.ID }),
 		patterns:  ordered.NewSet(patternBefore),
 		imported:  imported.NewMarks(),
@@ -101,7 +101,7 @@ func (s *State) Advance(tx *op.Tx) {
 		if !ok || job.At > tx.Wall {
 			break
 		}
-		s.fire(tx, *job)
+		s.fire(tx, *job.Job)
 	}
 	if s.triggered.Len() > waiting {
 		tx.Announce(RunsWaiting{})
@@ -133,7 +133,7 @@ func (s *State) Save(put op.SaveFunc) {
 	for rule := range s.rules.Scan {
 		put(recordRule, rule)
 	}
-	for job := range s.jobs.Scan {
+	for _, job := range s.jobs.Scan {
 		put(recordJob, job)
 	}
 	s.imported.Save(put, recordMark)

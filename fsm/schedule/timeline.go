@@ -9,8 +9,8 @@ import "iter"
 func (s *State) Timeline(wanted func(Status) bool, last *Job) iter.Seq[Job] {
 	return func(yield func(Job) bool) {
 		more, pivot := true, last
-		visit := func(job *Job) bool {
-			more = pivot != nil && job.ID == pivot.ID && job.At == pivot.At && job.Ended == pivot.Ended || yield(*job)
+		visit := func(job timed) bool {
+			more = pivot != nil && job.ID == pivot.ID && job.At == pivot.At && job.Ended == pivot.Ended || yield(*job.Job)
 			return more
 		}
 		for _, status := range []Status{Triggered, Planned, Executed} {
@@ -24,9 +24,9 @@ func (s *State) Timeline(wanted func(Status) bool, last *Job) iter.Seq[Job] {
 			case pivot == nil:
 				index.Scan(visit)
 			case finished:
-				index.Descend(pivot, visit)
+				index.Descend(pivot.timed(), visit)
 			default:
-				index.Ascend(pivot, visit)
+				index.Ascend(pivot.timed(), visit)
 			}
 			if pivot = nil; !more {
 				return

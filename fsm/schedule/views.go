@@ -3,18 +3,15 @@ package schedule
 import (
 	"iter"
 	"strings"
-
-	"trivet/fsm/ordered"
 )
 
 // Job returns the job with the given id.
-func (s *State) Job(id string) (Job, bool) { return get(s.jobs, &Job{ID: id}) }
+func (s *State) Job(id string) (Job, bool) { return copyOf(s.jobs.Get(id)) }
 
 // Rule returns the rule with the given id.
-func (s *State) Rule(id string) (Rule, bool) { return get(s.rules, &Rule{ID: id}) }
+func (s *State) Rule(id string) (Rule, bool) { return copyOf(s.rules.Get(&Rule{ID: id})) }
 
-func get[T any](index ordered.Set[*T], key *T) (item T, found bool) {
-	stored, found := index.Get(key)
+func copyOf[T any](stored *T, found bool) (item T, _ bool) {
 	if found {
 		item = *stored
 	}
@@ -25,24 +22,22 @@ func get[T any](index ordered.Set[*T], key *T) (item T, found bool) {
 // below from. It costs what it yields. To page, stop at the first job that does
 // not fit and pass its id as the next from.
 func (s *State) Jobs(prefix, from string) iter.Seq[Job] {
-	return ascend(s.jobs, &Job{ID: max(prefix, from)}, func(j *Job) bool { return strings.HasPrefix(j.ID, prefix) })
+	return func(yield func(Job) bool) {
+		s.jobs.Ascend(max(prefix, from), func(id string, job *Job) bool { return strings.HasPrefix(id, prefix) && yield(*job) })
+	}
 }
 
 // Rules is [State.Jobs] for rules.
 func (s *State) Rules(prefix, from string) iter.Seq[Rule] {
-	return ascend(s.rules, &Rule{ID: max(prefix, from)}, func(r *Rule) bool { return strings.HasPrefix(r.ID, prefix) })
-}
-
-func ascend[T any](index ordered.Set[*T], pivot *T, within func(*T) bool) iter.Seq[T] {
-	return func(yield func(T) bool) {
-		index.Ascend(pivot, func(item *T) bool { return within(item) && yield(*item) })
+	return func(yield func(Rule) bool) {
+		s.rules.Ascend(&Rule{ID: max(prefix, from)}, func(r *Rule) bool { return strings.HasPrefix(r.ID, prefix) && yield(*r) })
 	}
 }
 
 // Upcoming yields the planned jobs, the next to fall due first.
 func (s *State) Upcoming() iter.Seq[Job] {
 	return func(yield func(Job) bool) {
-		s.planned.Scan(func(job *Job) bool { return yield(*job) })
+		s.planned.Scan(func(job timed) bool { return yield(*job.Job) })
 	}
 }
 

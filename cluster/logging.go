@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -17,9 +18,10 @@ const repeatPause = 30 * time.Second
 
 // logFilter keeps a node's log quiet. It demotes repeated warnings to debug level.
 type logFilter struct {
+	muted atomic.Bool
+
 	mu     sync.Mutex
 	warned map[string]time.Time // by message; those are constants, so it stays small
-	muted  bool
 }
 
 func (f *logFilter) wrap(logger *slog.Logger) *slog.Logger {
@@ -28,10 +30,13 @@ func (f *logFilter) wrap(logger *slog.Logger) *slog.Logger {
 }
 
 // mute ends the log. Goroutines of Raft and memberlist outlive their shutdown, and complain of closed sockets.
-func (f *logFilter) mute() {
+func (f *logFilter) mute() { f.muted.Store(true) }
+
+// close is mute, and also waits for a write under way. That can hang with the disk.
+func (f *logFilter) close() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.muted = true
+	f.mute()
 }
 
 type filtered struct {
@@ -49,7 +54,7 @@ func (h filtered) Handle(ctx context.Context, record slog.Record) error {
 			h.warned[record.Message] = record.Time
 		}
 	}
-	if h.muted || !h.Enabled(ctx, record.Level) {
+	if h.muted.Load() || !h.Enabled(ctx, record.Level) {
 		return nil
 	}
 	return h.Handler.Handle(ctx, record)

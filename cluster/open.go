@@ -36,7 +36,6 @@ func Open(cfg Config) (_ *Node, err error) {
 	n.logger = n.logFilter.wrap(cfg.Logger)
 	defer func() {
 		if err != nil {
-			n.logFilter.mute()
 			err = errors.Join(err, n.release())
 		}
 	}()
@@ -50,6 +49,7 @@ func Open(cfg Config) (_ *Node, err error) {
 
 // release undoes the steps of Open, last first.
 func (n *Node) release() error {
+	n.logFilter.close()
 	var err error
 	for _, undo := range slices.Backward(n.closers) {
 		if closeErr := undo(); !errors.Is(closeErr, net.ErrClosed) {

@@ -86,6 +86,7 @@ func (n *Node) askToJoin(ctx context.Context, admitted bool) error {
 // meetPeers keeps trying the seeds and the members that gossip has lost, and
 // remembers addresses so that the next start needs no seeds.
 func (n *Node) meetPeers(ctx context.Context) {
+	defer n.rememberPeers() // those met since the last round
 	for {
 		alive := n.gossip.Alive()
 		var missing []string
@@ -98,9 +99,7 @@ func (n *Node) meetPeers(ctx context.Context) {
 				n.directory.Forget(card.Node)
 			}
 		}
-		if err := n.rememberPeers(); err != nil {
-			n.fail(err)
-		}
+		n.rememberPeers()
 		if err := n.gossip.Meet(ctx, append(missing, n.cfg.Join...)); err != nil {
 			n.logger.Debug("cannot reach some nodes by gossip", "error", err)
 		}
@@ -110,12 +109,14 @@ func (n *Node) meetPeers(ctx context.Context) {
 	}
 }
 
-func (n *Node) rememberPeers() error {
+func (n *Node) rememberPeers() {
 	cards := append(n.directory.Others(), n.directory.Self())
 	if slices.Equal(cards, n.currentIdentity().Peers) {
-		return nil
+		return
 	}
-	return n.updateIdentity(func(id *store.Identity) { id.Peers = cards })
+	if err := n.updateIdentity(func(id *store.Identity) { id.Peers = cards }); err != nil {
+		n.fail(err)
+	}
 }
 
 // admit adds a node without a vote, in place of a member of the same name that has gone.

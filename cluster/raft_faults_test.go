@@ -254,6 +254,20 @@ func TestReadsOutliveTheRemovalOfAVoter(t *testing.T) {
 	}
 }
 
+func TestAPeerMetJustBeforeAStopIsRemembered(t *testing.T) {
+	t.Parallel()
+	cfg := loneConfig(t, "founder")
+	t.Run("meet", func(t *testing.T) { run(t, cfg).recruit(t, "newcomer", true) })
+	disk, err := store.Open(cfg.DataDir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer disk.Close()
+	if identity, err := disk.Identity(); len(identity.Peers) != 2 {
+		t.Fatalf("it remembers %+v, %v", identity.Peers, err)
+	}
+}
+
 func TestAFoundingThatACrashInterruptedIsFinished(t *testing.T) {
 	t.Parallel()
 	cfg := loneConfig(t, "founder")

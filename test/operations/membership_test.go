@@ -3,6 +3,7 @@ package operations_test
 import (
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"slices"
 	"strconv"
@@ -231,6 +232,12 @@ func TestGossipAloneRemovesNobody(t *testing.T) {
 	t.Parallel()
 	c := harness.Start(t, 3)
 	before := waitMembers(t, c.Nodes[0], "n1", "n2", "n3")
+	for _, n := range c.Nodes {
+		harness.WaitFor(t, n.Name+" to know every address", func() bool {
+			_, status, _ := n.Request(http.MethodGet, "/v1/status", "")
+			return strings.Count(status, `:7421"`) == len(c.Nodes)
+		})
+	}
 	for _, n := range c.Nodes {
 		// Each now gossips on a port that the others do not know, and names one that is closed.
 		n.Flags = append(n.Flags, "--gossip-addr", ":7432", "--advertise-gossip-port", "7433")

@@ -12,6 +12,7 @@ import (
 
 	"trivet/cluster/store"
 	"trivet/fsm"
+	"trivet/test/must"
 )
 
 const recordHead = 16
@@ -21,7 +22,7 @@ func journalOf(t *testing.T, dir string) (path string, content []byte, seal int)
 	t.Helper()
 	path = filepath.Join(dir, "journal")
 	content, err := os.ReadFile(path)
-	must(t, err)
+	must.Succeed(t, err)
 	return path, content, bytes.LastIndex(content, content[:8])
 }
 
@@ -29,19 +30,19 @@ func TestAChangedByteInAnySyncedRecordIsDamage(t *testing.T) {
 	dir := usedDirectory(t)
 	path, good, seal := journalOf(t, dir)
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	must(t, err)
+	must.Succeed(t, err)
 	defer file.Close()
 	for at := 0; at < seal; at += 7 {
 		if at >= recordHead && at < 4096 {
 			continue
 		}
 		_, err := file.WriteAt([]byte{good[at] ^ 4}, int64(at))
-		must(t, err)
+		must.Succeed(t, err)
 		if err := openWhole(t, dir); !errors.Is(err, fsm.ErrDamaged) {
 			t.Fatalf("byte %d of %d: %v", at, seal, err)
 		}
 		_, err = file.WriteAt(good[at:at+1], int64(at))
-		must(t, err)
+		must.Succeed(t, err)
 	}
 }
 
@@ -50,21 +51,21 @@ func TestARecordThatACrashCutOffIsDropped(t *testing.T) {
 		dir := usedDirectory(t)
 		path, content, seal := journalOf(t, dir)
 		clear(content[seal-lost:])
-		must(t, os.WriteFile(path, content, 0o600))
+		must.Succeed(t, os.WriteFile(path, content, 0o600))
 		s, err := store.Open(dir)
-		must(t, err)
+		must.Succeed(t, err)
 		if last, err := s.Log.LastIndex(); last != lastEntry-1 {
 			t.Errorf("with %d bytes lost the log ends at %d (%v)", lost, last, err)
 		}
-		must(t, s.Close())
+		must.Succeed(t, s.Close())
 	}
 }
 
 func TestTheLogBehavesLikeRaftsOwnThroughReopening(t *testing.T) {
 	dir := t.TempDir()
 	s, err := store.Open(dir)
-	must(t, err)
-	defer func() { must(t, s.Close()) }()
+	must.Succeed(t, err)
+	defer func() { must.Succeed(t, s.Close()) }()
 	// One store serves all runs, so the journal fills up and is reused.
 	model, next, term := raft.NewInmemStore(), uint64(1), uint64(1)
 
@@ -73,12 +74,12 @@ func TestTheLogBehavesLikeRaftsOwnThroughReopening(t *testing.T) {
 			switch action := rapid.IntRange(0, 9).Draw(r, "action"); {
 			case action == 7 && next > 3:
 				keep := next - rapid.Uint64Range(1, 2).Draw(r, "conflicting")
-				must(t, errors.Join(s.Log.DeleteRange(keep, next-1), model.DeleteRange(keep, next-1)))
+				must.Succeed(t, errors.Join(s.Log.DeleteRange(keep, next-1), model.DeleteRange(keep, next-1)))
 				next, term = keep, term+1
 			case action == 8:
-				must(t, s.Close())
+				must.Succeed(t, s.Close())
 				s, err = store.Open(dir)
-				must(t, err)
+				must.Succeed(t, err)
 			default:
 				size := rapid.SampledFrom([]int{1, 10, 1000, 1000, 200_000}).Draw(r, "size")
 				entries := make([]*raft.Log, rapid.IntRange(1, 3).Draw(r, "count"))
@@ -86,7 +87,7 @@ func TestTheLogBehavesLikeRaftsOwnThroughReopening(t *testing.T) {
 					entries[i] = &raft.Log{Index: next, Term: term, Data: bytes.Repeat([]byte{byte(next)}, size)}
 					next++
 				}
-				must(t, errors.Join(s.Log.StoreLogs(entries), model.StoreLogs(entries)))
+				must.Succeed(t, errors.Join(s.Log.StoreLogs(entries), model.StoreLogs(entries)))
 			}
 			if last, _ := s.Log.LastIndex(); last != next-1 {
 				r.Fatalf("the log ends at %d, want %d", last, next-1)
@@ -104,16 +105,16 @@ func TestTheLogBehavesLikeRaftsOwnThroughReopening(t *testing.T) {
 
 func TestCompactionReachesIntoTheJournal(t *testing.T) {
 	s, err := store.Open(t.TempDir())
-	must(t, err)
+	must.Succeed(t, err)
 	defer s.Close()
 	for start := uint64(1); start < 7000; start += 1000 {
 		entries := make([]*raft.Log, 1000)
 		for i := range entries {
 			entries[i] = entryAt(start + uint64(i))
 		}
-		must(t, s.Log.StoreLogs(entries))
+		must.Succeed(t, s.Log.StoreLogs(entries))
 	}
-	must(t, s.Log.DeleteRange(1, 6990))
+	must.Succeed(t, s.Log.DeleteRange(1, 6990))
 	first, _ := s.Log.FirstIndex()
 	if last, _ := s.Log.LastIndex(); first != 6991 || last != 7000 {
 		t.Fatalf("the log runs from %d to %d", first, last)

@@ -14,6 +14,7 @@ import (
 
 	"trivet/cluster/store"
 	"trivet/fsm"
+	"trivet/test/must"
 )
 
 const (
@@ -24,13 +25,6 @@ const (
 
 var termKey = []byte("CurrentTerm")
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func entryAt(index uint64) *raft.Log {
 	return &raft.Log{Index: index, Term: storedTerm, Data: bytes.Repeat(fmt.Appendf(nil, "entry %d;", index), 20)}
 }
@@ -40,9 +34,9 @@ func takeSnapshot(t *testing.T, s *store.Store, index, term uint64) {
 	members := raft.Configuration{Servers: []raft.Server{{ID: "a", Address: "a"}}}
 	_, transport := raft.NewInmemTransport("a")
 	sink, err := s.Snapshots.Create(raft.SnapshotVersionMax, index, term, members, 1, transport)
-	must(t, err)
-	must(t, fsm.New().Save(sink))
-	must(t, sink.Close())
+	must.Succeed(t, err)
+	must.Succeed(t, fsm.New().Save(sink))
+	must.Succeed(t, sink.Close())
 }
 
 // usedDirectory holds a snapshot, a log that overlaps it, and a term.
@@ -50,22 +44,22 @@ func usedDirectory(t *testing.T) string {
 	t.Helper()
 	dir := t.TempDir()
 	s, err := store.Open(dir)
-	must(t, err)
+	must.Succeed(t, err)
 	var entries []*raft.Log
 	for index := uint64(firstEntry); index <= lastEntry; index++ {
 		entries = append(entries, entryAt(index))
 	}
-	must(t, s.Log.SetUint64(termKey, storedTerm))
-	must(t, s.Log.StoreLogs(entries[:len(entries)-journaled]))
+	must.Succeed(t, s.Log.SetUint64(termKey, storedTerm))
+	must.Succeed(t, s.Log.StoreLogs(entries[:len(entries)-journaled]))
 	takeSnapshot(t, s, snapshotIndex, storedTerm)
-	must(t, s.Close())
+	must.Succeed(t, s.Close())
 
 	s, err = store.Open(dir) // which moves those entries into Bolt
-	must(t, err)
+	must.Succeed(t, err)
 	for _, entry := range entries[len(entries)-journaled:] {
-		must(t, s.Log.StoreLog(entry))
+		must.Succeed(t, s.Log.StoreLog(entry))
 	}
-	must(t, s.Close())
+	must.Succeed(t, s.Close())
 	return dir
 }
 
@@ -99,10 +93,10 @@ func openWhole(t *testing.T, dir string) error {
 
 func TestAChangedLogFileOpensWholeOrIsNamed(t *testing.T) {
 	dir := usedDirectory(t)
-	must(t, openWhole(t, dir))
+	must.Succeed(t, openWhole(t, dir))
 	path := filepath.Join(dir, "raft.db")
 	good, err := os.ReadFile(path)
-	must(t, err)
+	must.Succeed(t, err)
 	used := len(bytes.TrimRight(good, "\x00"))
 	good = good[:(used/os.Getpagesize()+1)*os.Getpagesize()]
 
@@ -117,8 +111,8 @@ func TestAChangedLogFileOpensWholeOrIsNamed(t *testing.T) {
 		default:
 			bad[at] ^= 1 << random.IntN(8)
 		}
-		must(t, os.Remove(path)) // a panic in Bolt leaves the old file locked until the process ends
-		must(t, os.WriteFile(path, bad, 0o600))
+		must.Succeed(t, os.Remove(path)) // a panic in Bolt leaves the old file locked until the process ends
+		must.Succeed(t, os.WriteFile(path, bad, 0o600))
 		if err := openWhole(t, dir); err != nil {
 			if refused++; !errors.Is(err, fsm.ErrDamaged) || !strings.Contains(err.Error(), "raft.db") {
 				t.Fatalf("trial %d: %v", trial, err)
@@ -158,7 +152,7 @@ func TestALostOrChangedFileIsNamed(t *testing.T) {
 	} {
 		dir := usedDirectory(t)
 		paths, _ := filepath.Glob(filepath.Join(dir, c.pattern))
-		must(t, c.damage(paths[0]))
+		must.Succeed(t, c.damage(paths[0]))
 		if err := openWhole(t, dir); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v, want %q", c.pattern, err, c.want)
 		}
@@ -169,23 +163,23 @@ func TestALogThatASnapshotReplacedIsDropped(t *testing.T) {
 	for name, at := range map[string][2]uint64{"past its end": {lastEntry + 9, storedTerm}, "in conflict": {lastEntry - 1, storedTerm + 1}} {
 		dir := usedDirectory(t)
 		s, err := store.Open(dir)
-		must(t, err)
+		must.Succeed(t, err)
 		takeSnapshot(t, s, at[0], at[1])
-		must(t, s.Close())
+		must.Succeed(t, s.Close())
 
 		s, err = store.Open(dir)
-		must(t, err)
+		must.Succeed(t, err)
 		if last, err := s.Log.LastIndex(); last != 0 || err != nil {
 			t.Errorf("%s: the log still ends at %d (%v)", name, last, err)
 		}
-		must(t, s.Close())
+		must.Succeed(t, s.Close())
 	}
 }
 
 func TestASecondOpenIsRefusedAndAMissingKeyKeepsRaftsText(t *testing.T) {
 	dir := t.TempDir()
 	s, err := store.Open(dir)
-	must(t, err)
+	must.Succeed(t, err)
 	defer s.Close()
 	if _, err := store.Open(dir); err == nil || !strings.Contains(err.Error(), dir+": locked") {
 		t.Errorf("second open: %v", err)

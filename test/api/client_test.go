@@ -12,6 +12,7 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 )
 
 // client holds every answer against the OpenAPI file that its node serves.
@@ -26,9 +27,9 @@ type client struct {
 func newClient(t *testing.T, node *harness.Node) *client {
 	t.Helper()
 	file, err := node.Get("/v1/openapi.json")
-	must(t, err)
+	must.Succeed(t, err)
 	doc, err := openapi3.NewLoader().LoadFromData([]byte(file))
-	must(t, err)
+	must.Succeed(t, err)
 	c := &client{t, node, http.NewServeMux(), map[string]*openapi3.Operation{}, map[string]bool{}}
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
@@ -39,27 +40,20 @@ func newClient(t *testing.T, node *harness.Node) *client {
 	return c
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // call sends "METHOD /path body", and requires the status and each of the texts in the answer.
 func (c *client) call(status int, request string, texts ...string) string {
 	c.t.Helper()
 	method, rest, _ := strings.Cut(request, " ")
 	path, body, _ := strings.Cut(rest, " ")
 	code, answer, err := c.node.Request(method, path, body)
-	must(c.t, err)
+	must.Succeed(c.t, err)
 	if code != status {
 		c.t.Fatalf("%.200s: got %d %.500s, want %d", request, code, answer, status)
 	}
 	requireTexts(c.t, request, answer, texts...)
 
 	target, err := url.Parse(path)
-	must(c.t, err)
+	must.Succeed(c.t, err)
 	_, pattern := c.mux.Handler(&http.Request{Method: method, URL: target})
 	operation := c.operations[pattern]
 	response := operation.Responses.Status(code)
@@ -93,7 +87,7 @@ func (c *client) conforms(pattern string, content openapi3.Content, text string)
 	c.t.Helper()
 	if media := content.Get("application/json"); media != nil {
 		var value any
-		must(c.t, json.Unmarshal([]byte(text), &value))
+		must.Succeed(c.t, json.Unmarshal([]byte(text), &value))
 		if err := media.Schema.Value.VisitJSON(value); err != nil {
 			c.t.Errorf("%s: %v", pattern, err)
 		}
@@ -125,7 +119,7 @@ func (c *client) column(path, field string) (values []string) {
 			Items []map[string]any
 			Next  string `json:"next_cursor"`
 		}
-		must(c.t, json.Unmarshal([]byte(c.ok("GET "+path+"&limit=2&cursor="+cursor)), &page))
+		must.Succeed(c.t, json.Unmarshal([]byte(c.ok("GET "+path+"&limit=2&cursor="+cursor)), &page))
 		for _, item := range page.Items {
 			values = append(values, fmt.Sprint(item[field]))
 		}
@@ -146,6 +140,6 @@ func (c *client) requireColumn(path, field, want string) {
 func (c *client) grant(key, body string) string {
 	c.t.Helper()
 	var grant struct{ Token string }
-	must(c.t, json.Unmarshal([]byte(c.ok("POST /v1/locks/"+key+"/acquire "+body)), &grant))
+	must.Succeed(c.t, json.Unmarshal([]byte(c.ok("POST /v1/locks/"+key+"/acquire "+body)), &grant))
 	return grant.Token
 }

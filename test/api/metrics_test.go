@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -22,12 +23,12 @@ func TestMetrics(t *testing.T) {
 		batch = append(batch, wire.Job{ID: "j", Type: "T", Args: []any{}, Queue: fmt.Sprintf("q%03d", i)})
 	}
 	_, err := producer.DoJSON("PUSHB", batch)
-	must(t, err)
+	must.Succeed(t, err)
 	_, _ = producer.Do("MADEUP") // refused
 	_, err = wire.Dflockd(t, node.Dflockd()).Lock("k", 1, 60)
-	must(t, err)
-	must(t, timer.SetRule("r", "s", "shell", "false"))
-	must(t, timer.Set("s", time.Now()))
+	must.Succeed(t, err)
+	must.Succeed(t, timer.SetRule("r", "s", "shell", "false"))
+	must.Succeed(t, timer.Set("s", time.Now()))
 	c.await("/metrics", `trivet_run_duration_seconds_count{runner="shell"} 1`)
 
 	scrape := c.ok("GET /metrics",
@@ -44,7 +45,7 @@ func TestMetrics(t *testing.T) {
 	rules := filepath.Join(harness.Root(t), "scripts", "alerts.yml")
 	for _, path := range []string{rules, filepath.Join(harness.Root(t), "docs", "metrics.md")} {
 		text, err := os.ReadFile(path)
-		must(t, err)
+		must.Succeed(t, err)
 		requireTexts(t, path, scrape, regexp.MustCompile(`trivet_\w+`).FindAllString(string(text), -1)...)
 	}
 	for _, args := range [][]string{{"check", "metrics"}, {"check", "rules", rules}, {"test", "rules", "testdata/alerts_test.yml"}} {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -83,11 +84,11 @@ func workers(c *client) {
 	for i := range 3 {
 		c.call(201, fmt.Sprintf(`POST /v1/jobs {"jid":"w%d","jobtype":"T","queue":"work","backtrace":5}`, i))
 		_, _, err := worker.Fetch("work")
-		must(c.t, err)
+		must.Succeed(c.t, err)
 	}
 	c.requireColumn("/v1/workers", "busy", "3")
 	c.requireColumn("/v1/reservations?wid=host/1", "wid", "host/1 host/1 host/1")
-	must(c.t, worker.OK("FAIL", map[string]any{"jid": "w0", "errtype": "E", "message": "Boom", "backtrace": []string{"a.rb:1"}}))
+	must.Succeed(c.t, worker.OK("FAIL", map[string]any{"jid": "w0", "errtype": "E", "message": "Boom", "backtrace": []string{"a.rb:1"}}))
 	c.ok("GET /v1/jobs/retries/"+c.column("/v1/jobs/retries?q=boom", "key")[0], `"backtrace":["a.rb:1"]`)
 	c.ok("GET /v1/history?days=2", `"processed":1,"failed":1`)
 	c.ok("GET /v1/overview", `"processed":1,"failed":1,"enqueued":2,"busy":2,"scheduled":0,"retries":1,"dead":1`)
@@ -97,7 +98,7 @@ func workers(c *client) {
 	c.ok("POST /v1/workers/quiet")
 	c.ok("POST /v1/workers/host%2F1/terminate")
 	beat, err := worker.Beat()
-	must(c.t, err)
+	must.Succeed(c.t, err)
 	requireTexts(c.t, "BEAT", beat, "terminate")
 }
 
@@ -113,7 +114,7 @@ func locks(c *client) {
 	if shown := c.ok("GET /v1/locks") + c.ok("GET /v1/locks/a%2Fb%FF"); strings.Contains(shown, token[16:]) {
 		c.t.Errorf("a token is shown: %s", shown)
 	}
-	must(c.t, wire.Dflockd(c.t, c.node.Dflockd()).Renew("a/b\xff", token, 60))
+	must.Succeed(c.t, wire.Dflockd(c.t, c.node.Dflockd()).Renew("a/b\xff", token, 60))
 	c.ok(`POST /v1/locks/a%2Fb%FF/renew {"token":"`+token+`","lease_ms":9000}`, `"lease_ms":9000`)
 	c.ok("POST /v1/locks/a%2Fb%FF/revoke", `"changed":1`)
 	c.call(410, `POST /v1/locks/a%2Fb%FF/renew {"token":"`+token+`"}`)
@@ -126,7 +127,7 @@ func lockWaits(c *client) {
 	c.call(423, `POST /v1/locks/w/acquire {"wait_ms":20}`)
 	const body = `{"wait_ms":60000}`
 	quitter := wire.Raw(c.t, c.node.HTTP())
-	must(c.t, quitter.Send(fmt.Sprintf("POST /v1/locks/w/acquire HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", len(body), body)))
+	must.Succeed(c.t, quitter.Send(fmt.Sprintf("POST /v1/locks/w/acquire HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", len(body), body)))
 	c.await("/v1/locks/w", `"waiter_count":1`)
 	quitter.Close()
 	c.await("/v1/locks/w", `"waiter_count":0`)
@@ -146,9 +147,9 @@ func lockWaits(c *client) {
 func values(c *client) {
 	shared := wire.Dflockd(c.t, c.node.Dflockd())
 	for _, key := range []string{"/", "..", "base64:x", "k/\xfe"} {
-		must(c.t, shared.Set(key, "v\xff"))
+		must.Succeed(c.t, shared.Set(key, "v\xff"))
 		_, err := shared.OK("rpush", "list/1", key)
-		must(c.t, err)
+		must.Succeed(c.t, err)
 	}
 	refs := c.column("/v1/keys", "ref")
 	for _, ref := range append(refs, url.PathEscape("k/\xfe")) {
@@ -158,9 +159,9 @@ func values(c *client) {
 	c.requireColumn("/v1/lists", "length", "4")
 	c.requireColumn("/v1/lists/list%2F1/items", "index", "0 1 2 3")
 	_, err := shared.Incr("n", 1<<62+1)
-	must(c.t, err)
+	must.Succeed(c.t, err)
 	c.requireColumn("/v1/counters", "value", "4611686018427387905")
-	must(c.t, shared.Send("bwait\ngate\n2 30\n"))
+	must.Succeed(c.t, shared.Send("bwait\ngate\n2 30\n"))
 	c.await("/v1/barriers", "gate")
 	c.requireColumn("/v1/barriers", "waiting", "1")
 }

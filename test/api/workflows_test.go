@@ -3,13 +3,14 @@ package api
 import (
 	"fmt"
 
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
 func batches(c *client) {
 	worker := wire.Faktory(c.t, c.node.Faktory())
 	id, err := worker.Do(`BATCH NEW {"description":"import","success":{"jobtype":"Done","args":[],"queue":"batch"}}`)
-	must(c.t, err)
+	must.Succeed(c.t, err)
 	job := `POST /v1/jobs {"jid":"a/b","jobtype":"T","queue":"batch","custom":{"bid":"` + id + `","track":1,"unique_for":60}}`
 	c.call(201, job)
 	c.call(409, job, "not unique")
@@ -19,7 +20,7 @@ func batches(c *client) {
 	c.requireColumn("/v1/batches?state=finished", "bid", "")
 	c.call(404, "GET /v1/batches/b-0")
 
-	must(c.t, worker.OK("TRACK SET", map[string]any{"jid": "a/b", "percent": 40, "desc": "rows"}))
+	must.Succeed(c.t, worker.OK("TRACK SET", map[string]any{"jid": "a/b", "percent": 40, "desc": "rows"}))
 	c.requireColumn("/v1/tracks", "state", "enqueued")
 	c.ok("GET /v1/tracks/a%2Fb", `"percent":40,"desc":"rows"`)
 	c.call(404, "GET /v1/tracks/other")

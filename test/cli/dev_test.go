@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 )
 
 type devRun struct {
@@ -26,7 +27,7 @@ func startDev(t *testing.T, host string, flags ...string) *devRun {
 	t.Helper()
 	d := &devRun{t: t, host: host, tempDir: t.TempDir(), logPath: filepath.Join(t.TempDir(), "output")}
 	log, err := os.Create(d.logPath)
-	must(t, err)
+	must.Succeed(t, err)
 	defer log.Close()
 	cmd := harness.Command(t, append([]string{"dev", "--bind", host}, flags...)...)
 	cmd.Env, cmd.Stdout, cmd.Stderr = append(cmd.Env, "TMPDIR="+d.tempDir), log, log
@@ -53,7 +54,7 @@ func (d *devRun) portsFree() bool {
 		if err != nil {
 			return false
 		}
-		must(d.t, socket.Close())
+		must.Succeed(d.t, socket.Close())
 	}
 	return true
 }
@@ -73,12 +74,12 @@ func TestDevSurvivesAKillAndStopsCleanly(t *testing.T) {
 	})
 
 	pid, err := strconv.Atoi(regexp.MustCompile(`(?m)^n1 +(\d+)`).FindStringSubmatch(output)[1])
-	must(t, err)
-	must(t, syscall.Kill(pid, syscall.SIGKILL))
+	must.Succeed(t, err)
+	must.Succeed(t, syscall.Kill(pid, syscall.SIGKILL))
 	dev.waitOutput("n1 has exited")
 	harness.MustCLI(t, "members", "list", "--addr", dev.host+":7430")
 
-	must(t, syscall.Kill(-dev.PID(), syscall.SIGINT)) // as a terminal does
+	must.Succeed(t, syscall.Kill(-dev.PID(), syscall.SIGINT)) // as a terminal does
 	code := dev.Wait()
 	if left, _ := os.ReadDir(dev.tempDir); code != 0 || len(left) > 0 || !dev.portsFree() {
 		t.Errorf("exit code %d, files left %v, ports free: %v", code, left, dev.portsFree())
@@ -97,7 +98,7 @@ func TestDevStopsAllIfOneCannotStart(t *testing.T) {
 	t.Parallel()
 	host := harness.FreeHost(t)
 	squatter, err := net.Listen("tcp", host+":7430")
-	must(t, err)
+	must.Succeed(t, err)
 	defer squatter.Close()
 	dev := startDev(t, host)
 	if code := dev.Wait(); code != 1 || !dev.portsFree() {

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -22,7 +23,7 @@ func TestStatusAndMembers(t *testing.T) {
 	fails(t, harness.CLI(t, "status", "--addr", nobody), 3, nobody+":7420", "refused")
 
 	var status harness.Status
-	must(t, json.Unmarshal([]byte(harness.MustCLI(t, "status", "--json", addrs)), &status))
+	must.Succeed(t, json.Unmarshal([]byte(harness.MustCLI(t, "status", "--json", addrs)), &status))
 	if status.NodeID != "n1" || len(status.Members) != 3 || status.LeaderID == "" {
 		t.Errorf("got %+v", status)
 	}
@@ -48,7 +49,7 @@ func TestLosingNodesThenRecovering(t *testing.T) {
 	c := harness.Start(t, 3)
 	survivor, followers := c.Leader(), c.Followers()
 	addr := "--addr=" + survivor.HTTP()
-	must(t, wire.Dflockd(t, survivor.Dflockd()).Set("k", "kept"))
+	must.Succeed(t, wire.Dflockd(t, survivor.Dflockd()).Set("k", "kept"))
 
 	followers[0].Kill()
 	got := harness.CLI(t, "verify", addr)
@@ -89,13 +90,13 @@ func holds(t *testing.T, node *harness.Node, want string) {
 func TestBackupAndRestore(t *testing.T) {
 	t.Parallel()
 	source, target := harness.Start(t, 1).Nodes[0], harness.New(t, 1).Nodes[0]
-	must(t, wire.Dflockd(t, source.Dflockd()).Set("k", "saved"))
+	must.Succeed(t, wire.Dflockd(t, source.Dflockd()).Set("k", "saved"))
 	dir := t.TempDir()
 	file := filepath.Join(dir, "backup")
 	fails(t, harness.CLI(t, "backup", "--addr", source.HTTP(), dir), 1, "not a regular file")
 	harness.MustCLI(t, "backup", "--addr", source.HTTP(), file)
 	whole, err := os.ReadFile(file)
-	must(t, err)
+	must.Succeed(t, err)
 
 	altered := []byte(string(whole))
 	altered[len(altered)/2] ^= 1

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -33,13 +34,6 @@ func contains(t *testing.T, text string, words ...string) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestFailureToStartIsOneLine(t *testing.T) {
 	t.Parallel()
 	running, host := harness.Start(t, 1).Nodes[0], harness.FreeHost(t)
@@ -54,9 +48,9 @@ func TestFailureToStartIsOneLine(t *testing.T) {
 	}
 	for _, taken := range []string{"7419", "6388", "6389", "5678", "7420", "7421", "7422"} {
 		squatter, err := net.Listen("tcp", host+":"+taken)
-		must(t, err)
+		must.Succeed(t, err)
 		fails(t, serve(t.TempDir()), 1, host+":"+taken, "in use")
-		must(t, squatter.Close())
+		must.Succeed(t, squatter.Close())
 	}
 }
 
@@ -73,7 +67,7 @@ func TestPortsMoveAndTurnOff(t *testing.T) {
 			t.Errorf("%s: got %v, want open: %v", addr, err, wantOpen)
 		}
 		if err == nil {
-			must(t, conn.Close())
+			must.Succeed(t, conn.Close())
 		}
 	}
 }
@@ -131,14 +125,14 @@ func TestTokenAndTLSWithReload(t *testing.T) {
 	locks := wire.Dflockd(t, node.Dflockd(), wire.TLS(first.Client))
 
 	// Half a renewal leaves the old pair in force; the other half completes it.
-	must(t, os.Rename(second.CertFile, first.CertFile))
+	must.Succeed(t, os.Rename(second.CertFile, first.CertFile))
 	node.Signal(syscall.SIGHUP)
 	node.WaitLog("cannot reload")
-	must(t, node.Ready())
-	must(t, os.Rename(second.KeyFile, first.KeyFile))
+	must.Succeed(t, node.Ready())
+	must.Succeed(t, os.Rename(second.KeyFile, first.KeyFile))
 	node.Signal(syscall.SIGHUP)
 	node.Web.TLS = second.Client
 	node.WaitReady()
-	must(t, wire.Dflockd(t, node.Dflockd(), wire.TLS(second.Client)).Set("k", "new connection"))
-	must(t, locks.Set("k", "old connection"))
+	must.Succeed(t, wire.Dflockd(t, node.Dflockd(), wire.TLS(second.Client)).Set("k", "new connection"))
+	must.Succeed(t, locks.Set("k", "old connection"))
 }

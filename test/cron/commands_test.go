@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 	"trivet/transport/httpapi"
 )
@@ -89,15 +90,15 @@ func TestAnEntryFiresARuleThatTheLeaderRuns(t *testing.T) {
 	t.Parallel()
 	node := start(t, 1).Nodes[0]
 	scheduler := wire.Ztick(t, node.Ztick())
-	must(t, scheduler.SetRule("r", "backup.", "direct", "true"))
+	must.Succeed(t, scheduler.SetRule("r", "backup.", "direct", "true"))
 	mustRun(t, node, "cron", "set", "often", "@every 1s", "--rule=r")
 	waitExecuted(t, scheduler, "backup.often-"+waitPast(t, node, "often", time.Time{}).LastAt.Format("20060102T150405Z"))
 
 	_, _, err := scheduler.Do("REMOVERULE", "r")
-	must(t, err)
+	must.Succeed(t, err)
 	waitPast(t, node, "often", time.Now())
 	var entries []httpapi.CronEntry
-	must(t, json.Unmarshal([]byte(mustRun(t, node, "cron", "list", "--json")), &entries))
+	must.Succeed(t, json.Unmarshal([]byte(mustRun(t, node, "cron", "list", "--json")), &entries))
 	if entries[0].Refused == 0 || entries[0].Note != "no such rule" {
 		t.Errorf("without its rule: %+v", entries[0])
 	}
@@ -113,11 +114,11 @@ func TestAUniqueJobIsNotPushedWhileTheLastIsUnfinished(t *testing.T) {
 	}
 	worker := wire.Faktory(t, node.Faktory())
 	job, _, err := worker.Fetch("default")
-	must(t, err)
+	must.Succeed(t, err)
 	if !strings.HasPrefix(job.ID, "sync-") || job.Type != "Sync" {
 		t.Errorf("got %+v", job)
 	}
-	must(t, worker.Ack(job.ID))
+	must.Succeed(t, worker.Ack(job.ID))
 	if entry := waitPast(t, node, "sync", time.Now()); entry.Runs != 2 {
 		t.Errorf("after the job was done: %+v", entry)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 	"trivet/transport/httpapi"
 )
@@ -23,13 +24,6 @@ func start(t *testing.T, size int) *harness.Cluster {
 		return nil
 	})
 	return c
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func trivet(t *testing.T, node *harness.Node, args ...string) harness.Result {
@@ -64,7 +58,7 @@ func occurrences(t *testing.T, node *harness.Node, queue string) (times []time.T
 	for _, job := range waiting(t, node, queue) {
 		id := cmp.Or(strings.Trim(job.Args, `["]`), job.JID)
 		at, err := time.Parse("20060102T150405Z", id[strings.LastIndex(id, "-")+1:])
-		must(t, err)
+		must.Succeed(t, err)
 		times = append(times, at)
 	}
 	return times
@@ -94,7 +88,7 @@ func TestNoOccurrenceIsLostOrDoubledAcrossLeaderKills(t *testing.T) {
 	t.Parallel()
 	c := start(t, 3)
 	node := c.Nodes[0]
-	must(t, wire.Ztick(t, node.Ztick()).SetRule("r", "tick.", "faktory", "ruled", "Tick"))
+	must.Succeed(t, wire.Ztick(t, node.Ztick()).SetRule("r", "tick.", "faktory", "ruled", "Tick"))
 	mustRun(t, node, "cron", "set", "pushed", "* * * * * *", "--time-zone=Asia/Kathmandu", "--job=Tick", "--queue=pushed")
 	mustRun(t, node, "cron", "set", "ruled", "@every 1s", "--rule=r")
 	began := time.Now()
@@ -155,18 +149,18 @@ func TestRunnersInsideActExactlyOnceAcrossLeaderKills(t *testing.T) {
 	// The listener's node must outlive the kills, so it passes on any leadership that it gains.
 	home := c.Followers()[0]
 	scheduler, listener := wire.Ztick(t, home.Ztick()), wire.Dflockd(t, home.Dflockd())
-	must(t, scheduler.SetRule("f", "job.", "faktory", "q", "Report"))
-	must(t, scheduler.SetRule("s", "signal.", "signal", "news"))
+	must.Succeed(t, scheduler.SetRule("f", "job.", "faktory", "q", "Report"))
+	must.Succeed(t, scheduler.SetRule("s", "signal.", "signal", "news"))
 	_, err := listener.OK("listen", "news", "")
-	must(t, err)
+	must.Succeed(t, err)
 
 	var want []string
 	for round := range 2 {
 		first := time.Now().Add(2 * time.Second)
 		for i := range 100 {
 			id, at := fmt.Sprintf("%d.%03d", round, i), first.Add(time.Duration(i)*20*time.Millisecond)
-			must(t, scheduler.Set("job."+id, at))
-			must(t, scheduler.Set("signal."+id, at))
+			must.Succeed(t, scheduler.Set("job."+id, at))
+			must.Succeed(t, scheduler.Set("signal."+id, at))
 			want = append(want, id)
 		}
 		waitExecuted(t, scheduler, fmt.Sprintf("job.%d.020", round))

@@ -15,6 +15,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 )
 
 // browser is started by the first test that needs it, and shared by all.
@@ -195,6 +196,6 @@ func (b *tab) search(text string) {
 	b.do(chromedp.Blur(chromedp.ID("search"))) // or the slash would be typed
 	// As one event, as from a real key: chromedp's separate char event ignores preventDefault.
 	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: "/", Text: "/"})
-	check(b.t, err)
+	must.Succeed(b.t, err)
 	b.press(text + "\r")
 }

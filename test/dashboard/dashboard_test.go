@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -121,10 +122,10 @@ func testOverview(t *testing.T, s site) {
 	s.holds(`document.querySelectorAll('.day').length === 30 && document.querySelector('#warnings').innerText === ''`)
 
 	worker := wire.Faktory(t, s.node.Faktory())
-	check(t, worker.Push(wire.Job{ID: "charted-job", Queue: "charted"}))
-	check(t, worker.Ack(fetch(t, worker, "charted").ID))
+	must.Succeed(t, worker.Push(wire.Job{ID: "charted-job", Queue: "charted"}))
+	must.Succeed(t, worker.Ack(fetch(t, worker, "charted").ID))
 	info, err := worker.Info()
-	check(t, err)
+	must.Succeed(t, err)
 	s.sees(".tile", fmt.Sprintf("Processed %d %d failed", info.Processed, info.Failures))
 	s.sees(".card", "Jobs a day", fmt.Sprintf("%d processed %d failed", info.Processed, info.Failures))
 	s.holds(`document.querySelector('.processed polyline')?.getBBox().height > 0`)
@@ -139,7 +140,7 @@ func testOverview(t *testing.T, s site) {
 
 func testKeyboard(t *testing.T, s site) {
 	producer := wire.Faktory(t, s.node.Faktory())
-	check(t, producer.Push(wire.Job{ID: "typed-job-1", Queue: "typed"}))
+	must.Succeed(t, producer.Push(wire.Job{ID: "typed-job-1", Queue: "typed"}))
 	tabTo := func(label string) {
 		t.Helper()
 		harness.Eventually(t, "the focus on "+label, func() error {
@@ -158,7 +159,7 @@ func testKeyboard(t *testing.T, s site) {
 	tabTo("Clear")
 
 	// The focus outlasts a refresh, and a question's default is no.
-	check(t, producer.Push(wire.Job{ID: "typed-job-2", Queue: "typed"}))
+	must.Succeed(t, producer.Push(wire.Job{ID: "typed-job-2", Queue: "typed"}))
 	s.seesRow("typed active 2")
 	for _, refusal := range []string{kb.Escape, kb.Enter} {
 		s.press(kb.Enter)
@@ -180,7 +181,7 @@ func testPhoneAndDarkMode(_ *testing.T, s site) {
 		_, err := chromedp.Call(s.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
 		})
-		check(s.t, err)
+		must.Succeed(s.t, err)
 		s.holds(brightness + condition)
 	}
 
@@ -201,7 +202,7 @@ func TestPasswordAndForeignPages(t *testing.T) {
 		t.Fatalf("without the password: got %d, %v", code, err)
 	}
 	node.Web.Token = "s3cret"
-	check(t, wire.Faktory(t, node.Faktory()).Push(wire.Job{ID: "guarded-job", Queue: "guarded"}))
+	must.Succeed(t, wire.Faktory(t, node.Faktory()).Push(wire.Job{ID: "guarded-job", Queue: "guarded"}))
 
 	b := openTab(t, "http://anyone:s3cret@"+node.HTTP()+"/")
 	b.seesRow("this node", "leader")
@@ -220,11 +221,4 @@ func TestPasswordAndForeignPages(t *testing.T) {
 	b.sees("body", "answered")
 	b.do(chromedp.Navigate(node.URL("/#/queues")))
 	b.seesRow("guarded", "paused")
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -21,27 +22,27 @@ func testBatchesAndTracking(t *testing.T, s site) {
 	worker, description := wire.Faktory(t, s.node.Faktory()), hostile("batch")
 	callback := map[string]any{"jobtype": "Done", "queue": "callbacks", "args": []any{}}
 	bid, err := worker.DoJSON("BATCH NEW", map[string]any{"description": description, "complete": callback, "success": callback})
-	check(t, err)
+	must.Succeed(t, err)
 	for i := range 2 {
-		check(t, worker.Push(wire.Job{
+		must.Succeed(t, worker.Push(wire.Job{
 			ID: fmt.Sprint("batched-", i), Queue: "batched", Type: "Part", Retry: new(1),
 			Custom: map[string]any{"bid": bid, "track": 1},
 		}))
 	}
 	_, err = worker.Do("BATCH COMMIT " + bid)
-	check(t, err)
-	check(t, worker.Ack(fetch(t, worker, "batched").ID))
+	must.Succeed(t, err)
+	must.Succeed(t, worker.Ack(fetch(t, worker, "batched").ID))
 	running := fetch(t, worker, "batched").ID
-	check(t, worker.OK("TRACK SET", map[string]any{"jid": running, "percent": 40, "desc": hostile("step")}))
+	must.Succeed(t, worker.OK("TRACK SET", map[string]any{"jid": running, "percent": 40, "desc": hostile("step")}))
 
 	s.visit("Tracked")
 	s.seesRow("batched-0", "success")
 	s.seesRow(running, hostile("step"), "working 40%")
 
 	// With its one retry used up, the job stays put in the dead set.
-	check(t, worker.Fail(running, "first"))
+	must.Succeed(t, worker.Fail(running, "first"))
 	s.send(http.MethodPost, "/v1/jobs/retries/retry", fmt.Sprintf(`{"jid":%q}`, running))
-	check(t, worker.Fail(fetch(t, worker, "batched").ID, "second"))
+	must.Succeed(t, worker.Fail(fetch(t, worker, "batched").ID, "second"))
 
 	s.visit("Batches")
 	s.click("Finished")
@@ -61,9 +62,9 @@ func testThrottlesAndJobLocks(t *testing.T, s site) {
 	worker, key := wire.Faktory(t, s.node.Faktory()), hostile("account")
 	s.send(http.MethodPut, "/v1/throttles/limited", `{"concurrency":4,"timeout_ms":600000}`)
 	for i := range 2 {
-		check(t, worker.Push(wire.Job{ID: fmt.Sprint("locking-", i), Queue: "limited", Custom: map[string]any{"lock": key}}))
+		must.Succeed(t, worker.Push(wire.Job{ID: fmt.Sprint("locking-", i), Queue: "limited", Custom: map[string]any{"lock": key}}))
 	}
-	check(t, worker.Push(wire.Job{ID: "passing-by", Queue: "limited"}))
+	must.Succeed(t, worker.Push(wire.Job{ID: "passing-by", Queue: "limited"}))
 	fetch(t, worker, "limited")
 	fetch(t, worker, "limited")
 
@@ -84,8 +85,8 @@ func testThrottlesAndJobLocks(t *testing.T, s site) {
 
 func testCron(t *testing.T, s site) {
 	client := wire.Ztick(t, s.node.Ztick())
-	check(t, client.SetRule("bridge", "bridge.", "faktory", "bridged", hostile("Bridged")))
-	check(t, client.Set("bridge.now", time.Now()))
+	must.Succeed(t, client.SetRule("bridge", "bridge.", "faktory", "bridged", hostile("Bridged")))
+	must.Succeed(t, client.Set("bridge.now", time.Now()))
 	s.send(http.MethodPut, "/v1/cron/yearly",
 		fmt.Sprintf(`{"schedule":"0 9 1 1 *","time_zone":"Europe/Oslo","job":{"jobtype":%q,"args":[7]}}`, hostile("Yearly")))
 	s.send(http.MethodPut, "/v1/cron/often", `{"schedule":"@every 1s","rule":"bridge"}`)

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -45,12 +46,12 @@ func testQueues(t *testing.T, s site) {
 		t.Fatalf("a queue named in markup: got %v", err)
 	}
 	for i := range 4 {
-		check(t, producer.Push(wire.Job{
+		must.Succeed(t, producer.Push(wire.Job{
 			ID: fmt.Sprint("waiting-", i), Queue: queue, Type: hostile(fmt.Sprint("Type", i)),
 			Args: []any{json.Number("9007199254740993")}, Custom: map[string]any{"id": json.Number("9007199254740995")},
 		}))
 	}
-	check(t, producer.Push(wire.Job{ID: "bystander", Queue: long}))
+	must.Succeed(t, producer.Push(wire.Job{ID: "bystander", Queue: long}))
 
 	s.visit("Queues")
 	s.seesRow(queue + " active 4")
@@ -90,7 +91,7 @@ func testQueues(t *testing.T, s site) {
 func testScheduled(t *testing.T, s site) {
 	producer := wire.Faktory(t, s.node.Faktory())
 	for i := range 60 {
-		check(t, producer.Push(wire.Job{
+		must.Succeed(t, producer.Push(wire.Job{
 			ID: fmt.Sprint("scheduled-", i), Queue: "later", Type: fmt.Sprintf("Later%02d", i), Args: []any{[]string{"even", "odd"}[i%2]},
 			At: time.Now().Add(time.Hour + time.Duration(i)*time.Minute).Format(time.RFC3339),
 		}))
@@ -140,7 +141,7 @@ func testRetriesAndDead(t *testing.T, s site) {
 	const jobCount, failures = 6, 7 // so many failures that the next try is over 20 minutes away
 	worker := wire.Faktory(t, s.node.Faktory())
 	for i := range jobCount {
-		check(t, worker.OK("PUSH", map[string]any{
+		must.Succeed(t, worker.OK("PUSH", map[string]any{
 			"jid": fmt.Sprint("failing-", i), "queue": "flaky", "jobtype": hostile(fmt.Sprint("Flaky", i)),
 			"args": []string{"<b>bold</b>"}, "backtrace": 10,
 		}))
@@ -148,7 +149,7 @@ func testRetriesAndDead(t *testing.T, s site) {
 	for range failures {
 		s.send(http.MethodPost, "/v1/jobs/retries/retry", `{"all":true}`)
 		for range jobCount {
-			check(t, worker.OK("FAIL", map[string]any{
+			must.Succeed(t, worker.OK("FAIL", map[string]any{
 				"jid": fetch(t, worker, "flaky").ID, "errtype": hostile("Error"), "message": hostile("message"),
 				"backtrace": []string{hostile("frame1"), "frame2"},
 			}))
@@ -200,7 +201,7 @@ func testWorkers(t *testing.T, s site) {
 	first := wire.Faktory(t, s.node.Faktory(), wire.Worker(odd))
 	second := wire.Faktory(t, s.node.Faktory(), wire.Worker("second-worker"))
 	for i, worker := range []*wire.FaktoryClient{first, second} {
-		check(t, worker.Push(wire.Job{ID: fmt.Sprint("running-", i), Queue: "held", Type: hostile("Held")}))
+		must.Succeed(t, worker.Push(wire.Job{ID: fmt.Sprint("running-", i), Queue: "held", Type: hostile("Held")}))
 		fetch(t, worker, "held")
 	}
 	hears := func(worker *wire.FaktoryClient, want string) {

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -14,7 +15,7 @@ func testLocks(t *testing.T, s site) {
 	acquire := func(command, key, argument string) {
 		t.Helper()
 		grant, err := client().Acquire(command, key, argument)
-		check(t, err)
+		must.Succeed(t, err)
 		tokens = append(tokens, grant.Token)
 	}
 	hidesTokens := func() {
@@ -55,12 +56,12 @@ func testLocks(t *testing.T, s site) {
 	// The key changes hands while the question is open, and the new holder is spared.
 	s.click("Force release")
 	s.sees("dialog[open]", key)
-	check(t, client().Release(key, tokens[0]))
+	must.Succeed(t, client().Release(key, tokens[0]))
 	s.answer(key, "Force release")
 	s.isTold("Nothing changed")
 	grant, err := waiter.Acquire("w", key, "5")
-	check(t, err)
-	check(t, waiter.Renew(key, grant.Token, 300))
+	must.Succeed(t, err)
+	must.Succeed(t, waiter.Renew(key, grant.Token, 300))
 
 	s.visit("Locks")
 	s.clickInRow(key, "Force release")
@@ -82,9 +83,9 @@ func testValues(t *testing.T, s site) {
 		{"rpush", hostile("list"), "second"},
 	} {
 		_, err := client.OK(request[0], request[1], request[2])
-		check(t, err)
+		must.Succeed(t, err)
 	}
-	check(t, client.Send("bwait\n"+hostile("barrier")+"\n3 300\n"))
+	must.Succeed(t, client.Send("bwait\n"+hostile("barrier")+"\n3 300\n"))
 
 	s.visit("Keys")
 	s.seesRow(hostile("key"), hostile("value"), "never")
@@ -111,11 +112,11 @@ func testValues(t *testing.T, s site) {
 
 func testSchedules(t *testing.T, s site) {
 	client, rule, pattern := wire.Ztick(t, s.node.Ztick()), hostile("rule"), hostile("report.")
-	check(t, client.SetRule(rule, pattern, "shell", "exit 3"))
-	check(t, client.SetRule("spare", "spare.", "shell", "true"))
-	check(t, client.Set(pattern+"past", time.Now()))
-	check(t, client.Set(pattern+"next", time.Now().Add(150*time.Minute)))
-	check(t, client.Set("orphan", time.Now().Add(time.Hour)))
+	must.Succeed(t, client.SetRule(rule, pattern, "shell", "exit 3"))
+	must.Succeed(t, client.SetRule("spare", "spare.", "shell", "true"))
+	must.Succeed(t, client.Set(pattern+"past", time.Now()))
+	must.Succeed(t, client.Set(pattern+"next", time.Now().Add(150*time.Minute)))
+	must.Succeed(t, client.Set("orphan", time.Now().Add(time.Hour)))
 
 	s.visit("Rules")
 	s.seesRow(rule, pattern, "shell exit 3", "in 2h 29m", pattern+"next", "failed", pattern+"past", "status 3")

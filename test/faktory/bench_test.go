@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -20,7 +21,7 @@ func BenchmarkMutateAMillion(b *testing.B) {
 			batch[j] = wire.Job{ID: fmt.Sprint(i, "-", j), Type: "T", Args: []any{"uid:17"}, At: "2099-01-01T00:00:00Z"}
 		}
 		_, err := admin.DoJSON("PUSHB", batch)
-		must(b, err)
+		must.Succeed(b, err)
 	}
 
 	var longest time.Duration
@@ -31,10 +32,10 @@ func BenchmarkMutateAMillion(b *testing.B) {
 		}()
 		for len(done) == 0 {
 			began := time.Now()
-			must(b, other.Push(wire.Job{ID: "other"}))
+			must.Succeed(b, other.Push(wire.Job{ID: "other"}))
 			longest = max(longest, time.Since(began))
 		}
-		must(b, <-done)
+		must.Succeed(b, <-done)
 	}
 	expect(b, admin, "INFO", fmt.Sprintf(`"dead":%d,`, batches*batchJobs))
 	b.ReportMetric(float64(longest.Milliseconds()), "longest-push-ms")

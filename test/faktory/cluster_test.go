@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -26,7 +27,7 @@ func TestWorkerKeepsItsStateWhenItsNodeDies(t *testing.T) {
 	leader, followers := c.Leader(), c.Followers()
 	doomed := wire.Faktory(t, leader.Faktory(), wire.Worker("w"))
 	producer := wire.Faktory(t, followers[0].Faktory())
-	must(t, producer.Push(wire.Job{ID: "held"}))
+	must.Succeed(t, producer.Push(wire.Job{ID: "held"}))
 	expect(t, doomed, "FETCH", `"held"`)
 	expect(t, producer, `BEAT {"wid":"w","current_state":"quiet"}`, "quiet")
 
@@ -35,7 +36,7 @@ func TestWorkerKeepsItsStateWhenItsNodeDies(t *testing.T) {
 	leader.Restart()
 	again := wire.Faktory(t, followers[1].Faktory(), wire.Worker("w"))
 	expect(t, again, `BEAT {"wid":"w"}`, "quiet")
-	must(t, again.Ack("held"))
+	must.Succeed(t, again.Ack("held"))
 	expect(t, producer, "INFO", `"total_processed":1,`)
 }
 
@@ -43,10 +44,10 @@ func TestAFetchWhoseWorkerLeftDuringAFailoverTakesNoJob(t *testing.T) {
 	c := harness.Start(t, 3)
 	leader, follower := c.Leader(), c.Followers()[0]
 	leaver, stayer := wire.Faktory(t, follower.Faktory()), wire.Faktory(t, follower.Faktory())
-	must(t, stayer.Push(wire.Job{ID: "only"}))
+	must.Succeed(t, stayer.Push(wire.Job{ID: "only"}))
 	leader.Kill()
-	must(t, leaver.Send("FETCH\r\n"))
-	must(t, leaver.Socket.(*net.TCPConn).CloseWrite())
+	must.Succeed(t, leaver.Send("FETCH\r\n"))
+	must.Succeed(t, leaver.Socket.(*net.TCPConn).CloseWrite())
 	if reply, err := leaver.ReadReply(); reply != "" || err != nil {
 		t.Fatalf("the worker that left got %q, %v", reply, err)
 	}
@@ -62,8 +63,8 @@ func TestWithoutAMajorityWorkersGetNoErrors(t *testing.T) {
 	survivor := c.Followers()[0]
 	dial := func(wid string) *wire.FaktoryClient { return wire.Faktory(t, survivor.Faktory(), wire.Worker(wid)) }
 	producer, fetcher, running, quiet := dial(""), dial("a"), dial("a"), dial("b")
-	must(t, producer.Push(wire.Job{ID: "first"}))
-	must(t, producer.Push(wire.Job{ID: "second"}))
+	must.Succeed(t, producer.Push(wire.Job{ID: "first"}))
+	must.Succeed(t, producer.Push(wire.Job{ID: "second"}))
 	expect(t, quiet, `BEAT {"wid":"b","current_state":"quiet"}`, "quiet")
 	for _, n := range c.Nodes {
 		if n != survivor {
@@ -72,9 +73,9 @@ func TestWithoutAMajorityWorkersGetNoErrors(t *testing.T) {
 	}
 
 	began := time.Now()
-	must(t, fetcher.Send("FETCH\r\n"))
-	must(t, running.Send(`BEAT {"wid":"a"}`+"\r\n"))
-	must(t, quiet.Send(`BEAT {"wid":"b"}`+"\r\n"))
+	must.Succeed(t, fetcher.Send("FETCH\r\n"))
+	must.Succeed(t, running.Send(`BEAT {"wid":"a"}`+"\r\n"))
+	must.Succeed(t, quiet.Send(`BEAT {"wid":"b"}`+"\r\n"))
 	if err := producer.Push(wire.Job{ID: "third", Queue: "other"}); !strings.HasPrefix(wire.Refusal(err), "-ERR ") {
 		t.Errorf("PUSH: %v", err)
 	}
@@ -88,7 +89,7 @@ func TestWithoutAMajorityWorkersGetNoErrors(t *testing.T) {
 	// The FETCH may commit now, long after its client was told that there is no job.
 	c.Start()
 	harness.Eventually(t, "both jobs to be in their queue", func() error {
-		must(t, harness.Poll(harness.Patience, func() error { return fetcher.Ack("none") })) // follows the FETCH in the log
+		must.Succeed(t, harness.Poll(harness.Patience, func() error { return fetcher.Ack("none") })) // follows the FETCH in the log
 		info, err := producer.Info()
 		if err == nil && info.Queues["default"] != 2 {
 			err = fmt.Errorf("%+v", info)
@@ -106,12 +107,12 @@ func TestPushWakesAFetchOnAnyNode(t *testing.T) {
 		for _, to := range c.Nodes {
 			queue := from.Name + "-" + to.Name
 			producer, worker := wire.Faktory(t, from.Faktory()), wire.Faktory(t, to.Faktory())
-			must(t, worker.Send("FETCH empty "+queue+"\r\n"))
+			must.Succeed(t, worker.Send("FETCH empty "+queue+"\r\n"))
 			if got, err := worker.Await(20 * time.Millisecond); !errors.Is(err, os.ErrDeadlineExceeded) {
 				t.Fatalf("FETCH did not wait: %q, %v", got, err)
 			}
 			began := time.Now()
-			must(t, producer.Push(wire.Job{ID: queue, Queue: queue}))
+			must.Succeed(t, producer.Push(wire.Job{ID: queue, Queue: queue}))
 			if reply, err := worker.ReadReply(); err != nil || !strings.Contains(reply, queue) {
 				t.Fatalf("%s: got %q, %v", queue, reply, err)
 			}
@@ -125,7 +126,7 @@ func TestFlushLeavesTheOtherServicesAlone(t *testing.T) {
 	node := harness.Start(t, 1).Nodes[0]
 	say := func(c *wire.Conn, request, want string) {
 		t.Helper()
-		must(t, c.Send(request))
+		must.Succeed(t, c.Send(request))
 		if reply, err := c.ReadLine(); err != nil || !strings.HasPrefix(reply, want) {
 			t.Fatalf("%q: got %q, %v, want %q", request, reply, err, want)
 		}
@@ -165,7 +166,7 @@ func TestSettings(t *testing.T) {
 			if _, found, err := client.Fetch(); found || err != nil {
 				t.Errorf("FETCH: %v, %v", found, err)
 			}
-			must(t, client.Push(wire.Job{ID: "j"}))
+			must.Succeed(t, client.Push(wire.Job{ID: "j"}))
 		})
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -103,7 +104,7 @@ func TestNodeWorkerBehindHAProxyLivesThroughARollingRestart(t *testing.T) {
 	push := func() {
 		client, id := wire.Faktory(t, addr, wire.Secret(password)), fmt.Sprint("job-", pushed)
 		defer client.Close()
-		must(t, client.Push(wire.Job{ID: id, Type: "Succeed", Args: []any{id}}))
+		must.Succeed(t, client.Push(wire.Job{ID: id, Type: "Succeed", Args: []any{id}}))
 		pushed++
 	}
 	for _, n := range c.Nodes {
@@ -125,12 +126,12 @@ func TestNodeWorkerBehindHAProxyLivesThroughARollingRestart(t *testing.T) {
 // emptySet returns the jids in a set, which the protocol shows only by way of a queue.
 func emptySet(t *testing.T, admin *wire.FaktoryClient, set string) (jids []string) {
 	t.Helper()
-	must(t, admin.OK("MUTATE", map[string]string{"cmd": "requeue", "target": set}))
+	must.Succeed(t, admin.OK("MUTATE", map[string]string{"cmd": "requeue", "target": set}))
 	info, err := admin.Info()
-	must(t, err)
+	must.Succeed(t, err)
 	for range info.Enqueued {
 		job, _, err := admin.Fetch()
-		must(t, err)
+		must.Succeed(t, err)
 		jids = append(jids, job.ID)
 	}
 	return jids
@@ -142,7 +143,7 @@ func installScripts(t *testing.T) string {
 	harness.NeedProgram(t, "node")
 	dir := t.TempDir()
 	for _, name := range []string{"package.json", "package-lock.json", "produce.js", "work.js"} {
-		must(t, os.WriteFile(filepath.Join(dir, name), []byte(read(t, filepath.Join("node", name))), 0o600))
+		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte(read(t, filepath.Join("node", name))), 0o600))
 	}
 	install := exec.Command(harness.NeedProgram(t, "npm"), "ci", "--ignore-scripts", "--prefer-offline", "--no-audit", "--no-fund", "--fetch-retries=0")
 	install.Dir = dir
@@ -181,10 +182,10 @@ func startScript(t *testing.T, dir, url string, args ...string) *script {
 	t.Helper()
 	s := &script{t: t, stdout: filepath.Join(dir, args[0]+".out"), stderr: filepath.Join(dir, args[0]+".err")}
 	stdout, err := os.Create(s.stdout)
-	must(t, err)
+	must.Succeed(t, err)
 	defer stdout.Close()
 	stderr, err := os.Create(s.stderr)
-	must(t, err)
+	must.Succeed(t, err)
 	defer stderr.Close()
 
 	cmd := exec.Command(harness.NeedProgram(t, "node"), args...)
@@ -206,13 +207,6 @@ func (s *script) count(kind string) int { return strings.Count(read(s.t, s.stdou
 func read(t *testing.T, path string) string {
 	t.Helper()
 	text, err := os.ReadFile(path)
-	must(t, err)
+	must.Succeed(t, err)
 	return string(text)
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

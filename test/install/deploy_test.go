@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -25,7 +26,7 @@ func secretsDir(t *testing.T) string {
 		files[name] = secret + "\n"
 	}
 	for name, content := range files {
-		must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
+		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}
 	return dir
 }
@@ -36,7 +37,7 @@ type container struct{ args, env []string }
 // arguments reads a list that the files write as JSON, which is also YAML.
 func arguments(t *testing.T, list string) (args []string) {
 	t.Helper()
-	must(t, json.Unmarshal([]byte(list), &args))
+	must.Succeed(t, json.Unmarshal([]byte(list), &args))
 	return args
 }
 
@@ -105,7 +106,7 @@ func TestStatefulSet(t *testing.T) {
 	last.Web.Token = "" // a probe has none
 	for _, probe := range find(t, `httpGet: \{ path: (\S+),`, file) {
 		_, err := last.Get(probe)
-		must(t, err)
+		must.Succeed(t, err)
 	}
 }
 

@@ -8,20 +8,14 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func read(t *testing.T, path ...string) string {
 	t.Helper()
 	content, err := os.ReadFile(filepath.Join(path...))
-	must(t, err)
+	must.Succeed(t, err)
 	return string(content)
 }
 
@@ -41,21 +35,21 @@ func find(t *testing.T, pattern, text string) (groups []string) {
 func useAllServices(t *testing.T, node *harness.Node, options ...wire.Option) {
 	t.Helper()
 	worker := wire.Faktory(t, node.Faktory(), append(options, wire.Worker("worker-1"))...)
-	must(t, worker.Push(wire.Job{ID: "installed-1", Type: "Greet"}))
+	must.Succeed(t, worker.Push(wire.Job{ID: "installed-1", Type: "Greet"}))
 	job, found, err := worker.Fetch("default")
 	if !found || job.ID != "installed-1" {
 		t.Fatalf("fetched %+v (%v)", job, err)
 	}
-	must(t, worker.Ack(job.ID))
+	must.Succeed(t, worker.Ack(job.ID))
 
 	locks := wire.Dflockd(t, node.Dflockd(), options...)
 	grant, err := locks.Lock("installed", 5, 30)
-	must(t, err)
-	must(t, locks.Release("installed", grant.Token))
+	must.Succeed(t, err)
+	must.Succeed(t, locks.Release("installed", grant.Token))
 
 	scheduler, mark := wire.Ztick(t, node.Ztick(), options...), filepath.Join(t.TempDir(), "ran")
-	must(t, scheduler.SetRule("rule", "installed.", "shell", "touch "+mark))
-	must(t, scheduler.Set("installed.job", time.Now()))
+	must.Succeed(t, scheduler.SetRule("rule", "installed.", "shell", "touch "+mark))
+	must.Succeed(t, scheduler.Set("installed.job", time.Now()))
 	harness.Eventually(t, "the scheduled command", func() error {
 		_, err := os.Stat(mark)
 		return err

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 )
 
 const (
@@ -76,7 +77,7 @@ func checkBinary(t *testing.T, path string) {
 	}
 	if runtime.GOOS == "linux" {
 		binary, err := elf.Open(path)
-		must(t, err)
+		must.Succeed(t, err)
 		defer binary.Close()
 		if binary.Section(".interp") != nil {
 			t.Error("the binary is not static")
@@ -86,7 +87,7 @@ func checkBinary(t *testing.T, path string) {
 
 func checkPackage(t *testing.T, deb string) {
 	root := t.TempDir()
-	must(t, os.MkdirAll(filepath.Join(root, "var/lib/dpkg/updates"), 0o755))
+	must.Succeed(t, os.MkdirAll(filepath.Join(root, "var/lib/dpkg/updates"), 0o755))
 	dpkg := func(args ...string) {
 		run(t, "dpkg", append([]string{"--root=" + root, "--log=" + os.DevNull, "--force-script-chrootless", "--force-depends"}, args...)...)
 	}
@@ -96,7 +97,7 @@ func checkPackage(t *testing.T, deb string) {
 	// The unit's command line and the packaged file, with their paths moved under root.
 	config := filepath.Join(root, "etc/trivet/trivet.toml")
 	edited := strings.ReplaceAll(read(t, config), `"/var/`, `"`+root+"/var/")
-	must(t, os.WriteFile(config, []byte(edited), 0o644))
+	must.Succeed(t, os.WriteFile(config, []byte(edited), 0o644))
 	start := find(t, `(?m)^ExecStart=(.*)`, read(t, root, "usr/lib/systemd/system/trivet.service"))[0]
 	node := harness.New(t, 1).Nodes[0]
 	launchWith(node, strings.Fields(strings.ReplaceAll(" "+start, " /", " "+root+"/")), "TRIVET_BIND="+node.Host)
@@ -123,7 +124,7 @@ func TestUnitIsValidAndHardened(t *testing.T) {
 	// systemd wants the program to exist.
 	unit := strings.Replace(read(t, harness.Root(t), "scripts/trivet.service"), "/usr/bin/trivet", harness.Binary(t), 1)
 	path := harness.WriteFile(t, "trivet.service", unit)
-	must(t, os.Chmod(path, 0o644))
+	must.Succeed(t, os.Chmod(path, 0o644))
 	if complaints := run(t, "systemd-analyze", "verify", path); strings.Contains(complaints, "trivet.service") {
 		t.Error(complaints)
 	}

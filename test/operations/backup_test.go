@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/traffic"
 	"trivet/test/wire"
 )
@@ -21,7 +22,7 @@ func risingFences(t *testing.T) func(*harness.Node) {
 	return func(n *harness.Node) {
 		t.Helper()
 		grant, err := wire.Dflockd(t, n.Dflockd()).Lock(fmt.Sprint("after-", last), 0, 60)
-		if must(t, err); grant.Fence <= last || grant.Fence >= 1<<53 {
+		if must.Succeed(t, err); grant.Fence <= last || grant.Fence >= 1<<53 {
 			t.Fatalf("fence %d after %d", grant.Fence, last)
 		}
 		last = grant.Fence
@@ -82,11 +83,11 @@ func TestABackupUnderLoadHoldsOneInstant(t *testing.T) {
 	harness.MustCLI(t, "restore", "--data-dir", target.DataDir, backup)
 	target.Restart()
 	count, err := wire.Dflockd(t, target.Dflockd()).Counter("n")
-	must(t, err)
+	must.Succeed(t, err)
 	info, err := wire.Faktory(t, target.Faktory()).Info()
-	must(t, err)
+	must.Succeed(t, err)
 	jobs, err := wire.Ztick(t, target.Ztick()).Query("round.")
-	must(t, err)
+	must.Succeed(t, err)
 	pushed, planned := int64(info.Queues["q"]), int64(len(jobs))
 	if planned < acknowledged || pushed < planned || count < pushed || count > planned+1 {
 		t.Fatalf("after %d rounds, the backup has %d increments, %d pushes and %d schedules", acknowledged, count, pushed, planned)

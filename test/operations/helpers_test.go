@@ -13,13 +13,6 @@ import (
 // patient makes an error mean a refusal, and never just a busy machine.
 var patient = harness.Flags("--commit-wait", "25s")
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // waitMembers waits until n sees exactly these members. A name in brackets has no vote.
 func waitMembers(t *testing.T, n *harness.Node, want ...string) []harness.Member {
 	t.Helper()

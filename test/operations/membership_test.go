@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/traffic"
 	"trivet/test/wire"
 )
@@ -86,7 +87,7 @@ func TestNodesComeBackAtNewAddresses(t *testing.T) {
 	load.Stop()
 	term := func() uint64 {
 		status, err := c.Leader().Status()
-		must(t, err)
+		must.Succeed(t, err)
 		return status.Term
 	}
 	before := term()
@@ -128,7 +129,7 @@ func freeLocalPort(t *testing.T) string {
 	t.Helper()
 	for ; ; nextLocalPort++ {
 		if socket, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", nextLocalPort)); err == nil {
-			must(t, socket.Close())
+			must.Succeed(t, socket.Close())
 			nextLocalPort++
 			return strconv.Itoa(nextLocalPort - 1)
 		}
@@ -161,7 +162,7 @@ func TestAWipedNodeDoesNotVoteAsItsOldSelf(t *testing.T) {
 	a, followers := c.Leader(), c.Followers()
 	b, behind := followers[0], followers[1]
 	behind.Kill()
-	must(t, wire.Dflockd(t, a.Dflockd()).Set("only", "on a and b"))
+	must.Succeed(t, wire.Dflockd(t, a.Dflockd()).Set("only", "on a and b"))
 	a.Kill()
 	b.Wipe()
 
@@ -197,7 +198,7 @@ func TestAWipedLoneFounderWaitsForEverySeed(t *testing.T) {
 func TestANodeOfAnotherClusterIsRefused(t *testing.T) {
 	t.Parallel()
 	ours, theirs := harness.Start(t, 1).Nodes[0], harness.Start(t, 1).Nodes[0]
-	must(t, wire.Dflockd(t, ours.Dflockd()).Set("whose", "ours"))
+	must.Succeed(t, wire.Dflockd(t, ours.Dflockd()).Set("whose", "ours"))
 	theirs.Join = []string{ours.Host}
 	theirs.Restart()
 	ours.WaitLog("another cluster")
@@ -219,7 +220,7 @@ func TestASecondLiveNodeOfOneNameOrDirectoryIsRefused(t *testing.T) {
 
 	original, twin := c.Nodes[2], c.NewNode(func(n *harness.Node) { n.Name = "n3" })
 	original.Terminate()
-	must(t, os.CopyFS(twin.DataDir, os.DirFS(original.DataDir)))
+	must.Succeed(t, os.CopyFS(twin.DataDir, os.DirFS(original.DataDir)))
 	original.Restart()
 	twin.Start()
 	requireExit(t, twin, "is a copy")

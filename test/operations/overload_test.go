@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -18,7 +19,7 @@ func TestPastTheMemoryBudgetOnlyCommandsThatAddDataAreRefused(t *testing.T) {
 	n := harness.Start(t, 1, harness.Flags("--memory-budget", "32MiB")).Nodes[0]
 	jobs, locks, timers := wire.Faktory(t, n.Faktory()), wire.Dflockd(t, n.Dflockd()), wire.Ztick(t, n.Ztick())
 	grant, err := locks.Lock("held", 0, 600)
-	must(t, errors.Join(err, locks.Set("k", "v"), timers.Set("t", time.Now().Add(time.Hour))))
+	must.Succeed(t, errors.Join(err, locks.Set("k", "v"), timers.Set("t", time.Now().Add(time.Hour))))
 
 	pushed, payload := 0, []any{strings.Repeat("x", 256<<10)}
 	push := func() error { return jobs.Push(wire.Job{ID: strconv.Itoa(pushed), Args: payload}) }
@@ -35,17 +36,17 @@ func TestPastTheMemoryBudgetOnlyCommandsThatAddDataAreRefused(t *testing.T) {
 		t.Error("another protocol still adds data")
 	}
 
-	must(t, errors.Join(locks.Renew("held", grant.Token, 600), locks.Release("held", grant.Token)))
+	must.Succeed(t, errors.Join(locks.Renew("held", grant.Token, 600), locks.Release("held", grant.Token)))
 	_, err = locks.OK("kdel", "k", "")
-	must(t, err)
+	must.Succeed(t, err)
 	_, _, err = timers.Do("REMOVE", "t")
-	must(t, err)
+	must.Succeed(t, err)
 	for i := range pushed {
 		job, _, err := jobs.Fetch()
-		if must(t, err); job.ID != strconv.Itoa(i) {
+		if must.Succeed(t, err); job.ID != strconv.Itoa(i) {
 			t.Fatalf("job %d of %d is %q", i, pushed, job.ID)
 		}
-		must(t, jobs.Ack(job.ID))
+		must.Succeed(t, jobs.Ack(job.ID))
 	}
 	harness.Eventually(t, "pushes to be taken again", push)
 }
@@ -56,13 +57,13 @@ func TestConnectionsAreCappedAndHalfSentRequestsEnd(t *testing.T) {
 	idle := wire.Ztick(t, n.Ztick())
 	for addr, half := range map[string]string{n.Faktory(): "HELLO {}\r\nPUSH {", n.Dflockd(): "kset\nk\n", n.Ztick(): "1 SET a"} {
 		conn := wire.Raw(t, addr)
-		must(t, conn.Send(half))
+		must.Succeed(t, conn.Send(half))
 		requireClose(t, conn)
 	}
-	must(t, idle.Set("a", time.Now()))
+	must.Succeed(t, idle.Set("a", time.Now()))
 
 	for range 2 {
-		must(t, wire.Dflockd(t, n.DflockdReleased()).Set("k", "v"))
+		must.Succeed(t, wire.Dflockd(t, n.DflockdReleased()).Set("k", "v"))
 	}
 	requireClose(t, wire.Raw(t, n.DflockdReleased()))
 }
@@ -82,7 +83,7 @@ func requireClose(t *testing.T, conn *wire.Conn) {
 func TestTenThousandIdleConnections(t *testing.T) {
 	const each = 3334
 	var files syscall.Rlimit
-	if must(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files)); files.Cur < 3*each+1000 {
+	if must.Succeed(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files)); files.Cur < 3*each+1000 {
 		harness.Missing(t, "a limit of 11,000 open files")
 	}
 	n := harness.Start(t, 1).Nodes[0]
@@ -95,7 +96,7 @@ func TestTenThousandIdleConnections(t *testing.T) {
 		})
 	}
 	for i := 0; i < each; i += 100 {
-		must(t, checks[i]())
+		must.Succeed(t, checks[i]())
 	}
 	n.Terminate()
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/traffic"
 	"trivet/test/wire"
 )
@@ -13,7 +14,7 @@ func TestARollingRestartCostsOtherNodesClientsOnlyAPause(t *testing.T) {
 	c := harness.Start(t, 3, patient)
 	load := traffic.Start(t, c.Nodes...)
 	grant, err := wire.Dflockd(t, c.Nodes[0].Dflockd()).Lock("held", 0, 600)
-	must(t, err)
+	must.Succeed(t, err)
 
 	longest := load.Roll(c.Nodes, func(n *harness.Node) {
 		harness.MustCLI(t, "members", "transfer-leader", n.Name, "--addr", n.HTTP())
@@ -25,7 +26,7 @@ func TestARollingRestartCostsOtherNodesClientsOnlyAPause(t *testing.T) {
 	if _, err := client.Lock("held", 0, 600); wire.Refusal(err) != "timeout" {
 		t.Errorf("a second holder: %v", err)
 	}
-	must(t, client.Renew("held", grant.Token, 600))
+	must.Succeed(t, client.Renew("held", grant.Token, 600))
 	load.Check(c.Nodes[0])
 	verify(t, c.Nodes[0])
 }
@@ -46,5 +47,5 @@ func TestALeaderWithStalledFollowersStillStopsAndCanLeadAgain(t *testing.T) {
 	}
 	c.Start()
 	harness.MustCLI(t, "members", "transfer-leader", leader.Name, "--addr", leader.HTTP())
-	must(t, wire.Dflockd(t, leader.Dflockd()).Set("k", "v"))
+	must.Succeed(t, wire.Dflockd(t, leader.Dflockd()).Set("k", "v"))
 }

@@ -8,6 +8,7 @@ import (
 
 	"trivet/cluster/peer"
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/traffic"
 )
 
@@ -47,9 +48,9 @@ func TestWithoutTheSecretNobodyJoinsForwardsOrReads(t *testing.T) {
 func greet(t *testing.T, n *harness.Node, as harness.Member, config *tls.Config) error {
 	t.Helper()
 	conn, err := net.Dial("tcp", net.JoinHostPort(n.Host, "7421"))
-	must(t, err)
+	must.Succeed(t, err)
 	defer conn.Close()
-	must(t, conn.SetDeadline(time.Now().Add(harness.Patience)))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(harness.Patience)))
 	if config != nil {
 		conn = tls.Client(conn, config)
 	}

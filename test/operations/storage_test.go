@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/traffic"
 	"trivet/test/wire"
 )
@@ -26,7 +27,7 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 	})
 	n.Restart() // which moves entries from the journal into Bolt
 	_, err := wire.Dflockd(t, n.Dflockd()).Incr("traffic", 1)
-	must(t, err)
+	must.Succeed(t, err)
 	n.Terminate()
 	snapshots, _ = filepath.Glob(filepath.Join(n.DataDir, "snapshots", "*[0-9]", "state.bin"))
 
@@ -34,16 +35,16 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 	for _, file := range [][2]string{{filepath.Join(n.DataDir, "journal"), "journal"}, {snapshots[0], "snapshots/"}, {filepath.Join(n.DataDir, "raft.db"), "raft.db"}} {
 		path, named := file[0], file[1]
 		good, err := os.ReadFile(path)
-		must(t, err)
+		must.Succeed(t, err)
 		for _, bad := range [][]byte{bytes.ReplaceAll(good, []byte("traffic"), []byte("traffiC")), good[:min(len(good)/2, 10_000)]} {
-			must(t, os.WriteFile(path, bad, 0o600))
-			must(t, os.Truncate(n.LogPath, 0))
+			must.Succeed(t, os.WriteFile(path, bad, 0o600))
+			must.Succeed(t, os.Truncate(n.LogPath, 0))
 			n.Start()
 			if requireExit(t, n, named); !strings.Contains(n.Log(), "damaged") {
 				t.Errorf("%s: %s", named, n.Log())
 			}
 		}
-		must(t, os.WriteFile(path, good, 0o600))
+		must.Succeed(t, os.WriteFile(path, good, 0o600))
 	}
 	n.Wipe()
 	n.Restart()
@@ -61,7 +62,7 @@ func TestAFullDiskStopsItsNodeAndNotTheCluster(t *testing.T) {
 
 	client := wire.Faktory(t, other.Faktory())
 	for i := range 40 {
-		must(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: []any{strings.Repeat("x", 1<<19)}}))
+		must.Succeed(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: []any{strings.Repeat("x", 1<<19)}}))
 	}
 	requireExit(t, full, "cannot write the log")
 	load.Progress()
@@ -85,14 +86,14 @@ func TestDiskUseStopsGrowingUnderEndlessTraffic(t *testing.T) {
 			return paths
 		}
 		for i := range jobsARound {
-			must(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: payload}))
+			must.Succeed(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: payload}))
 		}
 		// Small entries, until the round's jobs are gone from both the state and the log.
 		for range 2 {
 			before := strings.Join(snapshots(), "")
 			for strings.Join(snapshots(), "") == before {
 				_, err := client.Do("FLUSH")
-				must(t, err)
+				must.Succeed(t, err)
 			}
 		}
 		sizes = append(sizes, directoryBytes(n.DataDir))

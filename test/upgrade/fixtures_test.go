@@ -13,6 +13,7 @@ import (
 
 	"trivet/fsm/op"
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -32,8 +33,8 @@ func TestStoredDataOfEveryLevelOpensWhole(t *testing.T) {
 	for level := op.BaseLevel; level <= op.MaxLevel; level++ {
 		t.Run(fmt.Sprint("directory of level ", level), func(t *testing.T) {
 			n := harness.New(t, 1).Nodes[0]
-			must(t, os.Mkdir(n.DataDir, 0o700))
-			must(t, exec.Command("tar", "-xzf", fixture(level, "data.tar.gz"), "-C", n.DataDir).Run())
+			must.Succeed(t, os.Mkdir(n.DataDir, 0o700))
+			must.Succeed(t, exec.Command("tar", "-xzf", fixture(level, "data.tar.gz"), "-C", n.DataDir).Run())
 			requireContent(t, n)
 		})
 		t.Run(fmt.Sprint("backup of level ", level), func(t *testing.T) {
@@ -49,7 +50,7 @@ func writeContent(t *testing.T, n *harness.Node, suffix string) {
 	t.Helper()
 	jobs, locks, timers := wire.Faktory(t, n.Faktory()), wire.Dflockd(t, n.Dflockd()), wire.Ztick(t, n.Ztick())
 	queue := "queue" + suffix
-	must(t, errors.Join(
+	must.Succeed(t, errors.Join(
 		jobs.Push(wire.Job{ID: "working", Queue: queue}),
 		jobs.Push(wire.Job{ID: "waiting", Queue: queue, Args: []any{"é"}}),
 		jobs.Push(wire.Job{ID: "later", Queue: queue, At: farAway.Format(time.RFC3339)}),
@@ -60,7 +61,7 @@ func writeContent(t *testing.T, n *harness.Node, suffix string) {
 	grant, lockErr := locks.Lock("lock"+suffix, 0, 1_000_000)
 	_, countErr := locks.Incr("counter"+suffix, 42)
 	_, pushErr := locks.Number("rpush", "list"+suffix, "item")
-	must(t, errors.Join(fetchErr, lockErr, countErr, pushErr, locks.Set("token"+suffix, grant.Token)))
+	must.Succeed(t, errors.Join(fetchErr, lockErr, countErr, pushErr, locks.Set("token"+suffix, grant.Token)))
 }
 
 func requireContent(t *testing.T, n *harness.Node) {
@@ -69,7 +70,7 @@ func requireContent(t *testing.T, n *harness.Node) {
 	jobs, locks, timers := wire.Faktory(t, n.Faktory()), wire.Dflockd(t, n.Dflockd()), wire.Ztick(t, n.Ztick())
 	info, infoErr := jobs.Info()
 	rules, _, rulesErr := timers.Do("LISTRULES")
-	must(t, errors.Join(infoErr, rulesErr))
+	must.Succeed(t, errors.Join(infoErr, rulesErr))
 	if info.Tasks["Scheduled"].Size != 2 || info.Tasks["Busy"].Size != 2 {
 		t.Errorf("jobs: %+v", info)
 	}
@@ -79,7 +80,7 @@ func requireContent(t *testing.T, n *harness.Node) {
 		count, countErr := locks.Counter("counter" + suffix)
 		list, listErr := locks.List("list" + suffix)
 		timer, timerErr := timers.Get("timer" + suffix)
-		must(t, errors.Join(fetchErr, getErr, countErr, listErr, timerErr, locks.Renew("lock"+suffix, token, 60)))
+		must.Succeed(t, errors.Join(fetchErr, getErr, countErr, listErr, timerErr, locks.Renew("lock"+suffix, token, 60)))
 		got := fmt.Sprint(job.ID, job.Args, count, list, timer.Status, timer.At.Equal(farAway))
 		if want := fmt.Sprint("waiting", []any{"é"}, 42, []string{"item"}, "planned", true); got != want {
 			t.Errorf("%s: got %s, want %s", suffix, got, want)
@@ -92,7 +93,7 @@ func requireContent(t *testing.T, n *harness.Node) {
 
 // recordFixtures makes a directory that has part of its content in a snapshot, and part only in the log.
 func recordFixtures(t *testing.T) {
-	must(t, os.Mkdir(fixture(op.MaxLevel, ""), 0o755))
+	must.Succeed(t, os.Mkdir(fixture(op.MaxLevel, ""), 0o755))
 	n := harness.Start(t, 1).Nodes[0]
 	writeContent(t, n, "-snapshot")
 	n.Flags = []string{"--snapshot-entries", "1", "--trailing-entries", "16"}
@@ -106,5 +107,5 @@ func recordFixtures(t *testing.T) {
 	writeContent(t, n, "-log")
 	harness.MustCLI(t, "backup", "--addr", n.HTTP(), fixture(op.MaxLevel, "backup"))
 	n.Kill()
-	must(t, exec.Command("tar", "-czf", fixture(op.MaxLevel, "data.tar.gz"), "--owner=0", "--group=0", "-C", n.DataDir, ".").Run())
+	must.Succeed(t, exec.Command("tar", "-czf", fixture(op.MaxLevel, "data.tar.gz"), "--owner=0", "--group=0", "-C", n.DataDir, ".").Run())
 }

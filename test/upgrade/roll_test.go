@@ -13,6 +13,7 @@ import (
 
 	"trivet/fsm/op"
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/traffic"
 	"trivet/test/wire"
 )
@@ -20,18 +21,11 @@ import (
 // fromVariable overrides the commit in the file named from.
 const fromVariable = "UPGRADE_FROM"
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // oldBinary builds the commit to upgrade from, unless an earlier run has.
 func oldBinary(t *testing.T) string {
 	t.Helper()
 	named, err := os.ReadFile("from")
-	must(t, err)
+	must.Succeed(t, err)
 	from := cmp.Or(os.Getenv(fromVariable), strings.TrimSpace(string(named)))
 	root, git := harness.Root(t), harness.NeedProgram(t, "git")
 	commit, err := exec.Command(git, "-C", root, "rev-parse", "--verify", "--short=12", from+"^{commit}").Output()
@@ -66,7 +60,7 @@ func levelOf(t *testing.T, n *harness.Node) op.Level {
 	var status struct {
 		Level op.Level `json:"feature_level"`
 	}
-	must(t, n.GetJSON("/v1/status", &status))
+	must.Succeed(t, n.GetJSON("/v1/status", &status))
 	return status.Level
 }
 
@@ -77,7 +71,7 @@ func TestRollForwardBackAndForwardUnderLoad(t *testing.T) {
 	c := harness.Start(t, 3, harness.UseBinary(old), harness.Flags(tuning...))
 	oldLevel := levelOf(t, c.Leader())
 	grant, err := wire.Dflockd(t, c.Nodes[0].Dflockd()).Lock("held", 0, 3600)
-	must(t, err)
+	must.Succeed(t, err)
 	load := traffic.Start(t, c.Nodes...)
 
 	roll := func(what, binary string, flags ...string) {
@@ -95,7 +89,7 @@ func TestRollForwardBackAndForwardUnderLoad(t *testing.T) {
 	roll("back", old)
 	roll("forward", "")
 	harness.WaitFor(t, "the level to rise", func() bool { return levelOf(t, c.Nodes[0]) == op.MaxLevel })
-	must(t, wire.Dflockd(t, c.Nodes[1].Dflockd()).Renew("held", grant.Token, 60))
+	must.Succeed(t, wire.Dflockd(t, c.Nodes[1].Dflockd()).Renew("held", grant.Token, 60))
 	load.Check(c.Nodes[2])
 
 	if oldLevel < op.MaxLevel {

@@ -6,15 +6,9 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // converse sends lines in turn, each followed by a pattern for its reply or refusal.
 func converse(t *testing.T, c *wire.FaktoryClient, script ...string) {
@@ -41,7 +35,7 @@ func start(t *testing.T) (*harness.Node, *wire.FaktoryClient) {
 func TestBatchCommands(t *testing.T) {
 	_, c := start(t)
 	bid, err := c.Do(`BATCH NEW {"bid":"","description":"d","success":null,"complete":{"jobtype":"Done","args":[],"custom":{"bid":"x","n":1}}}`)
-	must(t, err)
+	must.Succeed(t, err)
 	converse(t, c,
 		"PUSH "+job("a", "default", `"bid":"`+bid+`"`), "^OK$",
 		"BATCH COMMIT "+bid, "^OK$",
@@ -95,14 +89,14 @@ func TestAWaitingFetchGetsItsJobWhenTheLockIsReleased(t *testing.T) {
 	node, c := start(t)
 	locks := wire.Dflockd(t, node.Dflockd())
 	grant, err := locks.Lock("k", 0, 60)
-	must(t, err)
+	must.Succeed(t, err)
 	converse(t, c,
 		"PUSH "+job("locked", "q", `"fence":"stale","lock":"k"`), "^OK$",
 		"PUSH "+job("plain", "q", ""), "^OK$",
 		"FETCH q", `"jid":"plain"`,
 	)
-	must(t, c.Send("FETCH q\r\n"))
-	must(t, locks.Release("k", grant.Token))
+	must.Succeed(t, c.Send("FETCH q\r\n"))
+	must.Succeed(t, locks.Release("k", grant.Token))
 	want := fmt.Sprintf(`"custom":{"lock":"k","fence":%d}}$`, grant.Fence+1)
 	if reply, err := c.ReadReply(); !regexp.MustCompile(want).MatchString(reply) {
 		t.Fatalf("got %q, %v, want %s", reply, err, want)
@@ -110,9 +104,9 @@ func TestAWaitingFetchGetsItsJobWhenTheLockIsReleased(t *testing.T) {
 	if _, err := locks.Lock("k", 0, 60); wire.Refusal(err) != "timeout" {
 		t.Fatalf("a client asked for the lock of a reserved job: %v", err)
 	}
-	must(t, c.Ack("locked"))
+	must.Succeed(t, c.Ack("locked"))
 	_, err = locks.Lock("k", 0, 60)
-	must(t, err)
+	must.Succeed(t, err)
 }
 
 func TestAFullWorkerDoesNotKeepJobsFromOthers(t *testing.T) {
@@ -127,10 +121,10 @@ func TestAFullWorkerDoesNotKeepJobsFromOthers(t *testing.T) {
 		t.Errorf("the list is:\n%s", list)
 	}
 
-	must(t, full.Send("FETCH q q\r\n"))
+	must.Succeed(t, full.Send("FETCH q q\r\n"))
 	converse(t, c, "PUSH "+job("b", "q", ""), "^OK$", "PUSH "+job("c", "q", ""), "^OK$")
 	converse(t, other, "FETCH q", `"jid":"b"`)
-	must(t, c.Ack("a"))
+	must.Succeed(t, c.Ack("a"))
 	if reply, err := full.ReadReply(); !regexp.MustCompile(`"jid":"c"`).MatchString(reply) {
 		t.Fatalf("after its slot was freed the worker got %q, %v", reply, err)
 	}

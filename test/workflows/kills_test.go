@@ -8,6 +8,7 @@ import (
 	"trivet/test/faults/history"
 	"trivet/test/faults/workload"
 	"trivet/test/harness"
+	"trivet/test/must"
 )
 
 // The workload's checker holds that each callback is enqueued once, a unique job pushed through
@@ -22,7 +23,7 @@ func TestWorkflowsThroughLeaderKills(t *testing.T) {
 	stage := &workload.Stage{Seed: 1, History: history.NewRecorder(), Targets: func() []workload.Target { return targets }}
 	flows := slices.DeleteFunc(workload.All(), func(w workload.Workload) bool { return w.Name != "workflows" })
 	stop, err := stage.Start(t.Context(), flows)
-	must(t, err)
+	must.Succeed(t, err)
 	defer stop()
 
 	awaitProgress := func() {
@@ -41,9 +42,9 @@ func TestWorkflowsThroughLeaderKills(t *testing.T) {
 		leader.Restart()
 	}
 	stop()
-	must(t, stage.Finish(t.Context(), flows))
+	must.Succeed(t, stage.Finish(t.Context(), flows))
 	ops := stage.History.Ops()
-	must(t, flows[0].Judge(ops))
+	must.Succeed(t, flows[0].Judge(ops))
 
 	duplicates := ops.Where(func(op history.Op) bool { return op.Result == "duplicate" })
 	if len(duplicates) == 0 || len(ops.Done("lock")) == 0 {

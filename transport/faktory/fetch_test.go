@@ -12,6 +12,7 @@ import (
 	"trivet/fsm"
 	"trivet/fsm/fsmtest"
 	"trivet/fsm/jobs"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -118,8 +119,8 @@ func TestEachJobGoesToOneWaiter(t *testing.T) {
 	}
 	f.waitForWaiters("second", workers)
 	_, err := f.dial().DoJSON("PUSHB", batch)
-	must(t, err)
-	must(t, group.Wait())
+	must.Succeed(t, err)
+	must.Succeed(t, group.Wait())
 	distinct := map[string]bool{}
 	for _, jid := range got {
 		distinct[jid] = true
@@ -149,12 +150,12 @@ func TestFetchTakesNothingForAClientThatHasGone(t *testing.T) {
 	t.Parallel()
 	f := setup(t, Config{})
 	gone := f.dial()
-	must(t, gone.Send("FETCH q\r\nEND\r\n"))
+	must.Succeed(t, gone.Send("FETCH q\r\nEND\r\n"))
 	f.waitForWaiters("q", 1)
-	must(t, gone.Socket.(*net.TCPConn).CloseWrite())
+	must.Succeed(t, gone.Socket.(*net.TCPConn).CloseWrite())
 	f.waitForWaiters("q", 0)
 	c := f.dial()
-	must(t, c.Push(wire.Job{ID: "j", Queue: "q"}))
+	must.Succeed(t, c.Push(wire.Job{ID: "j", Queue: "q"}))
 	expectReply(t, gone, "")
 	expectReply(t, gone, "OK")
 	expect(t, c, "FETCH q", `\{"jid":"j".*`)
@@ -164,10 +165,10 @@ func TestJobThatCannotBeWrittenReturnsToTheHead(t *testing.T) {
 	t.Parallel()
 	f := setup(t, Config{})
 	c, deaf := f.dial(), f.dial()
-	must(t, c.Push(wire.Job{ID: "large", Args: []any{strings.Repeat("x", 7<<20)}})) // more than sockets buffer
-	must(t, c.Push(wire.Job{ID: "next"}))
-	must(t, deaf.Socket.(*net.TCPConn).SetReadBuffer(4096))
-	must(t, deaf.Send("FETCH\r\n"))
+	must.Succeed(t, c.Push(wire.Job{ID: "large", Args: []any{strings.Repeat("x", 7<<20)}})) // more than sockets buffer
+	must.Succeed(t, c.Push(wire.Job{ID: "next"}))
+	must.Succeed(t, deaf.Socket.(*net.TCPConn).SetReadBuffer(4096))
+	must.Succeed(t, deaf.Send("FETCH\r\n"))
 	f.waitFor("the reservation", func(s *jobs.State) bool { return s.Working() == 1 })
 	deaf.Close()
 	f.waitFor("the job's return", func(s *jobs.State) bool { return s.Working() == 0 })

@@ -12,6 +12,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/fsmtest"
 	"trivet/fsm/jobs"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -32,7 +33,7 @@ func FuzzSession(f *testing.F) {
 	server := setup(f, Config{})
 	f.Fuzz(func(t *testing.T, input string) {
 		_, err := cluster.Do(t.Context(), server.node, &jobs.Flush{})
-		must(t, err)
+		must.Succeed(t, err)
 		c := wire.Faktory(t, server.addr, wire.Worker("w"))
 		go func() {
 			_ = c.Send(input)                        // END or HTTP may close the connection first
@@ -50,7 +51,7 @@ func FuzzSession(f *testing.F) {
 		}
 
 		frozen, err := server.node.Frozen(t.Context())
-		must(t, err)
+		must.Succeed(t, err)
 		replica := fsmtest.New(t)
 		replica.Machine, replica.Stamp.Now = fsmtest.Reload(t, frozen), frozen.Now()
 		const century = 100 * 365 * 24 * time.Hour

@@ -16,6 +16,7 @@ import (
 	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
@@ -33,7 +34,7 @@ func setup(t testing.TB, cfg Config) *fixture {
 	t.Helper()
 	server := New(clustertest.Start(t), cfg)
 	port, err := listener.Listen(listener.Config{Addr: "127.0.0.1:0", WriteTimeout: 3 * time.Second, Logger: slog.Default()})
-	must(t, err)
+	must.Succeed(t, err)
 	go port.Serve(server)
 	t.Cleanup(func() {
 		port.Drain(context.Background())
@@ -50,7 +51,7 @@ func (f *fixture) dial(options ...wire.Option) *wire.FaktoryClient {
 func (f *fixture) stranger() (c *wire.FaktoryClient, greeting string) {
 	c = &wire.FaktoryClient{Conn: wire.Raw(f.t, f.addr)}
 	greeting, err := c.ReadReply()
-	must(f.t, err)
+	must.Succeed(f.t, err)
 	return c, greeting
 }
 
@@ -72,17 +73,10 @@ func (f *fixture) waitForWaiters(queue string, count int) {
 	})
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // expect sends a line and matches the whole reply, an error's with its "-".
 func expect(t testing.TB, c *wire.FaktoryClient, line, pattern string) {
 	t.Helper()
-	must(t, c.Send(line+"\r\n"))
+	must.Succeed(t, c.Send(line+"\r\n"))
 	expectReply(t, c, pattern)
 }
 
@@ -90,7 +84,7 @@ func expectReply(t testing.TB, c *wire.FaktoryClient, pattern string) {
 	t.Helper()
 	reply, err := c.ReadReply()
 	if reply += wire.Refusal(err); wire.Refusal(err) == "" {
-		must(t, err)
+		must.Succeed(t, err)
 	}
 	if !regexp.MustCompile(`^(` + pattern + `)$`).MatchString(reply) {
 		t.Fatalf("got %.300q, want %s", reply, pattern)
@@ -149,7 +143,7 @@ func TestSizeLimits(t *testing.T) {
 	expect(t, c, "PUSH "+job(1<<20+1), "-ERR job is too large.*")
 
 	// The refusal does not wait for the end of the line.
-	must(t, c.Send("PUSH "+job(3<<20)))
+	must.Succeed(t, c.Send("PUSH "+job(3<<20)))
 	expectReply(t, c, "-ERR line too long: the limit is 2097152 bytes")
 	expect(t, c, "FLUSH\r\nINFO", `.*"total_enqueued":1,.*`)
 }
@@ -165,7 +159,7 @@ func TestHandshakeRefusals(t *testing.T) {
 	}
 	for _, request := range []string{"POST / HTTP/1.1", "Host: localhost"} {
 		browser, _ := f.stranger()
-		must(t, browser.Send(request+"\r\nHELLO {}\r\nFLUSH\r\n"))
+		must.Succeed(t, browser.Send(request+"\r\nHELLO {}\r\nFLUSH\r\n"))
 		expectClosed(t, browser)
 	}
 	identified := f.dial()
@@ -220,7 +214,7 @@ func TestHashingWaitsForASlot(t *testing.T) {
 func TestFailIsTrimmedAndCut(t *testing.T) {
 	t.Parallel()
 	c := setup(t, Config{DefaultBacktrace: 1}).dial()
-	must(t, c.Push(wire.Job{ID: "j"}))
+	must.Succeed(t, c.Push(wire.Job{ID: "j"}))
 	expect(t, c, "FETCH ", `\{"jid":"j".*`)
 	expect(t, c, `FAIL {"jid":"j","errtype":" x`+strings.Repeat("é", 60)+`","message":null,"backtrace":["a","b"]}`, "OK")
 	expect(t, c, `MUTATE {"cmd": "requeue", "target": "retries", "filter": null}`, "OK")
@@ -237,7 +231,7 @@ func TestMutateCoversManyChunks(t *testing.T) {
 		batch.Jobs = append(batch.Jobs, job.Pack())
 	}
 	_, err := cluster.Do(t.Context(), f.node, batch)
-	must(t, err)
+	must.Succeed(t, err)
 	c := f.dial()
 	expect(t, c, `MUTATE {"cmd":"kill","target":"scheduled","filter":{"jobtype":"T0"}}`, "OK")
 	expect(t, c, `MUTATE {"cmd":"kill","target":"dead"}`, "OK")
@@ -258,7 +252,7 @@ func TestWorkerLeavesWhenItHangsUpButNotOnADrain(t *testing.T) {
 	leaves.Close()
 	f.waitFor("one worker", func(s *jobs.State) bool { return s.WorkerCount() == 1 })
 
-	must(t, stays.Send("FETCH q\r\n"))
+	must.Succeed(t, stays.Send("FETCH q\r\n"))
 	f.waitForWaiters("q", 1)
 	f.port.Drain(t.Context())
 	expectReply(t, stays, "")

@@ -16,8 +16,11 @@ const (
 	// WorkflowLevel adds batches, unique, expiring and tracked jobs, throttles,
 	// job locks, cron, and runners that act inside the state machine.
 	WorkflowLevel Level = 2
+	// ResilienceLevel adds connections that move between nodes, and what lets
+	// jobs and the cluster get over a lost or sick node.
+	ResilienceLevel Level = 3
 	// MaxLevel is the highest level that this build can apply.
-	MaxLevel = WorkflowLevel
+	MaxLevel = ResilienceLevel
 )
 
 // Command is a request to change state, in the form that the log stores.

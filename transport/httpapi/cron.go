@@ -5,77 +5,17 @@ import (
 	"time"
 
 	"trivet/fsm/cron"
-	"trivet/fsm/jobs"
 	"trivet/runners/cronspec"
-	"trivet/transport/jobjson"
+	"trivet/transport/apijson"
 )
 
-// CronEntry describes a recurring schedule.
-type CronEntry struct {
-	NewCronEntry
-	Ref     string    `json:"ref"`
-	NextAt  time.Time `json:"next_at,omitzero"`
-	LastAt  time.Time `json:"last_at,omitzero"`
-	Note    string    `json:"note,omitempty"`
-	Runs    uint64    `json:"runs"`
-	Skipped uint64    `json:"skipped"`
-	Refused uint64    `json:"refused"`
-}
-
-// NewCronEntry is the request that sets a recurring schedule.
-type NewCronEntry struct {
-	Name         string      `json:"name,omitempty"`
-	Schedule     string      `json:"schedule"`
-	TimeZone     string      `json:"time_zone,omitempty"`
-	Missed       cron.Policy `json:"missed,omitempty"`
-	GraceSeconds int32       `json:"grace_seconds,omitempty"`
-	Job          *CronJob    `json:"job,omitempty"`
-	Rule         string      `json:"rule,omitempty"`
-}
-
-// CronJob is the job that each occurrence pushes.
-type CronJob struct {
-	Type       string          `json:"jobtype"`
-	Queue      string          `json:"queue,omitempty"`
-	Args       json.RawMessage `json:"args,omitempty"`
-	Retry      *int64          `json:"retry,omitempty"`
-	ReserveFor int64           `json:"reserve_for,omitempty"`
-	Backtrace  int64           `json:"backtrace,omitempty"`
-	Custom     json.RawMessage `json:"custom,omitempty"`
-}
-
-// Spec checks the entry and returns it as it is stored. Its error is a [*cronspec.FieldError].
-func (e NewCronEntry) Spec(limits jobjson.Limits) (spec cron.Spec, err error) {
-	spec = cron.Spec{
-		Name: e.Name, Schedule: e.Schedule, Zone: e.TimeZone, Missed: e.Missed,
-		Grace: time.Duration(e.GraceSeconds) * time.Second, Rule: e.Rule,
-	}
-	if e.Job != nil {
-		if spec.Job, err = e.Job.pack(limits); err != nil {
-			return spec, &cronspec.FieldError{Field: "job", Cause: err}
-		}
-	}
-	return cronspec.Check(spec)
-}
-
-// pack leaves out the jid and the time, so that equal jobs give equal bytes.
-func (j *CronJob) pack(limits jobjson.Limits) (jobs.Packed, error) {
-	object, err := json.Marshal(j)
-	if err != nil {
-		return "", err
-	}
-	job, err := limits.Parse(withDefaults(object), 0)
-	job.JID = ""
-	return job.Pack(), err
-}
-
-func (v view) cronEntry(name string, stored cron.Entry) CronEntry {
-	entry := CronEntry{
-		NewCronEntry: NewCronEntry{
+func (v view) cronEntry(name string, stored cron.Entry) apijson.CronEntry {
+	entry := apijson.CronEntry{
+		NewCronEntry: apijson.NewCronEntry{
 			Name: name, Schedule: stored.Schedule, TimeZone: stored.Zone, Missed: stored.Missed,
 			GraceSeconds: int32(stored.Grace / time.Second), Rule: stored.Rule,
 		},
-		Ref: Ref(name), NextAt: timeOrNone(stored.Next.At), LastAt: timeOrNone(stored.Last), Note: stored.Note,
+		Ref: apijson.Ref(name), NextAt: timeOrNone(stored.Next.At), LastAt: timeOrNone(stored.Last), Note: stored.Note,
 		Runs: stored.Runs, Skipped: stored.Skipped, Refused: stored.Refused,
 	}
 	if stored.Next.At == 0 {
@@ -85,7 +25,7 @@ func (v view) cronEntry(name string, stored cron.Entry) CronEntry {
 	}
 	if stored.Rule == "" {
 		job := stored.Job.Unpack()
-		entry.Job = &CronJob{
+		entry.Job = &apijson.CronJob{
 			Type: job.Type, Queue: job.Queue, Args: json.RawMessage(job.Args), Retry: &job.Retry,
 			ReserveFor: job.ReserveSeconds, Backtrace: job.Backtrace, Custom: json.RawMessage(job.Custom),
 		}
@@ -93,37 +33,37 @@ func (v view) cronEntry(name string, stored cron.Entry) CronEntry {
 	return entry
 }
 
-func listCron(r *request) (Page[CronEntry], error) {
+func listCron(r *request) (apijson.Page[apijson.CronEntry], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
-		return Page[CronEntry]{}, err
+		return apijson.Page[apijson.CronEntry]{}, err
 	}
 	return pageOfNames(p, state.Cron.Entries(names), state.Cron.Len(), state.cronEntry), nil
 }
 
-func getCron(r *request) (CronEntry, error) {
+func getCron(r *request) (apijson.CronEntry, error) {
 	name := r.name("name")
 	state, err := r.read()
 	if err != nil {
-		return CronEntry{}, err
+		return apijson.CronEntry{}, err
 	}
 	entry, found := state.Cron.Entry(name)
 	if !found {
-		return CronEntry{}, cron.ErrNoEntry
+		return apijson.CronEntry{}, cron.ErrNoEntry
 	}
 	return state.cronEntry(name, entry), nil
 }
 
-func (s *Server) setCron(r *request) (Applied, error) {
-	var given NewCronEntry
+func (s *Server) setCron(r *request) (apijson.Applied, error) {
+	var given apijson.NewCronEntry
 	r.body(&given)
 	name := r.name("name")
 	r.require(given.Name == "" || given.Name == name, "name differs from that in the path")
 	given.Name = name
-	return s.configure(r, Configuration{Cron: []NewCronEntry{given}})
+	return s.configure(r, apijson.Configuration{Cron: []apijson.NewCronEntry{given}})
 }
 
-func removeCron(r *request) (Outcome, error) {
+func removeCron(r *request) (apijson.Outcome, error) {
 	return done(write(r, &cron.Remove{Name: r.name("name")}))
 }

@@ -10,13 +10,9 @@ import (
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/schedule"
+	"trivet/transport/apijson"
 	"trivet/transport/httpguard"
 )
-
-// Problem is the body of a refusal.
-type Problem struct {
-	Error string `json:"error"`
-}
 
 var (
 	errBadRequest   = errors.New("bad request")
@@ -88,5 +84,5 @@ func (s *Server) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	if status == http.StatusInternalServerError && r.Context().Err() == nil {
 		s.cfg.Logger.Error("request failed", "route", r.Pattern, "error", err)
 	}
-	_ = writeJSON(w, status, Problem{err.Error()}) // a string always encodes
+	_ = writeJSON(w, status, apijson.Problem{Error: err.Error()}) // a string always encodes
 }

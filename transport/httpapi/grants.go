@@ -10,14 +10,13 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
+	"trivet/transport/apijson"
 	"trivet/transport/listener"
 )
 
 const (
 	defaultLease = 30 * time.Second
 	maxLease     = 365 * 24 * time.Hour
-	// MaxLockWait is the longest that one request may wait for a lock.
-	MaxLockWait = time.Hour
 	// maxLockKeyBytes is what fits a line of the dflockd protocol, which shares the keys.
 	maxLockKeyBytes = 256
 
@@ -30,34 +29,8 @@ const (
 
 var errWaitCut = fmt.Errorf("%w: this node is stopping or cut off, so the wait has ended", errNotReady)
 
-// Acquire is the request for a lock. Nil fields take their defaults.
-type Acquire struct {
-	LeaseMS *int64 `json:"lease_ms,omitempty"`
-	WaitMS  int64  `json:"wait_ms,omitempty"`
-	Mode    string `json:"mode,omitempty"`
-	Limit   *int64 `json:"limit,omitempty"`
-}
-
-// Renewal is the request for a new lease.
-type Renewal struct {
-	Token   string `json:"token"`
-	LeaseMS *int64 `json:"lease_ms,omitempty"`
-}
-
-// Release is the request to end a grant.
-type Release struct {
-	Token string `json:"token"`
-}
-
-// Grant is the answer to an Acquire or a Renewal, and the only one that holds a token.
-type Grant struct {
-	Token   string `json:"token"`
-	Fence   uint64 `json:"fence"`
-	LeaseMS int64  `json:"lease_ms"`
-}
-
-func granted(grant locks.Grant, err error) (Grant, error) {
-	return Grant{Token: string(grant.Token.AppendHex(nil)), Fence: grant.Token.Fence, LeaseMS: grant.Lease.Milliseconds()}, err
+func granted(grant locks.Grant, err error) (apijson.Grant, error) {
+	return apijson.Grant{Token: string(grant.Token.AppendHex(nil)), Fence: grant.Token.Fence, LeaseMS: grant.Lease.Milliseconds()}, err
 }
 
 func (r *request) lease(ms *int64) time.Duration {
@@ -73,8 +46,8 @@ func (r *request) token(text string) locks.Token {
 	return token
 }
 
-func (s *Server) acquireLock(r *request) (Grant, error) {
-	wanted := Acquire{Mode: modeNames[locks.Slot]}
+func (s *Server) acquireLock(r *request) (apijson.Grant, error) {
+	wanted := apijson.Acquire{Mode: modeNames[locks.Slot]}
 	r.body(&wanted)
 	mode := slices.Index(modeNames[:locks.Job], wanted.Mode)
 	r.require(mode >= 0, "mode must be one of %s", strings.Join(modeNames[:locks.Job], ", "))
@@ -91,9 +64,9 @@ func (s *Server) acquireLock(r *request) (Grant, error) {
 		acquire.Limit = *wanted.Limit
 		r.require(acquire.Limit > 0, "limit must be at least 1")
 	}
-	wait := r.milliseconds("wait_ms", wanted.WaitMS, 0, MaxLockWait)
+	wait := r.milliseconds("wait_ms", wanted.WaitMS, 0, apijson.MaxLockWait)
 	if err := r.check(); err != nil {
-		return Grant{}, err
+		return apijson.Grant{}, err
 	}
 	if wait > 0 {
 		return granted(awaitLock(r, acquire, wait))
@@ -196,20 +169,20 @@ func (w *lockWaiter) withdraw(r *request) (locks.Grant, error) {
 	return locks.Grant{}, errWaitCut
 }
 
-func renewLock(r *request) (Grant, error) {
-	var renewal Renewal
+func renewLock(r *request) (apijson.Grant, error) {
+	var renewal apijson.Renewal
 	r.body(&renewal)
 	return granted(write(r, &locks.Renew{Key: r.name("key"), Token: r.token(renewal.Token), Lease: r.lease(renewal.LeaseMS)}))
 }
 
 // releaseLock resigns from an election, so that its observers hear of it.
-func releaseLock(r *request) (Outcome, error) {
-	var given Release
+func releaseLock(r *request) (apijson.Outcome, error) {
+	var given apijson.Release
 	r.body(&given)
 	release := &locks.Release{Key: r.name("key"), Token: r.token(given.Token)}
 	state, err := r.read()
 	if err != nil {
-		return Outcome{}, err
+		return apijson.Outcome{}, err
 	}
 	for holder := range state.Locks.Holders(release.Key) {
 		release.Resign = release.Resign || holder.Fence == release.Token.Fence && holder.Mode == locks.Lead

@@ -3,14 +3,13 @@ package httpapi
 import (
 	"fmt"
 	"net/http"
+
+	"trivet/transport/apijson"
 )
 
-// Outcome is the body of a success that has nothing more to tell.
-type Outcome struct {
-	Status string `json:"status"`
+func writeOK(w http.ResponseWriter) error {
+	return writeJSON(w, http.StatusOK, apijson.Outcome{Status: "ok"})
 }
-
-func writeOK(w http.ResponseWriter) error { return writeJSON(w, http.StatusOK, Outcome{"ok"}) }
 
 // healthz must not depend on a quorum: restarting the survivors would not bring one back.
 func (s *Server) healthz(w http.ResponseWriter, _ *http.Request) error { return writeOK(w) }

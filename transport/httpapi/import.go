@@ -1,76 +1,31 @@
 package httpapi
 
 import (
-	"encoding/json"
 	"errors"
 	"slices"
-	"time"
 
 	"trivet/fsm/imported"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/fsm/schedule"
+	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
-)
-
-const (
-	// MaxImportBytes is what the records of one request may hold in all.
-	MaxImportBytes = 32 << 20
-	// MaxImportRecords keeps the time to apply one request short.
-	MaxImportRecords = 1000
 )
 
 // importPlaces are in the order of [jobs.Place].
 var importPlaces = []string{"enqueued", "scheduled", "retries", "dead", "working"}
 
-// FaktoryQueue is a queue to import.
-type FaktoryQueue struct {
-	Name   string `json:"name"`
-	Paused bool   `json:"paused,omitempty"`
-}
-
-// FaktoryJob is a job to import.
-type FaktoryJob struct {
-	Job        json.RawMessage `json:"job"`
-	Twins      int             `json:"twins,omitempty"` // equal jobs before it in the source
-	Place      string          `json:"place"`
-	At         time.Time       `json:"at,omitzero"` // when it is due, it died or its reservation ends
-	WID        string          `json:"wid,omitempty"`
-	ReservedAt time.Time       `json:"reserved_at,omitzero"`
-}
-
-// ZtickRule is a rule to import.
-type ZtickRule struct {
-	ID string `json:"id"`
-	NewRule
-}
-
-// ZtickJob is a timed job to import.
-type ZtickJob struct {
-	ID string    `json:"id"`
-	At time.Time `json:"at"`
-}
-
-// Imported is the answer to an import.
-type Imported struct {
-	Taken    int             `json:"taken"`
-	Repeated int             `json:"repeated"`
-	Refused  []RefusedRecord `json:"refused"`
-
+// importReport is the answer to an import while it is being worked out.
+type importReport struct {
+	apijson.Imported
 	accepted []int // the index of each record in the command
 }
 
-// RefusedRecord says why a record was not taken. Jobs are counted on from the queues or rules.
-type RefusedRecord struct {
-	Index  int    `json:"index"`
-	Reason string `json:"reason"`
-}
-
 // admit notes the verdict on the next record, and reports whether it goes in the command.
-func (im *Imported) admit(fault error) bool {
+func (im *importReport) admit(fault error) bool {
 	index := len(im.accepted) + len(im.Refused)
 	if fault != nil {
-		im.Refused = append(im.Refused, RefusedRecord{index, fault.Error()})
+		im.Refused = append(im.Refused, apijson.RefusedRecord{Index: index, Reason: fault.Error()})
 	} else {
 		im.accepted = append(im.accepted, index)
 	}
@@ -83,8 +38,8 @@ type importCommand[S any] interface {
 	Preview(*S) []imported.Outcome
 }
 
-func runImport[S any](r *request, im Imported, command importCommand[S], dryRun bool, part func(view) *S) (Imported, error) {
-	r.require(len(im.accepted)+len(im.Refused) <= MaxImportRecords, "a request may hold at most %d records", MaxImportRecords)
+func runImport[S any](r *request, im importReport, command importCommand[S], dryRun bool, part func(view) *S) (apijson.Imported, error) {
+	r.require(len(im.accepted)+len(im.Refused) <= apijson.MaxImportRecords, "a request may hold at most %d records", apijson.MaxImportRecords)
 	var outcomes []imported.Outcome
 	var err error
 	if dryRun {
@@ -95,7 +50,7 @@ func runImport[S any](r *request, im Imported, command importCommand[S], dryRun 
 	} else {
 		outcomes, err = write[S, []imported.Outcome](r, command)
 	}
-	im.Refused = append([]RefusedRecord{}, im.Refused...) // never null
+	im.Refused = append([]apijson.RefusedRecord{}, im.Refused...) // never null
 	for i, outcome := range outcomes {
 		switch outcome {
 		case imported.Taken:
@@ -103,20 +58,20 @@ func runImport[S any](r *request, im Imported, command importCommand[S], dryRun 
 		case imported.Repeated:
 			im.Repeated++
 		case imported.Conflict:
-			im.Refused = append(im.Refused, RefusedRecord{im.accepted[i], "a client has set another with this id, which stays"})
+			im.Refused = append(im.Refused, apijson.RefusedRecord{Index: im.accepted[i], Reason: "a client has set another with this id, which stays"})
 		}
 	}
-	return im, err
+	return im.Imported, err
 }
 
-func (s *Server) importFaktory(r *request) (Imported, error) {
+func (s *Server) importFaktory(r *request) (apijson.Imported, error) {
 	var given struct {
-		DryRun bool           `json:"dry_run"`
-		Queues []FaktoryQueue `json:"queues"`
-		Jobs   []FaktoryJob   `json:"jobs"`
+		DryRun bool                   `json:"dry_run"`
+		Queues []apijson.FaktoryQueue `json:"queues"`
+		Jobs   []apijson.FaktoryJob   `json:"jobs"`
 	}
 	r.body(&given)
-	var im Imported
+	var im importReport
 	var command jobs.Import
 	for _, q := range given.Queues {
 		if im.admit(jobjson.CheckQueue(q.Name)) {
@@ -139,14 +94,14 @@ func (s *Server) importFaktory(r *request) (Imported, error) {
 	return runImport(r, im, &command, given.DryRun, func(v view) *jobs.State { return v.Jobs })
 }
 
-func (s *Server) importZtick(r *request) (Imported, error) {
+func (s *Server) importZtick(r *request) (apijson.Imported, error) {
 	var given struct {
-		DryRun bool        `json:"dry_run"`
-		Rules  []ZtickRule `json:"rules"`
-		Jobs   []ZtickJob  `json:"jobs"`
+		DryRun bool                `json:"dry_run"`
+		Rules  []apijson.ZtickRule `json:"rules"`
+		Jobs   []apijson.ZtickJob  `json:"jobs"`
 	}
 	r.body(&given)
-	var im Imported
+	var im importReport
 	var command schedule.Import
 	for _, rule := range given.Rules {
 		runner, err := s.cfg.Rules.Check(schedule.Runner{Kind: rule.Runner, Args: rule.Args})
@@ -166,6 +121,10 @@ func (s *Server) importZtick(r *request) (Imported, error) {
 	return runImport(r, im, &command, given.DryRun, func(v view) *schedule.State { return v.Schedule })
 }
 
-func forgetFaktory(r *request) (Changed, error) { return changed(write(r, &jobs.ForgetImports{})) }
+func forgetFaktory(r *request) (apijson.Changed, error) {
+	return changed(write(r, &jobs.ForgetImports{}))
+}
 
-func forgetZtick(r *request) (Changed, error) { return changed(write(r, &schedule.ForgetImports{})) }
+func forgetZtick(r *request) (apijson.Changed, error) {
+	return changed(write(r, &schedule.ForgetImports{}))
+}

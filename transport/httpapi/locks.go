@@ -5,6 +5,7 @@ import (
 	"iter"
 
 	"trivet/fsm/locks"
+	"trivet/transport/apijson"
 )
 
 // listedClaims is how many of a key's holders, and of its waiters, a listing shows.
@@ -13,26 +14,6 @@ const listedClaims = 10
 var errNoLock = errors.New("nobody holds this lock")
 
 var modeNames = []string{locks.Slot: "lock", locks.Lead: "elect", locks.Read: "read", locks.Write: "write", locks.Job: "job"}
-
-// Lock describes a key that has a holder.
-type Lock struct {
-	Key         string  `json:"key"`
-	Ref         string  `json:"ref"`
-	Kind        string  `json:"kind"`
-	Limit       int64   `json:"limit"`
-	HolderCount int64   `json:"holder_count"`
-	WaiterCount int64   `json:"waiter_count"`
-	Holders     []Claim `json:"holders"`
-	Waiters     []Claim `json:"waiters"`
-}
-
-// Claim is a holder or a waiter, which has no fence and no remaining lease.
-type Claim struct {
-	Mode        string `json:"mode"`
-	LeaseMS     int64  `json:"lease_ms"`
-	Fence       uint64 `json:"fence,omitempty"`
-	RemainingMS *int64 `json:"remaining_ms,omitempty"`
-}
 
 // lockKind tells an election by its first holder, since a key does not record it.
 func (v view) lockKind(lock locks.Summary) string {
@@ -48,10 +29,10 @@ func (v view) lockKind(lock locks.Summary) string {
 	return "lock"
 }
 
-func (v view) claims(all iter.Seq[locks.Claimant], limit int) []Claim {
-	claims := []Claim{}
+func (v view) claims(all iter.Seq[locks.Claimant], limit int) []apijson.Claim {
+	claims := []apijson.Claim{}
 	for c := range all {
-		claim := Claim{Mode: modeNames[c.Mode], LeaseMS: c.Lease.Milliseconds(), Fence: c.Fence}
+		claim := apijson.Claim{Mode: modeNames[c.Mode], LeaseMS: c.Lease.Milliseconds(), Fence: c.Fence}
 		if c.Fence != 0 {
 			claim.RemainingMS = new(c.Remaining(v.now.Elapsed).Milliseconds())
 		}
@@ -62,44 +43,44 @@ func (v view) claims(all iter.Seq[locks.Claimant], limit int) []Claim {
 	return claims
 }
 
-func (v view) lock(lock locks.Summary, claims int) Lock {
-	return Lock{
-		Key: lock.Key, Ref: Ref(lock.Key), Kind: v.lockKind(lock), Limit: lock.Limit,
+func (v view) lock(lock locks.Summary, claims int) apijson.Lock {
+	return apijson.Lock{
+		Key: lock.Key, Ref: apijson.Ref(lock.Key), Kind: v.lockKind(lock), Limit: lock.Limit,
 		HolderCount: lock.Holders, Holders: v.claims(v.Locks.Holders(lock.Key), claims),
 		WaiterCount: lock.Waiters, Waiters: v.claims(v.Locks.Waiters(lock.Key), claims),
 	}
 }
 
-func listLocks(r *request) (Page[Lock], error) {
+func listLocks(r *request) (apijson.Page[apijson.Lock], error) {
 	p, names := r.pagingByName()
 	kind := r.choice("kind", "lock", "semaphore", "rwlock", "election")
 	state, err := r.read()
 	if err != nil {
-		return Page[Lock]{}, err
+		return apijson.Page[apijson.Lock]{}, err
 	}
 	counts := state.Locks.Counts()
-	return listing[locks.Summary, Lock]{
+	return listing[locks.Summary, apijson.Lock]{
 		all: state.Locks.List(names), total: counts.Keys - counts.IdleKeys,
 		picks:    func(l locks.Summary) bool { return l.Holders > 0 && (kind == "" || kind == state.lockKind(l)) },
 		position: func(l locks.Summary) string { return l.Key },
-		show:     func(l locks.Summary) Lock { return state.lock(l, listedClaims) },
+		show:     func(l locks.Summary) apijson.Lock { return state.lock(l, listedClaims) },
 	}.page(p), nil
 }
 
-func getLock(r *request) (Lock, error) {
+func getLock(r *request) (apijson.Lock, error) {
 	key := r.name("key")
 	state, err := r.read()
 	if err != nil {
-		return Lock{}, err
+		return apijson.Lock{}, err
 	}
 	lock, _ := state.Locks.Lookup(key)
 	if lock.Holders == 0 {
-		return Lock{}, errNoLock
+		return apijson.Lock{}, errNoLock
 	}
-	return state.lock(lock, MaxPageItems), nil
+	return state.lock(lock, apijson.MaxPageItems), nil
 }
 
-func revokeLock(r *request) (Changed, error) {
+func revokeLock(r *request) (apijson.Changed, error) {
 	var which struct {
 		Fence *uint64 `json:"fence"`
 	}

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/getkin/kin-openapi/openapi3"
+
+	"trivet/transport/apijson"
 )
 
 func TestOpenAPIDescribesExactlyTheRoutes(t *testing.T) {
@@ -48,7 +50,7 @@ func TestAFilterThatPicksFewEndsItsPageEarlyAndMissesNothing(t *testing.T) {
 			picks:    func(i int) bool { return i%maxSkippedItems == 1 },
 			position: func(last int) string { next = last + 1; return "" },
 			show:     func(i int) int { return i },
-		}.page(paging{limit: MaxPageItems})
+		}.page(paging{limit: apijson.MaxPageItems})
 		found, more = append(found, page.Items...), page.Next != ""
 	}
 	if want := []int{1, maxSkippedItems + 1, 2*maxSkippedItems + 1}; pages < 3 || !slices.Equal(found, want) {

@@ -3,25 +3,15 @@ package httpapi
 import (
 	"net/http"
 
-	"trivet/cluster"
+	"trivet/transport/apijson"
 )
-
-// MemberList is the answer of GET /v1/members.
-type MemberList struct {
-	Members []cluster.Member `json:"members"`
-}
-
-// Leader is the request and the answer of POST /v1/leader. In a request, no name means any other voter.
-type Leader struct {
-	Name string `json:"node_id"`
-}
 
 func (s *Server) listMembers(w http.ResponseWriter, r *http.Request) error {
 	members, err := s.node.Members(r.Context())
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusOK, MemberList{members})
+	return writeJSON(w, http.StatusOK, apijson.MemberList{Members: members})
 }
 
 func (s *Server) removeMember(w http.ResponseWriter, r *http.Request) error {
@@ -32,14 +22,14 @@ func (s *Server) removeMember(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) transferLeader(w http.ResponseWriter, r *http.Request) error {
-	var wanted Leader
+	var wanted apijson.Leader
 	if err := readJSON(r, &wanted); err != nil {
 		return err
 	}
 	if err := s.node.TransferLeader(r.Context(), wanted.Name); err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusOK, Leader{s.node.Status().Leader})
+	return writeJSON(w, http.StatusOK, apijson.Leader{Name: s.node.Status().Leader})
 }
 
 func (s *Server) verify(w http.ResponseWriter, r *http.Request) error {

@@ -4,46 +4,13 @@ import (
 	"time"
 
 	"trivet/fsm/jobs"
+	"trivet/transport/apijson"
 )
 
 const defaultHistoryDays = 30
 
-// Overview counts what a node's replica holds.
-type Overview struct {
-	Now  time.Time `json:"now"`
-	Jobs struct {
-		Processed uint64 `json:"processed"`
-		Failed    uint64 `json:"failed"`
-		Enqueued  int    `json:"enqueued"`
-		Busy      int    `json:"busy"`
-		Scheduled int    `json:"scheduled"`
-		Retries   int    `json:"retries"`
-		Dead      int    `json:"dead"`
-		Queues    int    `json:"queues"`
-		Workers   int    `json:"workers"`
-	} `json:"jobs"`
-	Locks struct {
-		Keys    int `json:"keys"`
-		Holders int `json:"holders"`
-		Waiters int `json:"waiters"`
-	} `json:"locks"`
-	Values struct {
-		Keys     int `json:"keys"`
-		Counters int `json:"counters"`
-		Lists    int `json:"lists"`
-		Barriers int `json:"barriers"`
-	} `json:"values"`
-	Schedules struct {
-		Planned   int `json:"planned"`
-		Triggered int `json:"triggered"`
-		Executed  int `json:"executed"`
-		Failed    int `json:"failed"`
-		Rules     int `json:"rules"`
-	} `json:"schedules"`
-}
-
 // overview needs no quorum, since it is wanted most when there is none.
-func overview(r *request) (o Overview, err error) {
+func overview(r *request) (o apijson.Overview, err error) {
 	state, err := r.peek()
 	if err != nil {
 		return o, err
@@ -70,26 +37,14 @@ func overview(r *request) (o Overview, err error) {
 	return o, nil
 }
 
-// History counts the outcomes of jobs by day, oldest first.
-type History struct {
-	Days []Day `json:"days"`
-}
-
-// Day is the outcomes of one day in UTC.
-type Day struct {
-	Date      string `json:"date"`
-	Processed uint64 `json:"processed"`
-	Failed    uint64 `json:"failed"`
-}
-
-func history(r *request) (h History, err error) {
+func history(r *request) (h apijson.History, err error) {
 	days := r.count("days", defaultHistoryDays, jobs.HistoryDays)
 	state, err := r.peek()
 	if err != nil {
 		return h, err
 	}
 	for _, day := range state.Jobs.History(state.now.Wall, days) {
-		h.Days = append(h.Days, Day{day.Start.Time().Format(time.DateOnly), day.Processed, day.Failed})
+		h.Days = append(h.Days, apijson.Day{Date: day.Start.Time().Format(time.DateOnly), Processed: day.Processed, Failed: day.Failed})
 	}
 	return h, nil
 }

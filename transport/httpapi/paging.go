@@ -8,12 +8,11 @@ import (
 
 	"trivet/fsm/codec"
 	"trivet/fsm/ordered"
+	"trivet/transport/apijson"
 )
 
 const (
 	defaultPageItems = 50
-	// MaxPageItems is the highest limit that a listing takes.
-	MaxPageItems = 1000
 
 	// A filter that picks few of many ends its page early, so no request runs for long.
 	maxSkippedItems = 100_000
@@ -21,13 +20,6 @@ const (
 
 	cursorPrefix = "c" // so that no cursor is empty
 )
-
-// Page is one part of a listing.
-type Page[T any] struct {
-	Items []T    `json:"items"`
-	Next  string `json:"next_cursor,omitempty"`
-	Total int    `json:"total"` // before any filter
-}
 
 // paging is which page a request wants. A cursor holds the position of the last
 // item looked at, so it works on any node and whatever has changed since.
@@ -42,7 +34,7 @@ func (r *request) paging() paging {
 	encoded, resumed := strings.CutPrefix(cursor, cursorPrefix)
 	after, err := base64.RawURLEncoding.DecodeString(encoded)
 	r.requireCursor(err == nil && resumed == (cursor != ""))
-	return paging{limit: r.count("limit", defaultPageItems, MaxPageItems), resumed: resumed, after: string(after)}
+	return paging{limit: r.count("limit", defaultPageItems, apijson.MaxPageItems), resumed: resumed, after: string(after)}
 }
 
 func (r *request) requireCursor(valid bool) {
@@ -73,8 +65,8 @@ type listing[S, T any] struct {
 	show     func(S) T
 }
 
-func (l listing[S, T]) page(p paging) Page[T] {
-	page := Page[T]{Items: []T{}, Total: l.total}
+func (l listing[S, T]) page(p paging) apijson.Page[T] {
+	page := apijson.Page[T]{Items: []T{}, Total: l.total}
 	var last S
 	skipped, began := 0, time.Now()
 	for item := range l.all {
@@ -92,7 +84,7 @@ func (l listing[S, T]) page(p paging) Page[T] {
 }
 
 // pageOfNames is a page of a listing that maps names to values.
-func pageOfNames[V, T any](p paging, all iter.Seq2[string, V], total int, show func(string, V) T) Page[T] {
+func pageOfNames[V, T any](p paging, all iter.Seq2[string, V], total int, show func(string, V) T) apijson.Page[T] {
 	type named struct {
 		name  string
 		value V

@@ -4,30 +4,22 @@ import (
 	"errors"
 
 	"trivet/fsm/jobs"
+	"trivet/transport/apijson"
 )
 
 var errNoQueue = errors.New("no such queue")
 
-// Queue describes a queue.
-type Queue struct {
-	Name      string `json:"name"`
-	Ref       string `json:"ref"`
-	Size      int    `json:"size"`
-	Paused    bool   `json:"paused"`
-	LatencyMS int64  `json:"latency_ms"`
+func (v view) queue(q jobs.QueueInfo) apijson.Queue {
+	return apijson.Queue{Name: q.Name, Ref: apijson.Ref(q.Name), Size: q.Size, Paused: q.Paused, LatencyMS: q.Latency(v.now.Wall).Milliseconds()}
 }
 
-func (v view) queue(q jobs.QueueInfo) Queue {
-	return Queue{Name: q.Name, Ref: Ref(q.Name), Size: q.Size, Paused: q.Paused, LatencyMS: q.Latency(v.now.Wall).Milliseconds()}
-}
-
-func listQueues(r *request) (Page[Queue], error) {
+func listQueues(r *request) (apijson.Page[apijson.Queue], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
-		return Page[Queue]{}, err
+		return apijson.Page[apijson.Queue]{}, err
 	}
-	return listing[jobs.QueueInfo, Queue]{
+	return listing[jobs.QueueInfo, apijson.Queue]{
 		all: state.Jobs.QueuesIn(names), total: state.Jobs.QueueCount(), show: state.queue,
 		position: func(q jobs.QueueInfo) string { return q.Name },
 	}.page(p), nil
@@ -47,13 +39,13 @@ func (r *request) readQueue() (view, jobs.QueueInfo, error) {
 	return state, queue, err
 }
 
-func getQueue(r *request) (Queue, error) {
+func getQueue(r *request) (apijson.Queue, error) {
 	state, queue, err := r.readQueue()
 	return state.queue(queue), err
 }
 
-func changeQueue(change jobs.QueueChange) func(*request) (Outcome, error) {
-	return func(r *request) (Outcome, error) {
+func changeQueue(change jobs.QueueChange) func(*request) (apijson.Outcome, error) {
+	return func(r *request) (apijson.Outcome, error) {
 		known, err := write(r, &jobs.ChangeQueues{Change: change, Names: []string{r.name("queue")}})
 		if err == nil && known == 0 {
 			err = errNoQueue
@@ -62,26 +54,26 @@ func changeQueue(change jobs.QueueChange) func(*request) (Outcome, error) {
 	}
 }
 
-func listWaiting(r *request) (Page[Job], error) {
+func listWaiting(r *request) (apijson.Page[apijson.Job], error) {
 	var last jobs.Key
 	search, p := r.search(), r.pagingFrom(&last)
 	state, queue, err := r.readQueue()
 	if err != nil {
-		return Page[Job]{}, err
+		return apijson.Page[apijson.Job]{}, err
 	}
 	return pageOfJobs(p, state.Jobs.WaitingAfter(queue.Name, last), queue.Size, search), nil
 }
 
-func getWaiting(r *request) (Job, error) {
+func getWaiting(r *request) (apijson.Job, error) {
 	key := r.jobKey(r.PathValue("job"))
 	state, queue, err := r.readQueue()
 	if err != nil {
-		return Job{}, err
+		return apijson.Job{}, err
 	}
 	return wholeJob(state.Jobs.FindWaiting(queue.Name, key))
 }
 
-func deleteWaiting(r *request) (Changed, error) {
+func deleteWaiting(r *request) (apijson.Changed, error) {
 	var selection struct {
 		Keys []string `json:"keys"`
 	}

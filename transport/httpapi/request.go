@@ -12,6 +12,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm"
 	"trivet/fsm/op"
+	"trivet/transport/apijson"
 )
 
 // request reads the parameters and the body of an API call. Its first fault
@@ -95,8 +96,8 @@ func (r *request) choice(name string, options ...string) string {
 func (r *request) name(wildcard string) string { return r.deref(wildcard, r.PathValue(wildcard)) }
 
 func (r *request) deref(what, ref string) string {
-	name, valid := parseRef(ref)
-	r.require(valid, "%s starts with %s but is not unpadded base64url", what, refPrefix)
+	name, valid := apijson.ParseRef(ref)
+	r.require(valid, "%s starts with %s but is not unpadded base64url", what, apijson.RefPrefix)
 	return name
 }
 
@@ -130,14 +131,11 @@ func write[S, R any](r *request, command op.Op[S, R]) (result R, err error) {
 	return cluster.Do(r.Context(), r.node, command)
 }
 
-func done[R any](_ R, err error) (Outcome, error) { return Outcome{"ok"}, err }
+func done[R any](_ R, err error) (apijson.Outcome, error) { return apijson.Outcome{Status: "ok"}, err }
 
-// Changed is the answer to an action on any number of things.
-type Changed struct {
-	Count int `json:"changed"`
+func changed(count int, err error) (apijson.Changed, error) {
+	return apijson.Changed{Count: count}, err
 }
-
-func changed(count int, err error) (Changed, error) { return Changed{count}, err }
 
 func (r *request) milliseconds(name string, ms, least int64, most time.Duration) time.Duration {
 	r.require(least <= ms && ms <= most.Milliseconds(), "%s must be from %d to %d", name, least, most.Milliseconds())

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"trivet/fsm/jobs"
+	"trivet/transport/apijson"
 )
 
 // openAPI describes every route. A test holds it against the table and against real answers.
@@ -79,9 +80,9 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "PUT /v1/rules/{id}", handle: ok(s, s.setRule)},
 		{pattern: "DELETE /v1/rules/{id}", handle: ok(s, removeRule)},
 
-		{pattern: "POST /v1/import/faktory", handle: ok(s, s.importFaktory), payloadBytes: MaxImportBytes},
+		{pattern: "POST /v1/import/faktory", handle: ok(s, s.importFaktory), payloadBytes: apijson.MaxImportBytes},
 		{pattern: "DELETE /v1/import/faktory", handle: ok(s, forgetFaktory)},
-		{pattern: "POST /v1/import/ztick", handle: ok(s, s.importZtick), payloadBytes: MaxImportBytes},
+		{pattern: "POST /v1/import/ztick", handle: ok(s, s.importZtick), payloadBytes: apijson.MaxImportBytes},
 		{pattern: "DELETE /v1/import/ztick", handle: ok(s, forgetZtick)},
 
 		{pattern: "GET /v1/cron", handle: ok(s, listCron)},

@@ -2,40 +2,24 @@ package httpapi
 
 import (
 	"strings"
-	"time"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/ordered"
 	"trivet/fsm/schedule"
 	"trivet/runners/rulespec"
+	"trivet/transport/apijson"
 )
 
 // maxIDBytes keeps the ids that are set here addressable: a path must fit the limit on headers.
 const maxIDBytes = 4096
 
-// Schedule is a run at a time, which ztick calls a job.
-type Schedule struct {
-	ID      string    `json:"id"`
-	Ref     string    `json:"ref"`
-	At      time.Time `json:"at"`
-	Status  string    `json:"status"`
-	RuleID  string    `json:"rule_id,omitempty"`
-	EndedAt time.Time `json:"ended_at,omitzero"`
-	Note    string    `json:"note,omitempty"`
-}
-
-// NewSchedule is the request that sets a schedule.
-type NewSchedule struct {
-	At string `json:"at"`
-}
-
-func (v view) schedule(job schedule.Job) Schedule {
+func (v view) schedule(job schedule.Job) apijson.Schedule {
 	if job.Status == schedule.Planned {
 		rule, _ := v.Schedule.Match(job.ID)
 		job.RuleID = rule.ID
 	}
-	return Schedule{
-		ID: job.ID, Ref: Ref(job.ID), At: job.At.Time(), Status: job.Status.String(),
+	return apijson.Schedule{
+		ID: job.ID, Ref: apijson.Ref(job.ID), At: job.At.Time(), Status: job.Status.String(),
 		RuleID: job.RuleID, EndedAt: timeOrNone(job.Ended), Note: job.Note,
 	}
 }
@@ -58,7 +42,7 @@ func (j *timelinePlace) Fields(c *codec.Codec) {
 	codec.String(c, &j.ID)
 }
 
-func listSchedules(r *request) (Page[Schedule], error) {
+func listSchedules(r *request) (apijson.Page[apijson.Schedule], error) {
 	status := r.choice("status", "planned", "triggered", "executed", "failed")
 	wanted := func(s schedule.Status) bool { return status == "" || status == s.String() }
 	byTime := r.choice("order", "id", "time") == "time"
@@ -77,9 +61,9 @@ func listSchedules(r *request) (Page[Schedule], error) {
 	}
 	state, err := r.read()
 	if err != nil {
-		return Page[Schedule]{}, err
+		return apijson.Page[apijson.Schedule]{}, err
 	}
-	list := listing[schedule.Job, Schedule]{
+	list := listing[schedule.Job, apijson.Schedule]{
 		all: state.Schedule.Jobs(names.Prefix, firstID(p)), total: state.Schedule.Counts().Jobs, show: state.schedule,
 		picks:    func(job schedule.Job) bool { return wanted(job.Status) && strings.HasPrefix(job.ID, names.Prefix) },
 		position: func(job schedule.Job) string { return job.ID },
@@ -91,15 +75,15 @@ func listSchedules(r *request) (Page[Schedule], error) {
 	return list.page(p), nil
 }
 
-func getSchedule(r *request) (Schedule, error) {
+func getSchedule(r *request) (apijson.Schedule, error) {
 	id := r.name("id")
 	state, err := r.read()
 	if err != nil {
-		return Schedule{}, err
+		return apijson.Schedule{}, err
 	}
 	job, found := state.Schedule.Job(id)
 	if !found {
-		return Schedule{}, schedule.ErrNoJob
+		return apijson.Schedule{}, schedule.ErrNoJob
 	}
 	return state.schedule(job), nil
 }
@@ -117,14 +101,14 @@ func (r *request) requireOneLine(what, text string) {
 	r.require(!strings.Contains(text, "\n"), "%s must not hold a line break", what)
 }
 
-func setSchedule(r *request) (Outcome, error) {
-	var given NewSchedule
+func setSchedule(r *request) (apijson.Outcome, error) {
+	var given apijson.NewSchedule
 	r.body(&given)
 	at, err := rulespec.ParseTime(given.At)
 	r.require(err == nil, "at: %w", err)
 	return done(write(r, &schedule.SetJob{ID: r.newID(), At: at}))
 }
 
-func removeSchedule(r *request) (Outcome, error) {
+func removeSchedule(r *request) (apijson.Outcome, error) {
 	return done(write(r, &schedule.RemoveJob{ID: r.name("id")}))
 }

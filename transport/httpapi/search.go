@@ -5,21 +5,15 @@ import (
 	"slices"
 
 	"trivet/fsm/jobs"
+	"trivet/transport/apijson"
 )
 
-// Search picks the jobs that meet all of its fields that are set.
-type Search struct {
-	Text    string `json:"q,omitempty"` // in the jid, type, queue, arguments, custom values or error
-	JobType string `json:"jobtype,omitempty"`
-	JID     string `json:"jid,omitempty"`
-}
-
-func (r *request) search() Search {
-	return Search{Text: r.text("q"), JobType: r.text("jobtype"), JID: r.text("jid")}
+func (r *request) search() apijson.Search {
+	return apijson.Search{Text: r.text("q"), JobType: r.text("jobtype"), JID: r.text("jid")}
 }
 
 // matcher returns the search as a test, for use by one goroutine.
-func (s Search) matcher() func(jobs.Entry) bool {
+func matcher(s apijson.Search) func(jobs.Entry) bool {
 	wanted := appendLower(nil, s.Text)
 	var lowered []byte
 	holdsText := func(text string) bool {

@@ -2,6 +2,8 @@ package httpapi
 
 import (
 	"unicode/utf8"
+
+	"trivet/transport/apijson"
 )
 
 const (
@@ -10,16 +12,8 @@ const (
 	allBytes    = 1 << 30
 )
 
-// Text is bytes that need not be UTF-8.
-type Text struct {
-	Text      string `json:"text"`
-	Exact     []byte `json:"base64,omitempty"` // only if Text cannot be
-	Bytes     int    `json:"bytes"`
-	Truncated bool   `json:"truncated"`
-}
-
-func textOf(whole string, limit int) Text {
-	text := Text{Text: head(whole, limit), Bytes: len(whole), Truncated: len(whole) > limit}
+func textOf(whole string, limit int) apijson.Text {
+	text := apijson.Text{Text: head(whole, limit), Bytes: len(whole), Truncated: len(whole) > limit}
 	if !utf8.ValidString(text.Text) {
 		text.Exact = []byte(text.Text)
 	}

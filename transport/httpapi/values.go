@@ -5,92 +5,64 @@ import (
 	"strconv"
 
 	"trivet/fsm/values"
+	"trivet/transport/apijson"
 )
 
 var errNoKey = errors.New("no such key")
 
-// Key is a key and its value.
-type Key struct {
-	Key   string `json:"key"`
-	Ref   string `json:"ref"`
-	Value Text   `json:"value"`
-	TTLMS int64  `json:"ttl_ms,omitempty"`
+func (v view) key(key string, value values.Value, limit int) apijson.Key {
+	return apijson.Key{Key: key, Ref: apijson.Ref(key), Value: textOf(value.Text, limit), TTLMS: value.TTL(v.now.Elapsed).Milliseconds()}
 }
 
-func (v view) key(key string, value values.Value, limit int) Key {
-	return Key{Key: key, Ref: Ref(key), Value: textOf(value.Text, limit), TTLMS: value.TTL(v.now.Elapsed).Milliseconds()}
-}
-
-func listKeys(r *request) (Page[Key], error) {
+func listKeys(r *request) (apijson.Page[apijson.Key], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
-		return Page[Key]{}, err
+		return apijson.Page[apijson.Key]{}, err
 	}
 	all := state.Values.Values(names, state.Now().Elapsed)
-	return pageOfNames(p, all, state.Values.Counts().Values, func(key string, value values.Value) Key {
+	return pageOfNames(p, all, state.Values.Counts().Values, func(key string, value values.Value) apijson.Key {
 		return state.key(key, value, listedBytes)
 	}), nil
 }
 
-func getKey(r *request) (Key, error) {
+func getKey(r *request) (apijson.Key, error) {
 	key := r.name("key")
 	state, err := r.read()
 	if err != nil {
-		return Key{}, err
+		return apijson.Key{}, err
 	}
 	value, found := state.Values.Value(key, state.Now().Elapsed)
 	if !found {
-		return Key{}, errNoKey
+		return apijson.Key{}, errNoKey
 	}
 	return state.key(key, value, allBytes), nil
 }
 
-// Counter is a counter, whose value is text in JSON so that JavaScript keeps it exact.
-type Counter struct {
-	Key   string `json:"key"`
-	Ref   string `json:"ref"`
-	Value int64  `json:"value,string"`
-}
-
-func listCounters(r *request) (Page[Counter], error) {
+func listCounters(r *request) (apijson.Page[apijson.Counter], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
-		return Page[Counter]{}, err
+		return apijson.Page[apijson.Counter]{}, err
 	}
-	return pageOfNames(p, state.Values.Counters(names), state.Values.Counts().Counters, func(key string, c values.Counter) Counter {
-		return Counter{Key: key, Ref: Ref(key), Value: c.Value}
+	return pageOfNames(p, state.Values.Counters(names), state.Values.Counts().Counters, func(key string, c values.Counter) apijson.Counter {
+		return apijson.Counter{Key: key, Ref: apijson.Ref(key), Value: c.Value}
 	}), nil
 }
 
-// List describes a list.
-type List struct {
-	Key     string `json:"key"`
-	Ref     string `json:"ref"`
-	Length  int64  `json:"length"`
-	Waiters int64  `json:"waiters"`
-}
-
-func listLists(r *request) (Page[List], error) {
+func listLists(r *request) (apijson.Page[apijson.List], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
-		return Page[List]{}, err
+		return apijson.Page[apijson.List]{}, err
 	}
-	return pageOfNames(p, state.Values.Lists(names), state.Values.Counts().Lists, func(key string, l values.List) List {
-		return List{Key: key, Ref: Ref(key), Length: l.Len, Waiters: l.Waiters}
+	return pageOfNames(p, state.Values.Lists(names), state.Values.Counts().Lists, func(key string, l values.List) apijson.List {
+		return apijson.List{Key: key, Ref: apijson.Ref(key), Length: l.Len, Waiters: l.Waiters}
 	}), nil
-}
-
-// ListItem is an item of a list.
-type ListItem struct {
-	Index int64 `json:"index"`
-	Value Text  `json:"value"`
 }
 
 // listItems pages by index, as lrange does, so a pop from the left shifts the pages.
-func listItems(r *request) (Page[ListItem], error) {
+func listItems(r *request) (apijson.Page[apijson.ListItem], error) {
 	key, p := r.name("key"), r.paging()
 	var first int64
 	if p.resumed {
@@ -100,37 +72,29 @@ func listItems(r *request) (Page[ListItem], error) {
 	}
 	state, err := r.read()
 	if err != nil {
-		return Page[ListItem]{}, err
+		return apijson.Page[apijson.ListItem]{}, err
 	}
-	return listing[ListItem, ListItem]{
-		all: func(yield func(ListItem) bool) {
+	return listing[apijson.ListItem, apijson.ListItem]{
+		all: func(yield func(apijson.ListItem) bool) {
 			index := first - 1
 			state.Values.Items(key, first, -1)(func(text string) bool {
 				index++
-				return yield(ListItem{Index: index, Value: textOf(text, listedBytes)})
+				return yield(apijson.ListItem{Index: index, Value: textOf(text, listedBytes)})
 			})
 		},
 		total:    int(state.Values.List(key).Len),
-		position: func(item ListItem) string { return strconv.FormatInt(item.Index, 10) },
-		show:     func(item ListItem) ListItem { return item },
+		position: func(item apijson.ListItem) string { return strconv.FormatInt(item.Index, 10) },
+		show:     func(item apijson.ListItem) apijson.ListItem { return item },
 	}.page(p), nil
 }
 
-// Barrier is a round under way.
-type Barrier struct {
-	Key     string `json:"key"`
-	Ref     string `json:"ref"`
-	Count   int64  `json:"count"`
-	Waiting int64  `json:"waiting"`
-}
-
-func listBarriers(r *request) (Page[Barrier], error) {
+func listBarriers(r *request) (apijson.Page[apijson.Barrier], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
-		return Page[Barrier]{}, err
+		return apijson.Page[apijson.Barrier]{}, err
 	}
-	return pageOfNames(p, state.Values.Barriers(names), state.Values.Counts().Barriers, func(key string, b values.Barrier) Barrier {
-		return Barrier{Key: key, Ref: Ref(key), Count: b.Count, Waiting: b.Participants}
+	return pageOfNames(p, state.Values.Barriers(names), state.Values.Counts().Barriers, func(key string, b values.Barrier) apijson.Barrier {
+		return apijson.Barrier{Key: key, Ref: apijson.Ref(key), Count: b.Count, Waiting: b.Participants}
 	}), nil
 }

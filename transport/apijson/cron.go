@@ -1,0 +1,107 @@
+package apijson
+
+import (
+	"encoding/json"
+	"time"
+
+	"trivet/fsm/cron"
+	"trivet/fsm/jobs"
+	"trivet/runners/cronspec"
+	"trivet/transport/jobjson"
+)
+
+// CronEntry describes a recurring schedule.
+type CronEntry struct {
+	NewCronEntry
+	Ref     string    `json:"ref"`
+	NextAt  time.Time `json:"next_at,omitzero"`
+	LastAt  time.Time `json:"last_at,omitzero"`
+	Note    string    `json:"note,omitempty"`
+	Runs    uint64    `json:"runs"`
+	Skipped uint64    `json:"skipped"`
+	Refused uint64    `json:"refused"`
+}
+
+// NewCronEntry is the request that sets a recurring schedule.
+type NewCronEntry struct {
+	Name         string      `json:"name,omitempty"`
+	Schedule     string      `json:"schedule"`
+	TimeZone     string      `json:"time_zone,omitempty"`
+	Missed       cron.Policy `json:"missed,omitempty"`
+	GraceSeconds int32       `json:"grace_seconds,omitempty"`
+	Job          *CronJob    `json:"job,omitempty"`
+	Rule         string      `json:"rule,omitempty"`
+}
+
+// Spec checks the entry and returns it as it is stored. Its error is a [*cronspec.FieldError].
+func (e NewCronEntry) Spec(limits jobjson.Limits) (spec cron.Spec, err error) {
+	spec = cron.Spec{
+		Name: e.Name, Schedule: e.Schedule, Zone: e.TimeZone, Missed: e.Missed,
+		Grace: time.Duration(e.GraceSeconds) * time.Second, Rule: e.Rule,
+	}
+	if e.Job != nil {
+		if spec.Job, err = e.Job.pack(limits); err != nil {
+			return spec, &cronspec.FieldError{Field: "job", Cause: err}
+		}
+	}
+	return cronspec.Check(spec)
+}
+
+// CronJob is the job that each occurrence pushes.
+type CronJob struct {
+	Type       string          `json:"jobtype"`
+	Queue      string          `json:"queue,omitempty"`
+	Args       json.RawMessage `json:"args,omitempty"`
+	Retry      *int64          `json:"retry,omitempty"`
+	ReserveFor int64           `json:"reserve_for,omitempty"`
+	Backtrace  int64           `json:"backtrace,omitempty"`
+	Custom     json.RawMessage `json:"custom,omitempty"`
+}
+
+// pack leaves out the jid and the time, so that equal jobs give equal bytes.
+func (j *CronJob) pack(limits jobjson.Limits) (jobs.Packed, error) {
+	object, err := json.Marshal(j)
+	if err != nil {
+		return "", err
+	}
+	job, err := limits.Parse(WithJobDefaults(object), 0)
+	job.JID = ""
+	return job.Pack(), err
+}
+
+// Configuration is the request that sets cron entries and throttles together.
+type Configuration struct {
+	Cron      []NewCronEntry  `json:"cron,omitempty"`
+	Throttles []QueueThrottle `json:"throttles,omitempty"`
+	Prune     bool            `json:"prune,omitempty"`
+	DryRun    bool            `json:"dry_run,omitempty"`
+}
+
+// QueueThrottle is a throttle in a [Configuration]. Unlike a [NewThrottle] it has the form of
+// Faktory's files: it names its queue, and its timeout is in seconds.
+type QueueThrottle struct {
+	Queue          string `json:"queue"`
+	Concurrency    int64  `json:"concurrency,omitempty"`
+	Worker         int64  `json:"worker,omitempty"`
+	TimeoutSeconds int32  `json:"timeout_seconds,omitempty"`
+}
+
+// Throttle checks the throttle and returns it as it is stored.
+func (q QueueThrottle) Throttle() (jobs.Throttle, error) {
+	throttle := jobs.Throttle{
+		Queue: q.Queue, Concurrency: q.Concurrency, PerWorker: q.Worker, Timeout: time.Duration(q.TimeoutSeconds) * time.Second,
+	}
+	return throttle, CheckThrottle(throttle)
+}
+
+// Applied is what a [Configuration] changed, or would.
+type Applied struct {
+	Changes []AppliedChange `json:"changes"`
+}
+
+// AppliedChange is the fate of one cron entry or throttle.
+type AppliedChange struct {
+	Kind   string      `json:"kind"`
+	Name   string      `json:"name"`
+	Action cron.Action `json:"action"`
+}

@@ -24,7 +24,7 @@ func TestSettingsReference(t *testing.T) {
 		t.Fatal(err)
 	}
 	prose, _, _ := strings.Cut(string(page), generatedMark)
-	want := prose + generatedMark + settings.Reference(serveFlags(newParser(&commandLine{}).Model))
+	want := prose + generatedMark + settings.Reference(settings.FlagsOf(newParser(&commandLine{}).Model, "serve"))
 	if *update {
 		if err := os.WriteFile(referencePath, []byte(want), 0o644); err != nil {
 			t.Fatal(err)
@@ -35,7 +35,7 @@ func TestSettingsReference(t *testing.T) {
 }
 
 func TestEverySettingIsExplainedAndHidesItsSecret(t *testing.T) {
-	for _, setting := range serveFlags(newParser(&commandLine{}).Model) {
+	for _, setting := range settings.FlagsOf(newParser(&commandLine{}).Model, "serve") {
 		if setting.Help == "" {
 			t.Errorf("--%s has no help", setting.Name)
 		}

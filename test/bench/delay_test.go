@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"trivet/cmd/trivet/bench"
+	"trivet/cmd/trivet/cli/bench"
 	"trivet/test/harness"
 )
 

@@ -20,7 +20,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"trivet/cmd/trivet/importer"
+	"trivet/cmd/trivet/cli/importer"
 	"trivet/test/harness"
 	"trivet/test/wire"
 	"trivet/transport/httpapi"

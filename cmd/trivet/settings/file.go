@@ -40,6 +40,11 @@ func UseFile(ctx *kong.Context) error {
 	return nil
 }
 
+// FlagsOf returns the flags of a top-level command, which must exist.
+func FlagsOf(app *kong.Application, command string) []*kong.Flag {
+	return app.Children[slices.IndexFunc(app.Children, func(child *kong.Node) bool { return child.Name == command })].Flags
+}
+
 // keys returns the flags that a file may set.
 func keys(flags []*kong.Flag) []*kong.Flag {
 	return slices.DeleteFunc(slices.Clone(flags), func(flag *kong.Flag) bool { return flag.Hidden || flag.Name == fileFlag })

@@ -1,0 +1,58 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+
+	"trivet/cmd/trivet/cli/apiclient"
+	"trivet/cmd/trivet/cli/cronfile"
+	"trivet/cmd/trivet/exit"
+	"trivet/transport/httpapi"
+)
+
+type applyCmd struct {
+	Files  []string `arg:"" name:"file" help:"TOML with [[cron]] and [throttles] tables, as Faktory has them."`
+	DryRun bool     `env:"-" help:"Check the files and show what would change."`
+	Prune  bool     `env:"-" help:"Also remove every cron entry and throttle that the files lack."`
+	remote
+}
+
+func (c *applyCmd) Run() error {
+	files, err := cronfile.Read(c.Files...)
+	if err != nil {
+		return exit.With(exit.Usage, err)
+	}
+	if err := c.findRules(files.RulePlaces); err != nil {
+		return err
+	}
+	files.DryRun, files.Prune = c.DryRun, c.Prune
+	var applied httpapi.Applied
+	if err := c.call(http.MethodPost, "/v1/apply", files.Configuration, &applied); err != nil {
+		return err
+	}
+	lines := []string{"KIND\tNAME\tACTION"}
+	for _, change := range applied.Changes {
+		lines = append(lines, fmt.Sprintf("%s\t%s\t%s", change.Kind, change.Name, change.Action))
+	}
+	if c.DryRun {
+		lines = append(lines, "", "This was a dry run. Nothing has changed.")
+	}
+	return c.print(applied, lines...)
+}
+
+// findRules reports a missing rule with its line, which the cluster's own refusal could not.
+func (c *applyCmd) findRules(places map[string]string) error {
+	for _, id := range slices.Sorted(maps.Keys(places)) {
+		err := c.call(http.MethodGet, "/v1/rules/"+httpapi.Ref(id), nil, nil)
+		if refusal, ok := errors.AsType[*apiclient.Error](err); ok && refusal.Status == http.StatusNotFound {
+			return fmt.Errorf("%s: rule: %q: %w", places[id], id, err)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,45 @@
+// Package cli holds the operator's commands, one file for each.
+//
+// They reach a running cluster only through its HTTP API, and know nothing of
+// how a node is put together. Each prints text for people, or JSON with --json.
+package cli
+
+import (
+	"errors"
+
+	"trivet/cmd/trivet/cli/apiclient"
+	"trivet/cmd/trivet/exit"
+)
+
+// Commands lists the operator's commands. Each has a Run method.
+type Commands struct {
+	Dev       devCmd       `cmd:"" help:"Run a cluster on this machine until Ctrl-C."`
+	Status    statusCmd    `cmd:"" help:"Show one node's view of the cluster."`
+	Jobs      jobsCmd      `cmd:"" help:"Push, list, retry and delete jobs."`
+	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues."`
+	Throttles throttlesCmd `cmd:"" help:"Set, list and remove the throttles of queues."`
+	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`
+	Locks     locksCmd     `cmd:"" help:"List locks."`
+	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`
+	Rules     rulesCmd     `cmd:"" help:"Set, list and remove the rules that run schedules."`
+	Members   membersCmd   `cmd:"" help:"List and change the cluster's members."`
+	Cron      cronCmd      `cmd:"" help:"List and change recurring schedules."`
+	Apply     applyCmd     `cmd:"" help:"Set cron entries and throttles from files."`
+	Verify    verifyCmd    `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`
+	Backup    backupCmd    `cmd:"" help:"Save a running cluster's state to a file."`
+	Restore   restoreCmd   `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`
+	Recover   recoverCmd   `cmd:"" help:"Make a new cluster from one surviving node. This may lose writes."`
+	Import    importCmd    `cmd:"" help:"Copy the data of a Faktory or a ztick into a running cluster."`
+	Bench     benchCmd     `cmd:"" help:"Measure any server of these protocols under load."`
+}
+
+// ExitCode returns the code with which a command's error ends the process.
+func ExitCode(err error) int {
+	if code, marked := exit.Code(err); marked {
+		return code
+	}
+	if errors.Is(err, apiclient.ErrUnavailable) {
+		return exit.Unavailable
+	}
+	return exit.Failed
+}

@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"time"
+
+	"trivet/cmd/trivet/exit"
+	"trivet/fsm/cron"
+	"trivet/transport/httpapi"
+	"trivet/transport/jobjson"
+)
+
+type cronCmd struct {
+	List   cronListCmd   `cmd:"" default:"withargs" help:"List the recurring schedules."`
+	Set    cronSetCmd    `cmd:"" help:"Add or replace a recurring schedule."`
+	Remove cronRemoveCmd `cmd:"" help:"Remove a recurring schedule. The jobs that it made stay."`
+}
+
+func cronPath(name string) string { return "/v1/cron/" + httpapi.Ref(name) }
+
+type cronListCmd struct {
+	remote
+}
+
+func (c *cronListCmd) Run() error {
+	entries := []httpapi.CronEntry{}
+	for cursor, more := "", true; more; more = cursor != "" {
+		var page httpapi.Page[httpapi.CronEntry]
+		if err := c.call(http.MethodGet, fmt.Sprintf("/v1/cron?limit=%d&cursor=%s", httpapi.MaxPageItems, cursor), nil, &page); err != nil {
+			return err
+		}
+		entries, cursor = append(entries, page.Items...), page.Next
+	}
+	return c.print(entries, cronTable(entries...)...)
+}
+
+func cronTable(entries ...httpapi.CronEntry) []string {
+	lines := []string{"NAME\tSCHEDULE\tZONE\tDOES\tMISSED\tNEXT\tLAST\tRUNS\tSKIPPED\tNOTE"}
+	for _, e := range entries {
+		does := "rule " + e.Rule
+		if e.Job != nil {
+			does = e.Job.Type + " on " + e.Job.Queue
+		}
+		zone, _ := time.LoadLocation(e.TimeZone) // without its data, UTC will do
+		local := func(t time.Time) string {
+			return choose(t.IsZero(), "-", t.In(cmp.Or(zone, time.UTC)).Format(time.RFC3339))
+		}
+		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\t%s",
+			e.Name, e.Schedule, e.TimeZone, cell(does), e.Missed, local(e.NextAt), local(e.LastAt), e.Runs, e.Skipped, cell(e.Note)))
+	}
+	return lines
+}
+
+type cronSetCmd struct {
+	Name     string        `arg:"" help:"Name of the entry."`
+	Schedule string        `arg:"" help:"Cron expression, in quotes: five fields, six with seconds first, @daily or \"@every 90s\"."`
+	TimeZone string        `env:"-" default:"UTC" help:"Zone of the expression, such as Europe/Paris."`
+	Missed   string        `env:"-" default:"once" enum:"skip,once,all" help:"Which missed occurrences still run: skip, once or all."`
+	Grace    time.Duration `env:"-" default:"1m" help:"How late an occurrence may be before it counts as missed."`
+	Rule     string        `env:"-" placeholder:"ID" help:"Fire this ztick rule."`
+
+	Job        string `env:"-" group:"Job" placeholder:"TYPE" help:"Push a Faktory job of this type."`
+	Queue      string `env:"-" group:"Job" placeholder:"NAME" help:"Its queue, if not default."`
+	Args       string `env:"-" group:"Job" placeholder:"JSON" help:"Its arguments, as an array."`
+	Custom     string `env:"-" group:"Job" placeholder:"JSON" help:"Its custom fields, as an object."`
+	Retry      *int64 `env:"-" group:"Job" placeholder:"N" help:"How often it is retried, if not 25 times."`
+	ReserveFor int64  `env:"-" group:"Job" placeholder:"SECONDS" help:"How long a worker may hold it."`
+	remote
+}
+
+func (c *cronSetCmd) Run() error {
+	given, err := c.entry()
+	if err != nil {
+		return exit.With(exit.Usage, err)
+	}
+	if err := c.call(http.MethodPut, cronPath(c.Name), given, nil); err != nil {
+		return err
+	}
+	var entry httpapi.CronEntry
+	if err := c.call(http.MethodGet, cronPath(c.Name), nil, &entry); err != nil {
+		return fmt.Errorf("the entry was set, but cannot be shown: %w", err)
+	}
+	return c.print(entry, cronTable(entry)...)
+}
+
+func (c *cronSetCmd) entry() (httpapi.NewCronEntry, error) {
+	entry := httpapi.NewCronEntry{
+		Name: c.Name, Schedule: c.Schedule, TimeZone: c.TimeZone, Missed: cron.Policy(c.Missed),
+		GraceSeconds: int32(min(c.Grace/time.Second, math.MaxInt32)), Rule: c.Rule,
+	}
+	switch {
+	case (c.Job == "") == (c.Rule == ""):
+		return entry, errors.New("give either --job or --rule")
+	case c.Grace < time.Second || c.Grace%time.Second != 0:
+		return entry, errors.New("--grace must be whole seconds, and at least 1s")
+	case c.Args != "" && !json.Valid([]byte(c.Args)):
+		return entry, errors.New(`--args is not JSON; expected an array such as '[1,"two"]'`)
+	case c.Custom != "" && !json.Valid([]byte(c.Custom)):
+		return entry, errors.New(`--custom is not JSON; expected an object such as '{"lock":"report"}'`)
+	case c.Job != "":
+		entry.Job = &httpapi.CronJob{
+			Type: c.Job, Queue: c.Queue, Args: json.RawMessage(c.Args), Custom: json.RawMessage(c.Custom),
+			Retry: c.Retry, ReserveFor: c.ReserveFor,
+		}
+	case c.Queue+c.Args+c.Custom != "" || c.Retry != nil || c.ReserveFor != 0:
+		return entry, errors.New("--queue, --args, --custom, --retry and --reserve-for go with --job")
+	}
+	_, err := entry.Spec(jobjson.DefaultLimits)
+	return entry, err
+}
+
+type cronRemoveCmd struct {
+	Name string `arg:"" help:"Name of the entry."`
+	remote
+}
+
+func (c *cronRemoveCmd) Run() error {
+	return c.act(http.MethodDelete, cronPath(c.Name), nil, "Removed "+c.Name+".")
+}

@@ -1,0 +1,164 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"trivet/cmd/trivet/cli/apiclient"
+	"trivet/cmd/trivet/exit"
+	"trivet/cmd/trivet/settings"
+)
+
+const (
+	maxDevNodes = 9
+	// devPortStep is added to every default port for each further node.
+	devPortStep  = 10
+	devStartTime = time.Minute
+	devPoll      = 50 * time.Millisecond
+)
+
+type devCmd struct {
+	Nodes   int      `default:"3" env:"-" help:"Number of nodes. The first has the default ports; each further one has ports 10 higher."`
+	Bind    string   `default:"127.0.0.1" env:"-" help:"Address of all nodes."`
+	DataDir string   `env:"-" placeholder:"DIR" help:"Keep the data here, rather than in a directory that is deleted on exit."`
+	Flags   []string `arg:"" optional:"" help:"Flags for each node's serve command, after --."`
+}
+
+func (c *devCmd) Run(parsed *kong.Context) error {
+	if c.Nodes < 1 || c.Nodes > maxDevNodes {
+		return exit.Usagef("--nodes must be from 1 to %d", maxDevNodes)
+	}
+	ctx, restoreSignals := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	defer restoreSignals()
+	if c.DataDir == "" {
+		dir, err := os.MkdirTemp("", "trivet-dev-")
+		if err != nil {
+			return err
+		}
+		defer func() { _ = os.RemoveAll(dir) }()
+		c.DataDir = dir
+	}
+
+	nodes := c.layOut(settings.FlagsOf(parsed.Model, "serve"))
+	exited := make(chan *devNode, len(nodes))
+	defer stopDevNodes(nodes)
+	for _, node := range nodes {
+		if err := node.start(c.arguments(node, nodes), exited); err != nil {
+			return err
+		}
+	}
+	if err := awaitReady(ctx, nodes, exited); err != nil || ctx.Err() != nil {
+		return err
+	}
+	if err := c.welcome(nodes); err != nil {
+		return err
+	}
+	for running := len(nodes); running > 0; running-- {
+		select {
+		case <-ctx.Done():
+			fmt.Println("\nStopping.")
+			return nil
+		case node := <-exited:
+			fmt.Printf("%s has exited (%s); %d of %d nodes run.\n", node.name, node.cmd.ProcessState, running-1, len(nodes))
+		}
+	}
+	return errors.New("all nodes have exited")
+}
+
+// layOut gives each node its own copy of every port that is open by default.
+func (c *devCmd) layOut(flags []*kong.Flag) []*devNode {
+	nodes := make([]*devNode, c.Nodes)
+	for i := range nodes {
+		nodes[i] = &devNode{name: fmt.Sprint("n", i+1), addrs: map[string]string{}}
+		for _, flag := range flags {
+			_, isAddress := flag.Target.Interface().(settings.Address)
+			if number, err := strconv.Atoi(strings.TrimPrefix(flag.Default, ":")); isAddress && err == nil {
+				nodes[i].addrs[strings.TrimSuffix(flag.Name, "-addr")] = net.JoinHostPort(c.Bind, strconv.Itoa(number+i*devPortStep))
+			}
+		}
+	}
+	return nodes
+}
+
+func (c *devCmd) arguments(node *devNode, all []*devNode) []string {
+	args := []string{
+		"serve", "--supervised", "--log-level=warn", "--bind=" + c.Bind, "--node-id=" + node.name,
+		"--data-dir=" + filepath.Join(c.DataDir, node.name), fmt.Sprint("--bootstrap-expect=", len(all)),
+	}
+	for name, addr := range node.addrs {
+		args = append(args, fmt.Sprintf("--%s-addr=%s", name, addr))
+	}
+	for _, peer := range all {
+		args = append(args, "--join="+peer.addrs["gossip"])
+	}
+	return append(args, c.Flags...)
+}
+
+// awaitReady returns nil if it is interrupted.
+func awaitReady(ctx context.Context, nodes []*devNode, exited <-chan *devNode) error {
+	tooLate := time.After(devStartTime)
+	for _, node := range nodes {
+		client, err := apiclient.New(apiclient.Config{Addrs: []string{node.addrs["http"]}, Timeout: time.Second})
+		if err != nil {
+			return err
+		}
+		for {
+			// Waiting first lets a node fail on a port where another cluster would answer.
+			select {
+			case <-ctx.Done():
+				return nil
+			case failed := <-exited:
+				return fmt.Errorf("%s did not start (%s)", failed.name, failed.cmd.ProcessState)
+			case <-tooLate:
+				return errors.Join(fmt.Errorf("%s is not ready after %v", node.name, devStartTime), err)
+			case <-time.After(devPoll):
+			}
+			if err = client.Call(ctx, http.MethodGet, "/readyz", nil, nil); err == nil {
+				break
+			}
+		}
+	}
+	return nil
+}
+
+func (c *devCmd) welcome(nodes []*devNode) error {
+	lines := []string{"The cluster is ready. Its data is in " + c.DataDir, "", "NODE\tPID\tFAKTORY\tDFLOCKD\tDFLOCKD RELEASED\tZTICK\tHTTP"}
+	for _, n := range nodes {
+		lines = append(lines, fmt.Sprintf("%s\t%d\t%s\t%s\t%s\t%s\thttp://%s", n.name, n.cmd.Process.Pid,
+			n.addrs["faktory"], n.addrs["dflockd"], n.addrs["dflockd-released"], n.addrs["ztick"], n.addrs["http"]))
+	}
+	first := nodes[0].addrs
+	return printTable(append(lines,
+		"",
+		"Try:",
+		"  push a job\t"+sendLine(`HELLO {"v":2}\r\nPUSH {"jid":"first-job","jobtype":"Greet","args":[]}\r\nEND\r\n`, first["faktory"]),
+		"  take a lock\t"+sendLine(`l\nfirst-lock\n5\n`, first["dflockd"]),
+		"  plan a job\t"+sendLine(`r1 SET first.job 2099-01-01 00:00:00\n`, first["ztick"]),
+		"  see the nodes\t"+os.Args[0]+" status --addr "+first["http"],
+		"",
+		"Kill a node to see the others carry on. Ctrl-C stops the cluster.",
+	)...)
+}
+
+// sendLine returns a shell command that sends request to addr, with a program that this machine has.
+func sendLine(request, addr string) string {
+	host, number, _ := net.SplitHostPort(addr)
+	sender := fmt.Sprintf("nc -w 1 %s %s", host, number)
+	if _, err := exec.LookPath("socat"); err == nil {
+		sender = "socat - TCP:" + addr + ",shut-none"
+	}
+	return fmt.Sprintf("printf '%s' | %s", request, sender)
+}

@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/redis/go-redis/v9/logging"
+
+	"trivet/cmd/trivet/cli/importer"
+	"trivet/cmd/trivet/exit"
+	"trivet/runners/rulespec"
+	"trivet/transport/httpapi"
+)
+
+type importCmd struct {
+	Faktory importFaktoryCmd `cmd:"" help:"Copy a Faktory's queues and its scheduled, retry, dead and working sets."`
+	Ztick   importZtickCmd   `cmd:"" help:"Copy a ztick's rules and future jobs."`
+	Forget  importForgetCmd  `cmd:"" help:"Free the memory that lets an import be repeated without duplicates."`
+}
+
+type importFlags struct {
+	DryRun bool `env:"-" help:"Have the cluster check every record, and store none."`
+	remote
+}
+
+type importFaktoryCmd struct {
+	Source string `arg:"" help:"Faktory's data directory, its faktory.rdb or redis.sock, or a redis:// URL. Reading the file needs redis-server."`
+	importFlags
+}
+
+func (c *importFaktoryCmd) Run() error {
+	logging.Disable() // the client would print each error that it also returns
+	return c.run(func(ctx context.Context, to importer.Target) (importer.Report, error) {
+		return importer.Faktory(ctx, c.Source, to)
+	})
+}
+
+type importZtickCmd struct {
+	Logfile  string `arg:"" help:"ztick's logfile."`
+	WorkDir  string `env:"-" placeholder:"DIR" help:"ztick's working directory, where logfile.compressed lies, if not the logfile's."`
+	RunSince string `env:"-" xor:"past" placeholder:"TIME" help:"Also run the jobs that fell due from this time on, such as when ztick was stopped."`
+	RunPast  bool   `env:"-" xor:"past" help:"Also run all past jobs, though ztick may have run them."`
+	importFlags
+}
+
+func (c *importZtickCmd) Run() error {
+	source := importer.ZtickSource{Logfile: c.Logfile, WorkDir: c.WorkDir}
+	if !c.RunPast {
+		source.Since = time.Now()
+	}
+	if c.RunSince != "" {
+		since, err := rulespec.ParseTime(c.RunSince)
+		if err != nil || since.Time().After(source.Since) || since.Time().Year() <= 1970 { // seconds, read as nanoseconds
+			return exit.With(exit.Usage, errors.New("--run-since takes a past time, such as 2026-01-02T03:04:05Z"))
+		}
+		source.Since = since.Time()
+	}
+	return c.run(func(ctx context.Context, to importer.Target) (importer.Report, error) {
+		return importer.Ztick(ctx, source, to)
+	})
+}
+
+// run prints what was done even if the import stopped short.
+func (f *importFlags) run(copyAll func(context.Context, importer.Target) (importer.Report, error)) error {
+	client, err := f.client()
+	if err != nil {
+		return err
+	}
+	ctx, restoreSignals := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
+	defer restoreSignals()
+	context.AfterFunc(ctx, restoreSignals)
+	var shown time.Time
+	report, err := copyAll(ctx, importer.Target{Client: client, DryRun: f.DryRun, Progress: func(kind string, done, total int) {
+		if done == total || time.Since(shown) >= time.Second {
+			shown = time.Now()
+			fmt.Fprintf(os.Stderr, "%s: %d of %d\n", kind, done, total)
+		}
+	}})
+	if len(report.Tallies) == 0 {
+		return err
+	}
+	switch printed := f.print(report, importTable(report)...); {
+	case err != nil:
+		return fmt.Errorf("%w; the import stopped short, and is safe to run again", err)
+	case len(report.Refused) > 0:
+		return fmt.Errorf("%d records were refused; the import is safe to run again", len(report.Refused))
+	default:
+		return printed
+	}
+}
+
+func importTable(report importer.Report) []string {
+	lines := []string{"KIND\tFOUND\t" + choose(report.DryRun, "TO TAKE", "TAKEN") + "\tTAKEN BEFORE\tREFUSED"}
+	for _, t := range report.Tallies {
+		lines = append(lines, fmt.Sprintf("%s\t%d\t%d\t%d\t%d", t.Kind, t.Found, t.Taken, t.Repeated, t.Refused))
+	}
+	for _, refused := range report.Refused {
+		lines = append(lines, fmt.Sprintf("Refused %s: %s", refused.Record, refused.Reason))
+	}
+	lines = append(lines, report.Notes...)
+	if report.DryRun {
+		lines = append(lines, "This was a dry run: nothing was stored.")
+	}
+	return lines
+}
+
+type importForgetCmd struct {
+	System string `arg:"" enum:"faktory,ztick" help:"faktory or ztick. Importing the same data afterwards makes duplicates."`
+	remote
+}
+
+func (c *importForgetCmd) Run() error {
+	var forgotten httpapi.Changed
+	if err := c.call(http.MethodDelete, choose(c.System == "faktory", importer.FaktoryPath, importer.ZtickPath), nil, &forgotten); err != nil {
+		return err
+	}
+	return c.print(forgotten, fmt.Sprintf("Forgot that %d records were imported. The records stay.", forgotten.Count))
+}

@@ -1,0 +1,21 @@
+package cli
+
+import (
+	"trivet/transport/httpapi"
+)
+
+type locksCmd struct {
+	List locksListCmd `cmd:"" default:"withargs" help:"List the locks, semaphores and elections that have a holder."`
+}
+
+type locksListCmd struct{ named }
+
+func (c *locksListCmd) Run() error {
+	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT", func(l httpapi.Lock) []any {
+		row := []any{l.Key, l.Kind, l.HolderCount, l.WaiterCount}
+		if len(l.Holders) > 0 && l.Holders[0].RemainingMS != nil {
+			row = append(row, l.Holders[0].Fence, roughly(*l.Holders[0].RemainingMS))
+		}
+		return row
+	})
+}

@@ -1,0 +1,73 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"time"
+
+	"trivet/cmd/trivet/cli/lockrun"
+	"trivet/cmd/trivet/exit"
+)
+
+// The exit codes of `trivet lock` lie where few commands put their own.
+const (
+	exitLockBusy      = 75
+	exitLeaseLost     = 76
+	exitCannotRun     = 126
+	exitNoSuchCommand = 127
+)
+
+type lockCmd struct {
+	Key        string         `arg:"" help:"The lock's key."`
+	Command    []string       `arg:"" sep:"none" help:"The command and its arguments, after --."`
+	Lease      time.Duration  `env:"-" default:"30s" help:"How long the lock outlasts a holder that has vanished. At least 1s."`
+	Wait       *time.Duration `env:"-" placeholder:"DURATION" help:"Give up if the lock is not had in this time; 0 tries once. The default is to wait for ever."`
+	Limit      int64          `env:"-" default:"1" help:"How many may hold the key at once."`
+	Foreground bool           `env:"-" help:"Let the command read the terminal. Its own children are then not stopped with it."`
+	remote
+}
+
+// Help is kong's hook for the long description.
+func (*lockCmd) Help() string {
+	return `The command gets the fence in TRIVET_FENCE and the key in TRIVET_LOCK_KEY. If the lease cannot be renewed, it gets SIGTERM, and SIGKILL before the lease ends.
+
+Exit codes: the command's own, or 128 and the signal that ended it; 75 the lock was not had in time; 76 the lease was lost; 126 or 127 the command could not be run.`
+}
+
+func (c *lockCmd) Run() error {
+	switch {
+	case c.Lease < time.Second:
+		return exit.Usagef("--lease must be at least 1s")
+	case c.Wait != nil && *c.Wait < 0:
+		return exit.Usagef("--wait cannot be negative")
+	}
+	if _, err := c.client(); err != nil {
+		return err
+	}
+	nodes, err := c.clientConfig()
+	if err != nil {
+		return err
+	}
+	if _, err := exec.LookPath(c.Command[0]); errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		return exit.With(exitNoSuchCommand, err)
+	}
+	code, err := lockrun.Run(context.Background(), lockrun.Config{
+		Nodes: nodes, Key: c.Key, Limit: c.Limit, Lease: c.Lease, Wait: c.Wait, Command: c.Command, Foreground: c.Foreground,
+		Warn: func(err error) { fmt.Fprintln(os.Stderr, "trivet:", err) },
+	})
+	switch {
+	case errors.Is(err, lockrun.ErrBusy):
+		return exit.With(exitLockBusy, err)
+	case errors.Is(err, lockrun.ErrLost):
+		return exit.With(exitLeaseLost, err)
+	case errors.Is(err, lockrun.ErrCannotRun):
+		return exit.With(exitCannotRun, err)
+	case err == nil:
+		os.Exit(code) // the command has said all that there is to say
+	}
+	return err
+}

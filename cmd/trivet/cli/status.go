@@ -1,0 +1,40 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+
+	"trivet/cluster"
+	"trivet/cmd/trivet/exit"
+)
+
+type statusCmd struct {
+	remote
+}
+
+// Run prints what the node knows even if it is not ready, and then says so in the exit code.
+func (c *statusCmd) Run() error {
+	var status cluster.Status
+	if err := c.call(http.MethodGet, "/v1/status", nil, &status); err != nil {
+		return err
+	}
+	lines := []string{
+		fmt.Sprintf("node\t%s (%s)", status.Name, status.Role),
+		"ready\t" + choose(status.Ready, "yes", "no"),
+		"leader\t" + cmp.Or(status.Leader, "none"),
+		"cluster\t" + cmp.Or(status.Cluster, "none yet"),
+		fmt.Sprintf("log\tterm %d, committed %d, applied %d", status.Term, status.CommitIndex, status.AppliedIndex),
+		fmt.Sprintf("version\t%s, feature level %d", status.Version, status.Level),
+	}
+	if status.OverBudget {
+		lines = append(lines, "memory\tover budget: commands that add data are refused")
+	}
+	if len(status.Members) > 0 {
+		lines = append(append(lines, ""), memberTable(status.Members)...)
+	}
+	if err := c.print(status, lines...); err != nil || status.Ready {
+		return err
+	}
+	return exit.With(exit.Unavailable, fmt.Errorf("%s is not ready", status.Name))
+}

@@ -1,0 +1,31 @@
+package server
+
+import (
+	"fmt"
+
+	"github.com/alecthomas/kong"
+
+	"trivet/cmd/trivet/settings"
+)
+
+type configCmd struct {
+	Check configCheckCmd `cmd:"" help:"Check the settings and the files that they name, as serve would, and print them with secrets hidden."`
+}
+
+type configCheckCmd struct {
+	Settings serveSettings `embed:""`
+}
+
+func (*configCheckCmd) BeforeResolve(ctx *kong.Context) error { return settings.UseFile(ctx) }
+
+func (c *configCheckCmd) Run(ctx *kong.Context, version Version) error {
+	if _, err := prepare(ctx, &c.Settings, version); err != nil {
+		return err
+	}
+	report, err := settings.InForce(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Print(report)
+	return err
+}

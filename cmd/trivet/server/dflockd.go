@@ -1,0 +1,86 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"trivet/cmd/trivet/settings"
+	"trivet/fsm/locks"
+	"trivet/transport/dflockd"
+)
+
+const (
+	dflockdPort         = "dflockd"
+	dflockdReleasedPort = "dflockd-released"
+	// dflockdGreetTime applies if requests have no time limit.
+	dflockdGreetTime = time.Minute
+)
+
+type dflockdSettings struct {
+	Dialect         dflockd.Dialect `name:"dflockd-dialect" default:"spec" placeholder:"DIALECT" help:"What --dflockd-addr speaks: spec or released."`
+	ReleasedDialect dflockd.Dialect `name:"dflockd-released-dialect" default:"released" placeholder:"DIALECT" help:"What --dflockd-released-addr speaks: spec or released."`
+	AuthToken       settings.Secret `name:"dflockd-auth-token" env:"DFLOCKD_AUTH_TOKEN" placeholder:"TOKEN" help:"Token that clients must send with auth before anything else."`
+	AuthTokenFile   string          `name:"dflockd-auth-token-file" env:"DFLOCKD_AUTH_TOKEN_FILE" placeholder:"FILE" help:"File that holds the token."`
+
+	DefaultLease time.Duration `name:"dflockd-default-lease" default:"33s" help:"Lease of a request that names none, in whole seconds."`
+	AutoRelease  bool          `name:"dflockd-auto-release" default:"true" negatable:"" help:"Release a client's locks when it disconnects. If false, they last until their leases end."`
+	MaxIdle      time.Duration `name:"dflockd-max-idle" default:"60s" help:"How long a free lock key keeps its kind and limit."`
+
+	MaxLocks         int   `name:"dflockd-max-locks" default:"0" help:"Lock keys in the cluster, idle ones too. 0 for no limit."`
+	MaxWaiters       int64 `name:"dflockd-max-waiters" default:"0" help:"Waiters for one lock key. 0 for no limit."`
+	MaxKeys          int   `name:"dflockd-max-keys" default:"0" help:"Counters, values, lists and barriers in the cluster. 0 for no limit."`
+	MaxListLength    int64 `name:"dflockd-max-list-length" default:"0" help:"Items in one list. 0 for no limit."`
+	MaxSubscriptions int   `name:"dflockd-max-subscriptions" default:"100000" help:"Listens, watches and observes of one connection. 0 for no limit."`
+
+	token string
+}
+
+func (s *dflockdSettings) load(addrs *addressSettings) ([]port, error) {
+	token, err := s.AuthToken.OrFile("dflockd-auth-token", s.AuthTokenFile)
+	if err != nil {
+		return nil, err
+	}
+	s.token = strings.TrimSpace(token)
+	if token != "" && !dflockd.FitsLine(s.token) {
+		return nil, errors.New("the dflockd auth token must be one line of 1 to 256 bytes, or no client could send it")
+	}
+	if s.DefaultLease < time.Second || s.DefaultLease%time.Second != 0 {
+		return nil, errors.New("--dflockd-default-lease must be a whole number of seconds, at least 1s")
+	}
+	const authSetting = "DFLOCKD_AUTH_TOKEN or --dflockd-auth-token-file"
+	return []port{
+		{name: dflockdPort, addr: addrs.DflockdAddr, authenticated: s.token != "", authSetting: authSetting},
+		{name: dflockdReleasedPort, addr: addrs.DflockdReleasedAddr, authenticated: s.token != "", authSetting: authSetting},
+	}, nil
+}
+
+// lockPolicy is for every way to take a lock, whatever its protocol.
+func (s *dflockdSettings) lockPolicy() locks.Policy {
+	return locks.Policy{MaxLocks: s.MaxLocks, MaxWaiters: s.MaxWaiters, Linger: s.MaxIdle}
+}
+
+func (s *dflockdSettings) attach(p *process) error {
+	server := dflockd.New(p.node, dflockd.Config{
+		Observe:          p.metrics.Commands(dflockdPort),
+		AuthToken:        s.token,
+		GreetTimeout:     cmp.Or(p.settings.Clients.RequestTimeout, dflockdGreetTime),
+		DefaultLease:     s.DefaultLease,
+		KeepGrants:       !s.AutoRelease,
+		Locks:            s.lockPolicy(),
+		MaxKeys:          s.MaxKeys,
+		MaxListLen:       s.MaxListLength,
+		MaxSubscriptions: s.MaxSubscriptions,
+		Logger:           p.logger,
+	})
+	p.serve(dflockdPort, server.Speaking(s.Dialect))
+	p.serve(dflockdReleasedPort, server.Speaking(s.ReleasedDialect))
+	p.background(func(ctx context.Context) error {
+		<-ctx.Done()
+		server.Close()
+		return nil
+	})
+	return nil
+}

@@ -1,0 +1,68 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"trivet/cmd/trivet/settings"
+	"trivet/transport/faktory"
+	"trivet/transport/jobjson"
+)
+
+const faktoryPort = "faktory"
+
+type faktorySettings struct {
+	Password     settings.Secret `name:"faktory-password" env:"TRIVET_FAKTORY_PASSWORD,FAKTORY_PASSWORD" placeholder:"PASSWORD" help:"Password of Faktory clients. As in Faktory, a value that starts with / names a file that holds it."`
+	PasswordFile string          `name:"faktory-password-file" placeholder:"FILE" help:"File that holds the Faktory password."`
+	MaxLineBytes int             `name:"faktory-max-line-bytes" default:"16777216" help:"Longest command, which bounds a PUSHB."`
+	MaxJobBytes  int             `name:"faktory-max-job-bytes" default:"8388608" help:"Largest job, as compact JSON."`
+	MaxBatchJobs int             `name:"faktory-max-batch-jobs" default:"100000" help:"Most jobs in one PUSHB."`
+	Backtrace    int             `name:"faktory-backtrace" default:"0" help:"Lines of backtrace that a failure keeps if its job has no backtrace field."`
+	Description  string          `name:"faktory-description" default:"trivet" help:"How INFO describes the server."`
+
+	password string
+}
+
+func (s *faktorySettings) load(addrs *addressSettings) (ports []port, err error) {
+	if s.MaxLineBytes == 0 || s.MaxJobBytes == 0 || s.MaxBatchJobs == 0 {
+		return nil, errors.New("--faktory-max-line-bytes, --faktory-max-job-bytes and --faktory-max-batch-jobs must be above 0")
+	}
+	secret, file := s.Password, s.PasswordFile
+	if strings.HasPrefix(string(secret), "/") && file == "" {
+		secret, file = "", string(secret)
+	}
+	s.password, err = secret.OrFile("faktory-password", file)
+	if err != nil {
+		return nil, err
+	}
+	return []port{{
+		name:          faktoryPort,
+		addr:          addrs.FaktoryAddr,
+		authenticated: s.password != "",
+		authSetting:   "FAKTORY_PASSWORD",
+	}}, nil
+}
+
+func (s *faktorySettings) limits() jobjson.Limits {
+	return jobjson.Limits{JobBytes: s.MaxJobBytes, BatchJobs: s.MaxBatchJobs}
+}
+
+func (s *faktorySettings) attach(p *process) error {
+	server := faktory.New(p.node, faktory.Config{
+		Observe:          p.metrics.Commands(faktoryPort),
+		Password:         s.password,
+		MaxLineBytes:     s.MaxLineBytes,
+		Limits:           s.limits(),
+		DefaultBacktrace: s.Backtrace,
+		Description:      s.Description,
+		Logger:           p.logger,
+	})
+	p.serve(faktoryPort, server)
+	p.background(func(ctx context.Context) error {
+		<-ctx.Done()
+		server.Close()
+		return nil
+	})
+	return nil
+}

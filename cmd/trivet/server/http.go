@@ -1,0 +1,77 @@
+package server
+
+import (
+	"net"
+	"os"
+	"slices"
+
+	"trivet/cmd/trivet/settings"
+	"trivet/transport/httpapi"
+	"trivet/transport/httpguard"
+)
+
+const httpPort = "http"
+
+type httpSettings struct {
+	Token     settings.Secret `name:"http-token" placeholder:"TOKEN" help:"Token that HTTP clients must send, as a Bearer token or a Basic password. The health routes stay open."`
+	TokenFile string          `name:"http-token-file" placeholder:"FILE" help:"File that holds the HTTP token."`
+	Hosts     []string        `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this node, or * for any. IP addresses, localhost, the host's name and the bound and advertised names always work."`
+	Pprof     bool            `name:"pprof" help:"Serve Go's profiles under /debug/pprof/."`
+
+	token string
+}
+
+func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
+	s.token, err = s.Token.OrFile("http-token", s.TokenFile)
+	if err != nil {
+		return nil, err
+	}
+	return []port{{
+		name:          httpPort,
+		addr:          addrs.HTTPAddr,
+		http:          true,
+		authenticated: s.token != "",
+		authSetting:   "--http-token-file",
+	}}, nil
+}
+
+func (s *httpSettings) attach(p *process) error {
+	guarded := slices.ContainsFunc(p.ports, func(other port) bool { return other.authenticated })
+	if guarded && s.token == "" && p.open[httpPort] != nil {
+		p.logger.Warn("the HTTP port has no token, so whoever reaches it needs none of the protocols' passwords; set --http-token-file")
+	}
+	p.serveHTTP(httpPort, httpapi.New(p.node, httpapi.Config{
+		Token:  s.token,
+		Guard:  p.guard(),
+		Pprof:  s.Pprof,
+		Logger: p.logger,
+		Jobs:   p.settings.Services.Faktory.limits(),
+		Locks:  p.settings.Services.Dflockd.lockPolicy(),
+		Rules:  p.settings.Services.Runners.policy,
+
+		Observe: p.metrics.Commands(httpPort),
+		Metrics: p.metrics.Handler(p.node),
+	}))
+	return nil
+}
+
+// guard knows the names under which HTTP clients may reach this node.
+func (p *process) guard() httpguard.Guard {
+	addrs := &p.settings.Addrs
+	hostname, _ := os.Hostname() // an empty name admits nothing more
+	bound, _, _ := net.SplitHostPort(string(addrs.HTTPAddr))
+	return httpguard.Guard{Hosts: append([]string{hostname, bound, addrs.Bind, p.settings.Peers.Advertise}, p.settings.Services.HTTP.Hosts...)}
+}
+
+// advertisedHTTP returns the HTTP address for member lists, or "" if the port is off.
+func (p *process) advertisedHTTP() string {
+	open, ok := p.open[httpPort]
+	if !ok {
+		return ""
+	}
+	host, number, _ := net.SplitHostPort(open.Addr().String())
+	if ip, advertised := net.ParseIP(host), p.settings.Peers.Advertise; advertised != "" && !ip.IsLoopback() {
+		host = advertised
+	}
+	return net.JoinHostPort(host, number)
+}

@@ -1,0 +1,54 @@
+package server
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"trivet/cluster"
+	"trivet/cmd/trivet/settings"
+)
+
+// storageSettings say where a node keeps its data, and how much it may hold.
+type storageSettings struct {
+	DataDir      string        `group:"Node" default:"trivet-data" placeholder:"DIR" help:"Directory of the log and snapshots. It is created if missing."`
+	MemoryBudget settings.Size `group:"Node" default:"0" placeholder:"SIZE" help:"Memory, such as 2GiB, past which commands that add data are refused. 0 for no limit."`
+
+	DiskTimeout     time.Duration `group:"Tuning" default:"${disk_timeout}" help:"A write to the log that takes longer stops the node."`
+	SnapshotEntries uint64        `group:"Tuning" default:"${snapshot_entries}" help:"Log entries between snapshots."`
+	TrailingEntries uint64        `group:"Tuning" default:"${trailing_entries}" help:"Log entries kept behind a snapshot, for followers that lag."`
+}
+
+func storageDefaults() kong.Vars {
+	return kong.Vars{
+		"disk_timeout":     fmt.Sprint(cluster.DefaultDiskTimeout),
+		"snapshot_entries": fmt.Sprint(cluster.DefaultSnapshotEntries),
+		"trailing_entries": fmt.Sprint(cluster.DefaultTrailingEntries),
+	}
+}
+
+// configure checks the settings and puts them into cfg.
+func (s *storageSettings) configure(cfg *cluster.Config) error {
+	if s.DataDir == "" {
+		return errors.New("--data-dir must not be empty")
+	}
+	cfg.DataDir = s.DataDir
+	cfg.MemoryBudget = uint64(s.MemoryBudget)
+	cfg.DiskTimeout = s.DiskTimeout
+	cfg.SnapshotEntries = s.SnapshotEntries
+	cfg.TrailingEntries = s.TrailingEntries
+	return cmp.Or(
+		aboveZero("disk-timeout", s.DiskTimeout),
+		aboveZero("snapshot-entries", s.SnapshotEntries),
+		aboveZero("trailing-entries", s.TrailingEntries),
+	)
+}
+
+// beforeOpen sets up the process's memory, before the node loads its state.
+func (s *storageSettings) beforeOpen(p *process) {
+	limitMemory(p.cluster.MemoryBudget)
+	p.background(paceCollector)
+}

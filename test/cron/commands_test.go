@@ -9,7 +9,7 @@ import (
 	"trivet/test/harness"
 	"trivet/test/must"
 	"trivet/test/wire"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 const exampleFile = `[[cron]]
@@ -97,7 +97,7 @@ func TestAnEntryFiresARuleThatTheLeaderRuns(t *testing.T) {
 	_, _, err := scheduler.Do("REMOVERULE", "r")
 	must.Succeed(t, err)
 	waitPast(t, node, "often", time.Now())
-	var entries []httpapi.CronEntry
+	var entries []apijson.CronEntry
 	must.Succeed(t, json.Unmarshal([]byte(mustRun(t, node, "cron", "list", "--json")), &entries))
 	if entries[0].Refused == 0 || entries[0].Note != "no such rule" {
 		t.Errorf("without its rule: %+v", entries[0])

@@ -11,7 +11,7 @@ import (
 	"trivet/test/harness"
 	"trivet/test/must"
 	"trivet/test/wire"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 func start(t *testing.T, size int) *harness.Cluster {
@@ -36,7 +36,7 @@ func mustRun(t *testing.T, node *harness.Node, args ...string) string {
 }
 
 // waitPast waits until an entry has run an occurrence after the given time, and returns the entry.
-func waitPast(t *testing.T, node *harness.Node, name string, at time.Time) (entry httpapi.CronEntry) {
+func waitPast(t *testing.T, node *harness.Node, name string, at time.Time) (entry apijson.CronEntry) {
 	t.Helper()
 	harness.WaitFor(t, "an occurrence of "+name, func() bool {
 		return node.GetJSON("/v1/cron/"+name, &entry) == nil && entry.LastAt.After(at)
@@ -45,9 +45,9 @@ func waitPast(t *testing.T, node *harness.Node, name string, at time.Time) (entr
 }
 
 // waiting lists a queue. Unlike a fetch, that can be tried again through an election.
-func waiting(t *testing.T, node *harness.Node, queue string) []httpapi.Job {
+func waiting(t *testing.T, node *harness.Node, queue string) []apijson.Job {
 	t.Helper()
-	var page httpapi.Page[httpapi.Job]
+	var page apijson.Page[apijson.Job]
 	harness.Eventually(t, "the jobs of "+queue, func() error { return node.GetJSON("/v1/queues/"+queue+"/jobs?limit=1000", &page) })
 	return page.Items
 }

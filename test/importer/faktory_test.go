@@ -23,7 +23,7 @@ import (
 	"trivet/cmd/trivet/cli/importer"
 	"trivet/test/harness"
 	"trivet/test/wire"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 // source is a Redis laid out as Faktory's own.
@@ -127,8 +127,8 @@ func TestFaktoryKeepsOrderPausesTimesAndFailures(t *testing.T) {
 		at   time.Time
 		more string
 	}{"scheduled": {due, ""}, "retries": {due, failure}, "dead": {died, failure}} {
-		key := get[httpapi.Page[httpapi.Job]](t, n, "/v1/jobs/"+set).Items[0].Key
-		if got := get[httpapi.Job](t, n, "/v1/jobs/"+set+"/"+key); !got.At.Equal(want.at) || string(got.Whole) != job(set, "a", want.more) {
+		key := get[apijson.Page[apijson.Job]](t, n, "/v1/jobs/"+set).Items[0].Key
+		if got := get[apijson.Job](t, n, "/v1/jobs/"+set+"/"+key); !got.At.Equal(want.at) || string(got.Whole) != job(set, "a", want.more) {
 			t.Errorf("%s holds %s at %v", set, got.Whole, got.At)
 		}
 	}
@@ -157,7 +157,7 @@ func TestFaktoryKeepsOrderPausesTimesAndFailures(t *testing.T) {
 
 func TestInterruptedImportResumesWithoutDuplicates(t *testing.T) {
 	t.Parallel()
-	const total = 2*httpapi.MaxImportRecords + 10
+	const total = 2*apijson.MaxImportRecords + 10
 	s, n := startRedis(t), harness.Start(t, 1).Nodes[0]
 	push := []any{"LPUSH", "q:a"}
 	for i := range total {
@@ -188,7 +188,7 @@ func TestInterruptedImportResumesWithoutDuplicates(t *testing.T) {
 
 	next := 1
 	for path := "/v1/queues/a/jobs"; ; {
-		page := get[httpapi.Page[httpapi.Job]](t, n, path)
+		page := get[apijson.Page[apijson.Job]](t, n, path)
 		for _, got := range page.Items {
 			if got.JID != fmt.Sprint(next) {
 				t.Fatalf("job %s stands where %d should", got.JID, next)

@@ -13,7 +13,7 @@ import (
 
 	"trivet/test/harness"
 	"trivet/test/wire"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 // frame encodes a record as ztick does. An int is one byte.
@@ -74,7 +74,7 @@ func TestZtickFilesApplyInOrder(t *testing.T) {
 		"shell": {"echo a b"}, "amqp": {"amqp://" + host, "", "key"}, "direct": {"env", "a b", ""},
 		"awf": {"flow", "--input", "a=1", "--input", "b=2"}, "http": {"GET", "http://" + host}, "redis": {"redis://" + host, "SET", "key"},
 	} {
-		if rule := get[httpapi.Rule](t, n, "/v1/rules/"+id); string(rule.Runner) != id || !slices.Equal(rule.Args, want) {
+		if rule := get[apijson.Rule](t, n, "/v1/rules/"+id); string(rule.Runner) != id || !slices.Equal(rule.Args, want) {
 			t.Errorf("got %+v", rule)
 		}
 	}

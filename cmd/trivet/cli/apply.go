@@ -10,7 +10,7 @@ import (
 	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/cmd/trivet/cli/cronfile"
 	"trivet/cmd/trivet/exit"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type applyCmd struct {
@@ -29,7 +29,7 @@ func (c *applyCmd) Run() error {
 		return err
 	}
 	files.DryRun, files.Prune = c.DryRun, c.Prune
-	var applied httpapi.Applied
+	var applied apijson.Applied
 	if err := c.call(http.MethodPost, "/v1/apply", files.Configuration, &applied); err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func (c *applyCmd) Run() error {
 // findRules reports a missing rule with its line, which the cluster's own refusal could not.
 func (c *applyCmd) findRules(places map[string]string) error {
 	for _, id := range slices.Sorted(maps.Keys(places)) {
-		err := c.call(http.MethodGet, "/v1/rules/"+httpapi.Ref(id), nil, nil)
+		err := c.call(http.MethodGet, "/v1/rules/"+apijson.Ref(id), nil, nil)
 		if refusal, ok := errors.AsType[*apiclient.Error](err); ok && refusal.Status == http.StatusNotFound {
 			return fmt.Errorf("%s: rule: %q: %w", places[id], id, err)
 		}

@@ -11,7 +11,7 @@ import (
 
 	"trivet/cmd/trivet/exit"
 	"trivet/fsm/cron"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 )
 
@@ -21,17 +21,17 @@ type cronCmd struct {
 	Remove cronRemoveCmd `cmd:"" help:"Remove a recurring schedule. The jobs that it made stay."`
 }
 
-func cronPath(name string) string { return "/v1/cron/" + httpapi.Ref(name) }
+func cronPath(name string) string { return "/v1/cron/" + apijson.Ref(name) }
 
 type cronListCmd struct {
 	remote
 }
 
 func (c *cronListCmd) Run() error {
-	entries := []httpapi.CronEntry{}
+	entries := []apijson.CronEntry{}
 	for cursor, more := "", true; more; more = cursor != "" {
-		var page httpapi.Page[httpapi.CronEntry]
-		if err := c.call(http.MethodGet, fmt.Sprintf("/v1/cron?limit=%d&cursor=%s", httpapi.MaxPageItems, cursor), nil, &page); err != nil {
+		var page apijson.Page[apijson.CronEntry]
+		if err := c.call(http.MethodGet, fmt.Sprintf("/v1/cron?limit=%d&cursor=%s", apijson.MaxPageItems, cursor), nil, &page); err != nil {
 			return err
 		}
 		entries, cursor = append(entries, page.Items...), page.Next
@@ -39,7 +39,7 @@ func (c *cronListCmd) Run() error {
 	return c.print(entries, cronTable(entries...)...)
 }
 
-func cronTable(entries ...httpapi.CronEntry) []string {
+func cronTable(entries ...apijson.CronEntry) []string {
 	lines := []string{"NAME\tSCHEDULE\tZONE\tDOES\tMISSED\tNEXT\tLAST\tRUNS\tSKIPPED\tNOTE"}
 	for _, e := range entries {
 		does := "rule " + e.Rule
@@ -81,15 +81,15 @@ func (c *cronSetCmd) Run() error {
 	if err := c.call(http.MethodPut, cronPath(c.Name), given, nil); err != nil {
 		return err
 	}
-	var entry httpapi.CronEntry
+	var entry apijson.CronEntry
 	if err := c.call(http.MethodGet, cronPath(c.Name), nil, &entry); err != nil {
 		return fmt.Errorf("the entry was set, but cannot be shown: %w", err)
 	}
 	return c.print(entry, cronTable(entry)...)
 }
 
-func (c *cronSetCmd) entry() (httpapi.NewCronEntry, error) {
-	entry := httpapi.NewCronEntry{
+func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
+	entry := apijson.NewCronEntry{
 		Name: c.Name, Schedule: c.Schedule, TimeZone: c.TimeZone, Missed: cron.Policy(c.Missed),
 		GraceSeconds: int32(min(c.Grace/time.Second, math.MaxInt32)), Rule: c.Rule,
 	}
@@ -103,7 +103,7 @@ func (c *cronSetCmd) entry() (httpapi.NewCronEntry, error) {
 	case c.Custom != "" && !json.Valid([]byte(c.Custom)):
 		return entry, errors.New(`--custom is not JSON; expected an object such as '{"lock":"report"}'`)
 	case c.Job != "":
-		entry.Job = &httpapi.CronJob{
+		entry.Job = &apijson.CronJob{
 			Type: c.Job, Queue: c.Queue, Args: json.RawMessage(c.Args), Custom: json.RawMessage(c.Custom),
 			Retry: c.Retry, ReserveFor: c.ReserveFor,
 		}

@@ -15,7 +15,7 @@ import (
 	"trivet/cmd/trivet/cli/importer"
 	"trivet/cmd/trivet/exit"
 	"trivet/runners/rulespec"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type importCmd struct {
@@ -116,7 +116,7 @@ type importForgetCmd struct {
 }
 
 func (c *importForgetCmd) Run() error {
-	var forgotten httpapi.Changed
+	var forgotten apijson.Changed
 	if err := c.call(http.MethodDelete, choose(c.System == "faktory", importer.FaktoryPath, importer.ZtickPath), nil, &forgotten); err != nil {
 		return err
 	}

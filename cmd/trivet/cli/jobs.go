@@ -8,7 +8,7 @@ import (
 	"net/url"
 
 	"trivet/cmd/trivet/exit"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type jobsCmd struct {
@@ -49,7 +49,7 @@ func (c *jobsPushCmd) Run() error {
 		Args   json.RawMessage `json:"args"`
 		Custom json.RawMessage `json:"custom"`
 	}{c.JID, c.Type, c.Queue, at, c.Retry, json.RawMessage(c.Args), json.RawMessage(c.Custom)}
-	var pushed httpapi.Pushed
+	var pushed apijson.Pushed
 	if err := c.call(http.MethodPost, "/v1/jobs", job, &pushed); err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func (c *jobsListCmd) Run() error {
 		return exit.Usagef("--queue does not go with %s; try --search", c.From)
 	}
 	query := url.Values{"q": {c.Text}, "jobtype": {c.JobType}, "jid": {c.JID}}
-	return list(&c.listing, path, query, "KEY\tJID\tQUEUE\tTYPE\tTIME\tARGS\tERROR", func(job httpapi.Job) []any {
+	return list(&c.listing, path, query, "KEY\tJID\tQUEUE\tTYPE\tTIME\tARGS\tERROR", func(job apijson.Job) []any {
 		var cause string
 		if job.Failure != nil {
 			cause = job.Failure.ErrType + ": " + job.Failure.Message
@@ -98,11 +98,11 @@ type jobSelection struct {
 }
 
 func (c *jobSelection) move(action, did string) error {
-	selection := httpapi.Selection{Keys: c.Keys, Search: httpapi.Search(c.jobSearch), All: c.All}
+	selection := apijson.Selection{Keys: c.Keys, Search: apijson.Search(c.jobSearch), All: c.All}
 	if selection.Ways() != 1 {
 		return exit.Usagef("give keys, or any of --search, --type and --jid, or --all")
 	}
-	var changed httpapi.Changed
+	var changed apijson.Changed
 	if err := c.call(http.MethodPost, "/v1/jobs/"+c.Set+"/"+action, selection, &changed); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 // listing holds the flags of every command that lists.
@@ -29,7 +29,7 @@ func (n *named) query() url.Values { return url.Values{"prefix": {n.Prefix}} }
 func list[T any](l *listing, path string, query url.Values, header string, row func(T) []any) error {
 	items := []T{}
 	for more := true; more; {
-		size := httpapi.MaxPageItems
+		size := apijson.MaxPageItems
 		if l.Limit > 0 {
 			size = int(min(uint(size), l.Limit-uint(len(items))))
 		}
@@ -38,7 +38,7 @@ func list[T any](l *listing, path string, query url.Values, header string, row f
 			break
 		}
 		query.Set("limit", strconv.Itoa(size))
-		var page httpapi.Page[T]
+		var page apijson.Page[T]
 		if err := l.call(http.MethodGet, path+"?"+query.Encode(), nil, &page); err != nil {
 			return err
 		}

@@ -1,7 +1,7 @@
 package cli
 
 import (
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type locksCmd struct {
@@ -11,7 +11,7 @@ type locksCmd struct {
 type locksListCmd struct{ named }
 
 func (c *locksListCmd) Run() error {
-	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT", func(l httpapi.Lock) []any {
+	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT", func(l apijson.Lock) []any {
 		row := []any{l.Key, l.Kind, l.HolderCount, l.WaiterCount}
 		if len(l.Holders) > 0 && l.Holders[0].RemainingMS != nil {
 			row = append(row, l.Holders[0].Fence, roughly(*l.Holders[0].RemainingMS))

@@ -7,7 +7,7 @@ import (
 	"net/url"
 
 	"trivet/cluster"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type membersCmd struct {
@@ -21,7 +21,7 @@ type membersListCmd struct {
 }
 
 func (c *membersListCmd) Run() error {
-	var list httpapi.MemberList
+	var list apijson.MemberList
 	if err := c.call(http.MethodGet, "/v1/members", nil, &list); err != nil {
 		return err
 	}
@@ -55,8 +55,8 @@ type transferLeaderCmd struct {
 }
 
 func (c *transferLeaderCmd) Run() error {
-	var leader httpapi.Leader
-	if err := c.call(http.MethodPost, "/v1/leader", httpapi.Leader{Name: c.Node}, &leader); err != nil {
+	var leader apijson.Leader
+	if err := c.call(http.MethodPost, "/v1/leader", apijson.Leader{Name: c.Node}, &leader); err != nil {
 		return err
 	}
 	return c.print(leader, "The leader is "+leader.Name+".")

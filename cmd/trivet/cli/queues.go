@@ -3,7 +3,7 @@ package cli
 import (
 	"net/http"
 
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type queuesCmd struct {
@@ -23,10 +23,10 @@ type (
 	queuesResumeCmd struct{ oneQueue }
 )
 
-func queuePath(name string) string { return "/v1/queues/" + httpapi.Ref(name) }
+func queuePath(name string) string { return "/v1/queues/" + apijson.Ref(name) }
 
 func (c *queuesListCmd) Run() error {
-	return list(&c.listing, "/v1/queues", c.query(), "QUEUE\tSIZE\tLATENCY\tSTATE", func(q httpapi.Queue) []any {
+	return list(&c.listing, "/v1/queues", c.query(), "QUEUE\tSIZE\tLATENCY\tSTATE", func(q apijson.Queue) []any {
 		return []any{q.Name, q.Size, roughly(q.LatencyMS), choose(q.Paused, "paused", "active")}
 	})
 }

@@ -11,7 +11,7 @@ import (
 	"trivet/cmd/trivet/exit"
 	"trivet/cmd/trivet/settings"
 	"trivet/cmd/trivet/textfile"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 // remote holds the flags of every command that talks to a running cluster.
@@ -72,7 +72,7 @@ func (r *remote) call(method, path string, in, out any) error {
 
 // act makes a request whose answer says only that it was done.
 func (r *remote) act(method, path string, in any, report string) error {
-	var outcome httpapi.Outcome
+	var outcome apijson.Outcome
 	if err := r.call(method, path, in, &outcome); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 
 	"trivet/cmd/trivet/exit"
 	"trivet/fsm/schedule"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type rulesCmd struct {
@@ -23,7 +23,7 @@ type (
 )
 
 func (c *rulesListCmd) Run() error {
-	return list(&c.listing, "/v1/rules", c.query(), "ID\tPATTERN\tRUNNER\tARGS\tNEXT RUN\tLAST FAILURE", func(r httpapi.Rule) []any {
+	return list(&c.listing, "/v1/rules", c.query(), "ID\tPATTERN\tRUNNER\tARGS\tNEXT RUN\tLAST FAILURE", func(r apijson.Rule) []any {
 		next, failure := choose(r.NextRunUnknown, "unknown", ""), ""
 		if r.NextRun != nil {
 			next = cell(r.NextRun.At)
@@ -46,10 +46,10 @@ func (c *rulesSetCmd) Run() error {
 	if slices.ContainsFunc(c.Args, func(arg string) bool { return !utf8.ValidString(arg) }) {
 		return exit.Usagef("the runner's arguments must be UTF-8")
 	}
-	rule := httpapi.NewRule{Pattern: httpapi.Ref(c.Pattern), Runner: schedule.Kind(c.Runner), Args: c.Args}
-	return c.act(http.MethodPut, "/v1/rules/"+httpapi.Ref(c.ID), rule, "Set "+c.ID+".")
+	rule := apijson.NewRule{Pattern: apijson.Ref(c.Pattern), Runner: schedule.Kind(c.Runner), Args: c.Args}
+	return c.act(http.MethodPut, "/v1/rules/"+apijson.Ref(c.ID), rule, "Set "+c.ID+".")
 }
 
 func (c *rulesRemoveCmd) Run() error {
-	return c.act(http.MethodDelete, "/v1/rules/"+httpapi.Ref(c.ID), nil, "Removed "+c.ID+".")
+	return c.act(http.MethodDelete, "/v1/rules/"+apijson.Ref(c.ID), nil, "Removed "+c.ID+".")
 }

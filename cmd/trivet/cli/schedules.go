@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"trivet/cmd/trivet/exit"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type schedulesCmd struct {
@@ -30,7 +30,7 @@ type schedulesListCmd struct {
 func (c *schedulesListCmd) Run() error {
 	query := c.query()
 	query.Set("status", c.Status)
-	return list(&c.listing, "/v1/schedules", query, "ID\tAT\tSTATUS\tRULE\tNOTE", func(s httpapi.Schedule) []any {
+	return list(&c.listing, "/v1/schedules", query, "ID\tAT\tSTATUS\tRULE\tNOTE", func(s apijson.Schedule) []any {
 		return []any{s.ID, s.At, s.Status, s.RuleID, s.Note}
 	})
 }
@@ -45,11 +45,11 @@ func (c *schedulesSetCmd) Run() error {
 	if err != nil {
 		return err
 	}
-	return c.act(http.MethodPut, "/v1/schedules/"+httpapi.Ref(c.ID), httpapi.NewSchedule{At: at}, "Planned "+c.ID+" for "+at+".")
+	return c.act(http.MethodPut, "/v1/schedules/"+apijson.Ref(c.ID), apijson.NewSchedule{At: at}, "Planned "+c.ID+" for "+at+".")
 }
 
 func (c *schedulesRemoveCmd) Run() error {
-	return c.act(http.MethodDelete, "/v1/schedules/"+httpapi.Ref(c.ID), nil, "Removed "+c.ID+".")
+	return c.act(http.MethodDelete, "/v1/schedules/"+apijson.Ref(c.ID), nil, "Removed "+c.ID+".")
 }
 
 // moment turns +DURATION into the time that is so far from now, and leaves other text to the node.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"trivet/cmd/trivet/exit"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 type throttlesCmd struct {
@@ -26,10 +26,10 @@ type throttlesSetCmd struct {
 	oneQueue
 }
 
-func throttlePath(queue string) string { return "/v1/throttles/" + httpapi.Ref(queue) }
+func throttlePath(queue string) string { return "/v1/throttles/" + apijson.Ref(queue) }
 
 func (c *throttlesListCmd) Run() error {
-	return list(&c.listing, "/v1/throttles", c.query(), "QUEUE\tTAKEN\tCONCURRENCY\tWORKER\tFREE AFTER", func(t httpapi.Throttle) []any {
+	return list(&c.listing, "/v1/throttles", c.query(), "QUEUE\tTAKEN\tCONCURRENCY\tWORKER\tFREE AFTER", func(t apijson.Throttle) []any {
 		return []any{t.Queue, t.Taken, unlessZero(t.Concurrency), unlessZero(t.PerWorker), unlessZero(time.Duration(t.TimeoutMS) * time.Millisecond)}
 	})
 }
@@ -48,7 +48,7 @@ func (c *throttlesSetCmd) Run() error {
 	if c.FreeAfter != 0 && c.FreeAfter < time.Millisecond {
 		return exit.Usagef("--free-after must be at least 1ms")
 	}
-	limits := httpapi.NewThrottle{Concurrency: c.Concurrency, PerWorker: c.Worker, TimeoutMS: c.FreeAfter.Milliseconds()}
+	limits := apijson.NewThrottle{Concurrency: c.Concurrency, PerWorker: c.Worker, TimeoutMS: c.FreeAfter.Milliseconds()}
 	return c.act(http.MethodPut, throttlePath(c.Queue), limits, "Throttled "+c.Queue+".")
 }
 

@@ -19,7 +19,7 @@ import (
 	"strings"
 	"time"
 
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 const (
@@ -198,7 +198,7 @@ func (c *Client) try(ctx context.Context, method, target string, payload []byte)
 
 func readRefusal(response *http.Response) *Error {
 	text, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBytes)) // the status alone will do
-	var problem httpapi.Problem
+	var problem apijson.Problem
 	if json.Unmarshal(text, &problem) != nil || problem.Error == "" {
 		firstLine, _, _ := strings.Cut(string(text), "\n")
 		problem.Error = fmt.Sprintf("%s answered %s: %.100q", response.Request.URL.Host, response.Status, firstLine)

@@ -12,7 +12,7 @@ import (
 
 	"trivet/fsm/cron"
 	"trivet/runners/cronspec"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 )
 
@@ -23,7 +23,7 @@ var unfitForName = regexp.MustCompile(`^[.:-]|[^A-Za-z0-9._:-]`)
 
 // Files is what some files say together.
 type Files struct {
-	httpapi.Configuration
+	apijson.Configuration
 	// RulePlaces has, for each rule that an entry fires, a file and line that name it.
 	RulePlaces map[string]string
 
@@ -58,7 +58,7 @@ func Read(paths ...string) (*Files, error) {
 
 func (f *Files) readEntry(t table) {
 	t.allow("schedule", "job", "rule", "name", "time_zone", "missed", "grace")
-	entry := httpapi.NewCronEntry{
+	entry := apijson.NewCronEntry{
 		Name: t.text("name"), Schedule: t.text("schedule"), TimeZone: t.text("time_zone"),
 		Missed: cron.Policy(t.text("missed")), GraceSeconds: t.seconds("grace"), Rule: t.text("rule"),
 	}
@@ -92,9 +92,9 @@ func (f *Files) freeName(stem string) string {
 	return name
 }
 
-func readJob(t table) *httpapi.CronJob {
+func readJob(t table) *apijson.CronJob {
 	t.allow("type", "queue", "args", "retry", "reserve_for", "backtrace", "custom")
-	job := &httpapi.CronJob{
+	job := &apijson.CronJob{
 		Type: t.text("type"), Queue: t.text("queue"), Args: asJSON[[]any](t, "args", "a list, such as [1, 2]"),
 		ReserveFor: int64(t.seconds("reserve_for")), Backtrace: t.number("backtrace"),
 		Custom: asJSON[map[string]any](t, "custom", "a table"),
@@ -115,7 +115,7 @@ func (f *Files) readThrottles(all table) {
 	for _, queue := range all.keys() {
 		t := all.table(queue)
 		t.allow("concurrency", "worker", "timeout")
-		throttle := httpapi.QueueThrottle{
+		throttle := apijson.QueueThrottle{
 			Queue: queue, Concurrency: t.number("concurrency"), Worker: t.number("worker"), TimeoutSeconds: t.seconds("timeout"),
 		}
 		if _, err := throttle.Throttle(); err != nil {

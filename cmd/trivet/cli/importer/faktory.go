@@ -15,7 +15,7 @@ import (
 
 	"trivet/fsm/imported"
 	"trivet/fsm/jobs"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 )
 
@@ -110,18 +110,18 @@ func readFaktory(ctx context.Context, client *redis.Client) (*faktoryData, error
 // upload sends the queues first, so that no worker gets a job from one that is paused.
 func (d *faktoryData) upload(ctx context.Context, u *upload) error {
 	queues := slices.Sorted(maps.Keys(d.paused))
-	err := send(ctx, u, section[httpapi.FaktoryQueue]{"queues", "queues", len(queues), func(i int) (string, httpapi.FaktoryQueue, error) {
-		return fmt.Sprintf("queue %.64q", queues[i]), httpapi.FaktoryQueue{Name: queues[i], Paused: d.paused[queues[i]]}, nil
+	err := send(ctx, u, section[apijson.FaktoryQueue]{"queues", "queues", len(queues), func(i int) (string, apijson.FaktoryQueue, error) {
+		return fmt.Sprintf("queue %.64q", queues[i]), apijson.FaktoryQueue{Name: queues[i], Paused: d.paused[queues[i]]}, nil
 	}})
 	if err != nil {
 		return err
 	}
 	seen := twinCounter{}
-	sections := []section[httpapi.FaktoryJob]{{"enqueued", "jobs", len(d.enqueued), func(i int) (string, httpapi.FaktoryJob, error) {
-		return seen.identify(d.enqueued[i].key, httpapi.FaktoryJob{Job: []byte(d.enqueued[i].text), Place: "enqueued"})
+	sections := []section[apijson.FaktoryJob]{{"enqueued", "jobs", len(d.enqueued), func(i int) (string, apijson.FaktoryJob, error) {
+		return seen.identify(d.enqueued[i].key, apijson.FaktoryJob{Job: []byte(d.enqueued[i].text), Place: "enqueued"})
 	}}}
 	for _, key := range faktorySets {
-		sections = append(sections, section[httpapi.FaktoryJob]{key, "jobs", len(d.sets[key]), func(i int) (string, httpapi.FaktoryJob, error) {
+		sections = append(sections, section[apijson.FaktoryJob]{key, "jobs", len(d.sets[key]), func(i int) (string, apijson.FaktoryJob, error) {
 			return seen.identify(key, jobInSet(key, d.sets[key][i]))
 		}})
 	}
@@ -133,11 +133,11 @@ func (d *faktoryData) upload(ctx context.Context, u *upload) error {
 	return nil
 }
 
-func jobInSet(key string, member redis.Z) httpapi.FaktoryJob {
+func jobInSet(key string, member redis.Z) apijson.FaktoryJob {
 	// A score is in seconds, and good to about a microsecond.
 	const latest = math.MaxInt64 / 1e9
 	at := time.UnixMicro(int64(math.Round(min(max(member.Score, 0), latest) * 1e6))).UTC()
-	job := httpapi.FaktoryJob{Job: []byte(fmt.Sprint(member.Member)), Place: key, At: at}
+	job := apijson.FaktoryJob{Job: []byte(fmt.Sprint(member.Member)), Place: key, At: at}
 	switch key {
 	case "dead": // scored by when it is deleted
 		job.At = at.Add(-jobs.DeadLifetime)
@@ -159,7 +159,7 @@ func jobInSet(key string, member redis.Z) httpapi.FaktoryJob {
 // twinCounter counts equal jobs, so that a job that was pushed twice is also imported twice.
 type twinCounter map[imported.Mark]int
 
-func (seen twinCounter) identify(key string, job httpapi.FaktoryJob) (string, httpapi.FaktoryJob, error) {
+func (seen twinCounter) identify(key string, job apijson.FaktoryJob) (string, apijson.FaktoryJob, error) {
 	// The limit on size is the cluster's to apply.
 	stored, err := jobjson.Limits{JobBytes: math.MaxInt}.ParseStored(job.Job, 0)
 	name := fmt.Sprintf("job %.64q in %.64q", stored.JID, key)

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"trivet/cmd/trivet/cli/apiclient"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 const (
@@ -94,14 +94,14 @@ func send[T any](ctx context.Context, u *upload, s section[T]) error {
 		if err == nil {
 			encoded, err = json.Marshal(record)
 		}
-		if err == nil && len(encoded) > httpapi.MaxImportBytes {
-			err = fmt.Errorf("it has %d bytes, and the limit is %d", len(encoded), httpapi.MaxImportBytes)
+		if err == nil && len(encoded) > apijson.MaxImportBytes {
+			err = fmt.Errorf("it has %d bytes, and the limit is %d", len(encoded), apijson.MaxImportBytes)
 		}
 		if err != nil {
 			u.refuse(name, err.Error())
 			continue
 		}
-		if len(next.records) == httpapi.MaxImportRecords || len(next.records) > 0 && next.bytes+len(encoded) > batchBytes {
+		if len(next.records) == apijson.MaxImportRecords || len(next.records) > 0 && next.bytes+len(encoded) > batchBytes {
 			if err := u.post(ctx, s.field, next); err != nil {
 				return err
 			}
@@ -123,7 +123,7 @@ func (u *upload) refuse(name, reason string) {
 }
 
 func (u *upload) post(ctx context.Context, field string, b batch) error {
-	var answer httpapi.Imported
+	var answer apijson.Imported
 	for try := 1; ; try++ {
 		err := u.Client.Call(ctx, http.MethodPost, u.path, map[string]any{"dry_run": u.Target.DryRun, field: b.records}, &answer)
 		if err == nil {

@@ -9,7 +9,7 @@ import (
 	"unicode/utf8"
 
 	"trivet/fsm/schedule"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 // The first byte of a frame's payload.
@@ -37,13 +37,13 @@ var logRunners = []struct {
 }
 
 type loggedJob struct {
-	httpapi.ZtickJob
+	apijson.ZtickJob
 	finished bool
 }
 
 // ztickData is what a run of logfiles comes to.
 type ztickData struct {
-	rules      map[string]httpapi.ZtickRule
+	rules      map[string]apijson.ZtickRule
 	jobs       map[string]loggedJob
 	unreadable []Refusal
 }
@@ -82,10 +82,10 @@ func (d *ztickData) apply(p *payload) error {
 	case tagJob:
 		at, status := time.Unix(0, int64(binary.BigEndian.Uint64(p.take(8)))).UTC(), p.take(1)[0]
 		p.require(status <= failed, "its status is unknown")
-		change = func() { d.jobs[id] = loggedJob{httpapi.ZtickJob{ID: id, At: at}, status >= executed} }
+		change = func() { d.jobs[id] = loggedJob{apijson.ZtickJob{ID: id, At: at}, status >= executed} }
 	case tagRule:
 		rule := p.rule()
-		change = func() { d.rules[id] = httpapi.ZtickRule{ID: id, NewRule: rule} }
+		change = func() { d.rules[id] = apijson.ZtickRule{ID: id, NewRule: rule} }
 	case tagJobRemoval:
 		change = func() { delete(d.jobs, id) }
 	case tagRuleRemoval:
@@ -128,8 +128,8 @@ func (p *payload) text() string {
 	return string(text)
 }
 
-func (p *payload) rule() httpapi.NewRule {
-	rule := httpapi.NewRule{Pattern: p.text()}
+func (p *payload) rule() apijson.NewRule {
+	rule := apijson.NewRule{Pattern: p.text()}
 	number := int(p.take(1)[0])
 	if p.require(number < len(logRunners), "its runner is unknown"); p.err != nil {
 		return rule

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 // ZtickPath is the route that takes a ztick's records.
@@ -38,14 +38,14 @@ func Ztick(ctx context.Context, source ZtickSource, to Target) (Report, error) {
 
 	// Rules go first, since a job meets its rule when it falls due, which may be at once.
 	ids := slices.Sorted(maps.Keys(data.rules))
-	err = send(ctx, u, section[httpapi.ZtickRule]{"rules", "rules", len(ids), func(i int) (string, httpapi.ZtickRule, error) {
+	err = send(ctx, u, section[apijson.ZtickRule]{"rules", "rules", len(ids), func(i int) (string, apijson.ZtickRule, error) {
 		return ruleName(ids[i]), data.rules[ids[i]], nil
 	}})
 	if err != nil {
 		return u.Report, err
 	}
 	missing := data.refusedRules(u.Refused)
-	err = send(ctx, u, section[httpapi.ZtickJob]{"jobs", "jobs", len(jobs), func(i int) (name string, job httpapi.ZtickJob, err error) {
+	err = send(ctx, u, section[apijson.ZtickJob]{"jobs", "jobs", len(jobs), func(i int) (name string, job apijson.ZtickJob, err error) {
 		job = jobs[i]
 		for _, rule := range missing {
 			if strings.HasPrefix(job.ID, rule.Pattern) && !job.At.After(time.Now()) {
@@ -67,7 +67,7 @@ func (s ZtickSource) read(u *upload) (*ztickData, error) {
 	if _, err := os.Stat(dir); err != nil {
 		return nil, err
 	}
-	data := &ztickData{rules: map[string]httpapi.ZtickRule{}, jobs: map[string]loggedJob{}}
+	data := &ztickData{rules: map[string]apijson.ZtickRule{}, jobs: map[string]loggedJob{}}
 	var read []string
 	for _, path := range []string{filepath.Join(dir, "logfile.compressed"), filepath.Join(dir, "logfile.to_compress"), s.Logfile} {
 		// Just after a compression there may be no log, but a mistyped name must not pass for that.
@@ -83,7 +83,7 @@ func (s ZtickSource) read(u *upload) (*ztickData, error) {
 }
 
 // pending returns the jobs that have yet to run, earliest first.
-func (d *ztickData) pending(u *upload, since time.Time) (jobs []httpapi.ZtickJob) {
+func (d *ztickData) pending(u *upload, since time.Time) (jobs []apijson.ZtickJob) {
 	var finished, past int
 	for _, job := range d.jobs {
 		switch {
@@ -101,11 +101,11 @@ func (d *ztickData) pending(u *upload, since time.Time) (jobs []httpapi.ZtickJob
 	if past > 0 {
 		u.note("Left out %d past jobs, which may have run; see --run-since and --run-past.", past)
 	}
-	slices.SortFunc(jobs, func(a, b httpapi.ZtickJob) int { return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(jobs, func(a, b apijson.ZtickJob) int { return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.ID, b.ID)) })
 	return jobs
 }
 
-func (d *ztickData) refusedRules(refused []Refusal) (rules []httpapi.ZtickRule) {
+func (d *ztickData) refusedRules(refused []Refusal) (rules []apijson.ZtickRule) {
 	names := map[string]bool{}
 	for _, refusal := range refused {
 		names[refusal.Record] = true

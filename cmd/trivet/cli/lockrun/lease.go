@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"trivet/cmd/trivet/cli/apiclient"
-	"trivet/transport/httpapi"
+	"trivet/transport/apijson"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 type lease struct {
 	cfg   Config
 	node  int // the index of the address in use
-	grant httpapi.Grant
+	grant apijson.Grant
 	ends  time.Time
 }
 
@@ -38,7 +38,7 @@ func (l *lease) call(ctx context.Context, timeout time.Duration, action string, 
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	err = client.Call(ctx, http.MethodPost, "/v1/locks/"+httpapi.Ref(l.cfg.Key)+"/"+action, in, out)
+	err = client.Call(ctx, http.MethodPost, "/v1/locks/"+apijson.Ref(l.cfg.Key)+"/"+action, in, out)
 	refusal, refused := errors.AsType[*apiclient.Error](err)
 	switch {
 	case refused && refusal.Status == http.StatusLocked:
@@ -65,7 +65,7 @@ func acquire(ctx context.Context, cfg Config) (*lease, error) {
 		if cfg.Wait != nil {
 			wait = min(wait, max(*cfg.Wait-time.Since(began), 0))
 		}
-		request := httpapi.Acquire{LeaseMS: new(cfg.Lease.Milliseconds()), WaitMS: wait.Milliseconds(), Limit: &cfg.Limit}
+		request := apijson.Acquire{LeaseMS: new(cfg.Lease.Milliseconds()), WaitMS: wait.Milliseconds(), Limit: &cfg.Limit}
 		err := l.call(ctx, wait+answerTime, "acquire", request, &l.grant)
 		if wait > 0 && time.Since(sent) > answerTime {
 			failures = 0 // the cluster was there for a good while
@@ -111,7 +111,7 @@ func (l *lease) renew(ctx context.Context, deadline time.Time) error {
 	for {
 		sent := time.Now()
 		// A node that hangs must leave time for the next.
-		err := l.call(ctx, l.cfg.Lease/4, "renew", httpapi.Renewal{Token: l.grant.Token, LeaseMS: &l.grant.LeaseMS}, nil)
+		err := l.call(ctx, l.cfg.Lease/4, "renew", apijson.Renewal{Token: l.grant.Token, LeaseMS: &l.grant.LeaseMS}, nil)
 		switch {
 		case err == nil:
 			l.ends = sent.Add(l.cfg.Lease)
@@ -127,7 +127,7 @@ func (l *lease) renew(ctx context.Context, deadline time.Time) error {
 // release returns ErrLost if the grant had ended already.
 func (l *lease) release(ctx context.Context) (err error) {
 	for attempt := range l.cfg.Nodes.Addrs {
-		err = l.call(ctx, maxStopTime, "release", httpapi.Release{Token: l.grant.Token}, nil)
+		err = l.call(ctx, maxStopTime, "release", apijson.Release{Token: l.grant.Token}, nil)
 		if errors.Is(err, ErrLost) && attempt > 0 {
 			return nil // an earlier attempt may have done it, or the lease ended meanwhile
 		}

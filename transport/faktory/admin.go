@@ -10,6 +10,7 @@ import (
 	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/transport/jobjson"
+	"trivet/transport/jobops"
 )
 
 var (
@@ -42,7 +43,7 @@ func (s *session) mutate(ctx context.Context, args []byte) error {
 	if request.Command == "clear" {
 		request.Filter = jobjson.Filter{}
 	}
-	if _, err := jobjson.Mutate(ctx, s.node, set, action, request.Filter); err != nil {
+	if _, err := jobops.Mutate(ctx, s.node, set, action, request.Filter); err != nil {
 		return err
 	}
 	s.replyOK()

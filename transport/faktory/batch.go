@@ -12,6 +12,7 @@ import (
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/transport/jobjson"
+	"trivet/transport/jobops"
 )
 
 // maxDescriptionBytes is where the description of a batch or of a job's progress is cut.
@@ -63,7 +64,7 @@ func (s *session) openBatch(ctx context.Context, id []byte) error {
 
 func namingBatch(err error, id string) error {
 	if errors.Is(err, jobs.ErrNoBatch) {
-		return jobjson.NoBatchError{ID: id}
+		return jobops.NoBatchError{ID: id}
 	}
 	return err
 }
@@ -76,7 +77,7 @@ func (s *session) batchStatus(ctx context.Context, id []byte) error {
 		return err
 	}
 	if b == nil {
-		return jobjson.NoBatchError{ID: string(id)}
+		return jobops.NoBatchError{ID: string(id)}
 	}
 	return s.replyJSON(struct {
 		ID          string    `json:"bid"`

@@ -53,7 +53,7 @@ func (s *session) parseFetch(args []byte) (*jobs.Fetch, error) {
 func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reservation {
 	began := time.Now()
 	uptimeAtEnd := (began.Sub(s.started) + fetchWait + fetchGrain).Truncate(fetchGrain)
-	wait := patience{conn: s.conn, client: s.client, began: began, until: s.started.Add(uptimeAtEnd)}
+	wait := fetchWaiter{conn: s.conn, client: s.client, began: began, until: s.started.Add(uptimeAtEnd)}
 	defer wait.end()
 	for {
 		ticket := s.room.enter(command)

@@ -7,7 +7,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
-	"trivet/transport/jobjson"
+	"trivet/transport/jobops"
 )
 
 // commit runs a command whose only answer is +OK.
@@ -24,7 +24,7 @@ func (s *session) push(ctx context.Context, args []byte) error {
 	if err != nil {
 		return err
 	}
-	if err := jobjson.Push(ctx, s.client, &job); err != nil {
+	if err := jobops.Push(ctx, s.client, &job); err != nil {
 		return err
 	}
 	s.replyOK()
@@ -36,7 +36,7 @@ func (s *session) pushBulk(ctx context.Context, args []byte) error {
 	if err != nil {
 		return err
 	}
-	refusals, err := jobjson.PushAll(ctx, s.client, accepted)
+	refusals, err := jobops.PushAll(ctx, s.client, accepted)
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm/jobs"
-	"trivet/transport/jobjson"
+	"trivet/transport/jobops"
 )
 
 const (
@@ -43,7 +43,7 @@ func (s *session) replyError(err error) {
 }
 
 func errorText(err error) string {
-	if missing, ok := errors.AsType[jobjson.NoBatchError](err); ok {
+	if missing, ok := errors.AsType[jobops.NoBatchError](err); ok {
 		return fmt.Sprintf("No such batch %.256s", missing.ID) // clients parse it
 	}
 	switch {

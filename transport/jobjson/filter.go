@@ -16,7 +16,8 @@ type Filter struct {
 	Pattern string   `json:"regexp"`  // despite its name, a Redis glob over the job's whole JSON
 }
 
-func (f Filter) picksAll() bool { return len(f.JIDs) == 0 && f.JobType == "" && f.anyText() }
+// PicksAll reports whether every job passes the filter.
+func (f Filter) PicksAll() bool { return len(f.JIDs) == 0 && f.JobType == "" && f.anyText() }
 
 // anyText spares the rendering for "*", which is how the Go client says "everything".
 func (f Filter) anyText() bool { return f.Pattern == "" || f.Pattern == "*" }

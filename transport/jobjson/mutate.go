@@ -17,7 +17,7 @@ const chunkJobs = 4096
 // in between, and it leaves alone any job that entered or left the set since it
 // began. An error after the first chunk is a [cluster.ErrOutcomeUnknown].
 func Mutate(ctx context.Context, node *cluster.Node, set jobs.Set, action jobs.Action, filter Filter) (int, error) {
-	if action == jobs.Discard && filter.picksAll() {
+	if action == jobs.Discard && filter.PicksAll() {
 		return cluster.Do(ctx, node, &jobs.Clear{Set: set})
 	}
 	picks, err := filter.Matcher()

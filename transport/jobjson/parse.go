@@ -1,5 +1,5 @@
 // Package jobjson is Faktory's JSON form of a job, for every transport that
-// takes or shows jobs: parsing, rendering, and bulk changes by a filter on it.
+// takes or shows jobs: parsing, rendering, and filters on that form. It commits nothing.
 //
 // A job is checked here, once, before it reaches the log. The values of args and
 // custom are compacted and otherwise kept as bytes, so numbers stay exact.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -18,6 +19,8 @@ import (
 var (
 	firstSeed = flag.Uint64("seed", 0, "the seed of the first round; 0 draws one")
 	duration  = flag.Duration("duration", 30*time.Second, "how long TestRandomFaults runs")
+	only      = flag.String("fault", "", "a pattern for the names of the faults that TestEachFault injects")
+	prebuilt  = flag.String("binary", "", "a binary with the hooks, such as an older release's, to test in place of the working tree's")
 	plant     = flag.Bool("plant", false, "run TestPlantedBugs, which builds a binary for each bug")
 )
 
@@ -25,14 +28,24 @@ var (
 const longestRound = time.Minute
 
 const (
-	hooksPackage  = "trivet/test/faults/hooks"
-	journalSource = "cluster/store/journal.go"
+	hooksPackage   = "trivet/test/faults/hooks"
+	journalSource  = "cluster/store/journal.go"
+	snapshotSource = "cluster/store/snapshots.go"
+	networkSource  = "cluster/peer/network.go"
 )
 
 var hookPatches = []overlay.Patch{
 	{File: "cluster/wallclock.go", Import: hooksPackage, Old: "time.Now()", New: "time.Now().Add(hooks.ClockOffset())"},
 	{File: journalSource, Import: hooksPackage, Old: "j.file.WriteAt(record,", New: "hooks.WriteAt(j.file, record,"},
 	{File: journalSource, Old: "return syncData(", New: "hooks.Syncing(j.file); return syncData("},
+	{
+		File: snapshotSource, Import: hooksPackage,
+		Old: "written, err := s.SnapshotSink.Write(data)",
+		New: "written, err := s.SnapshotSink.Write(data); hooks.WritingSnapshot(s.file)",
+	},
+	{File: snapshotSource, Old: "return s.SnapshotSink.Close()", New: "defer hooks.WroteSnapshot(); return s.SnapshotSink.Close()"},
+	{File: networkSource, Import: hooksPackage, Old: "n.socket.Accept()", New: "hooks.Delayed(n.socket.Accept())"},
+	{File: networkSource, Old: "conn := socket\n", New: "socket, _ = hooks.Delayed(socket, nil); conn := socket\n"},
 	{
 		File: overlay.Bolt + "db.go", Import: hooksPackage,
 		Old: "db.ops.writeAt = db.file.WriteAt",
@@ -54,18 +67,33 @@ func TestMain(m *testing.M) {
 }
 
 func hookedBinary(t *testing.T) string {
+	if *prebuilt != "" {
+		return *prebuilt
+	}
 	if harness.Race() {
 		return overlay.Build(t, "trivet-hooks-race", hookPatches, "-race")
 	}
 	return overlay.Build(t, "trivet-hooks", hookPatches)
 }
 
-// startHooked starts three nodes that are under no load, and patient enough for a busy machine.
+// startHooked starts three nodes that are under no load. Their commands wait long enough for a busy machine.
 func startHooked(t *testing.T, flags ...string) *harness.Cluster {
-	return harness.Start(t, 3, harness.UseBinary(hookedBinary(t)), harness.Flags(append(flags, "--commit-wait=25s")...), func(n *harness.Node) {
-		n.Env = append(n.Env, hooks.FileVariable+"="+hookFile(n))
+	return harness.Start(t, 3, hooked(t), harness.Flags("--commit-wait=25s"), harness.Flags(flags...))
+}
+
+// startNetworked is startHooked with each node in a network namespace of its own.
+func startNetworked(t *testing.T, flags ...string) (*harness.Cluster, *network.Network) {
+	links := network.New(t)
+	return harness.Start(t, 3, hooked(t), links.Attach, harness.Flags("--commit-wait=25s"), harness.Flags(flags...)), links
+}
+
+// hooked makes a node obey setHooks.
+func hooked(t *testing.T) harness.Option {
+	binary := hookedBinary(t)
+	return func(n *harness.Node) {
+		n.Binary, n.Env = binary, append(n.Env, hooks.FileVariable+"="+hookFile(n))
 		setHooks(t, n, hooks.Settings{})
-	})
+	}
 }
 
 func setHooks(t *testing.T, n *harness.Node, settings hooks.Settings) {
@@ -78,7 +106,12 @@ func setHooks(t *testing.T, n *harness.Node, settings hooks.Settings) {
 func TestEachFault(t *testing.T) {
 	for name, onNetworkAlone := range map[string]bool{"network": true, "nodes": false} {
 		t.Run(name, func(t *testing.T) {
-			faults := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool { return (f.layer == onNetwork) != onNetworkAlone })
+			faults := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool {
+				return (f.layer == onNetwork) != onNetworkAlone || !regexp.MustCompile(*only).MatchString(f.name)
+			})
+			if len(faults) == 0 {
+				t.Skip("-fault names none of these")
+			}
 			if onNetworkAlone {
 				network.Need(t)
 			}

@@ -34,6 +34,8 @@ var allFaults = []fault{
 	{"deaf-leader", onNetwork, true, deafenLeader},
 	{"mute-follower", onNetwork, true, muteFollower},
 	{"bridge", onNetwork, true, bridge},
+	{"block-follower-port", onNetwork, true, on((*scene).aMinority, blockPort)},
+	{"delay", onNetwork, true, delayMessages},
 	{"flap", onNetwork, false, flap},
 	{"lose-packets", onNetwork, false, losePackets},
 

@@ -4,8 +4,12 @@ import (
 	"slices"
 	"time"
 
+	"trivet/test/faults/hooks"
 	"trivet/test/harness"
 )
+
+// raftPort carries Raft and the commands that followers forward.
+const raftPort = 7421
 
 func (s *scene) healNetwork() {
 	dropped := s.network.Heal()
@@ -62,6 +66,30 @@ func flap(s *scene, meanwhile func()) {
 		s.healNetwork()
 	}
 	isolateLeader(s, meanwhile)
+}
+
+// blockPort lets a node call the others, but keeps them from calling it.
+func blockPort(s *scene, victims []*harness.Node, meanwhile func()) {
+	for _, n := range victims {
+		s.network.BlockPort(s.all(), n, raftPort)
+	}
+	meanwhile()
+	s.healNetwork()
+}
+
+// delayMessages makes each round trip between two nodes 10 to 100 ms longer.
+func delayMessages(s *scene, meanwhile func()) {
+	delay := time.Duration(5+s.rand.IntN(46)) * time.Millisecond
+	s.note("messages are delayed by %v", delay)
+	for _, n := range s.all() {
+		delayed := s.expectLog(n, hooks.ReportDelay)
+		s.changeHooks(n, func(h *hooks.Settings) { h.NetworkDelay = delay })
+		delayed()
+	}
+	meanwhile()
+	for _, n := range s.all() {
+		s.changeHooks(n, func(h *hooks.Settings) { h.NetworkDelay = 0 })
+	}
 }
 
 func losePackets(s *scene, meanwhile func()) {

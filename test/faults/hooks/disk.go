@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 )
 
 // An overwrite remembers what a write replaced.
@@ -44,12 +45,34 @@ func Syncing(file *os.File) {
 	if current.Load().DiskHangs {
 		select {}
 	}
+	// In steps, so that a disk that is cured is fast at once.
+	for began := time.Now(); time.Since(began) < current.Load().SyncDelay; time.Sleep(time.Millisecond) {
+		reportSlowSync.once(ReportSlowSync, current.Load().SyncDelay)
+	}
 	if share := current.Load().PowerCut; share > 0 {
 		cutPower(share)
 	}
 	disk.Lock()
 	defer disk.Unlock()
 	disk.unsynced = slices.DeleteFunc(disk.unsynced, func(w overwrite) bool { return w.file == file })
+}
+
+// WritingSnapshot is called after each write to a snapshot's file, which a power cut leaves half as long.
+func WritingSnapshot(file *os.File) {
+	const oneIn = 4
+	if current.Load().PowerCutInSnapshot && rand.IntN(oneIn) == 0 {
+		if info, err := file.Stat(); err == nil {
+			_ = file.Truncate(info.Size() / 2)
+		}
+		cutPower(1)
+	}
+}
+
+// WroteSnapshot is called once a snapshot has its name, and before the log that it replaces is dropped.
+func WroteSnapshot() {
+	if current.Load().PowerCutInSnapshot {
+		cutPower(1)
+	}
 }
 
 // cutPower does not return. It keeps the lock, so that nothing more is written.

@@ -1,4 +1,4 @@
-// Package hooks bends a node's clock and disk. No product code imports it: the fault tests patch
+// Package hooks bends a node's clock, disk and network. No product code imports it: the fault tests patch
 // it into a binary of their own, and steer it through a file that each node polls.
 package hooks
 
@@ -16,6 +16,8 @@ const FileVariable = "FAULTS_HOOK_FILE"
 // What the hooks log when a fault bites, so that a test can tell that it took hold.
 const (
 	ReportClock    = "fault hook: read a wrong clock"
+	ReportDelay    = "fault hook: delayed a message"
+	ReportSlowSync = "fault hook: slowed a sync"
 	ReportDiskFull = "fault hook: refused a write"
 	ReportPowerCut = "fault hook: cut the power"
 )
@@ -27,8 +29,14 @@ type Settings struct {
 	ClockOffset time.Duration
 	DiskFull    bool
 	DiskHangs   bool
+	// SyncDelay is added to each sync of the log.
+	SyncDelay time.Duration
+	// NetworkDelay is added to all that the node sends to the others, except gossip.
+	NetworkDelay time.Duration
 	// PowerCut kills the process, after undoing this share of the writes that are not yet synced.
 	PowerCut float64
+	// PowerCutInSnapshot does the same at a random step of the next snapshot that the node writes.
+	PowerCutInSnapshot bool
 }
 
 // Write replaces the settings in a node's file.
@@ -44,9 +52,18 @@ func (s Settings) Write(path string) error {
 }
 
 var (
-	current        atomic.Pointer[Settings]
-	reportedOffset atomic.Int64
+	current                                   atomic.Pointer[Settings]
+	reportOffset, reportDelay, reportSlowSync reporter
 )
+
+// A reporter logs a fault when it first bites, and not each time.
+type reporter struct{ last atomic.Int64 }
+
+func (r *reporter) once(report string, amount time.Duration) {
+	if r.last.Swap(int64(amount)) != int64(amount) && amount != 0 {
+		fmt.Fprintln(os.Stderr, report, amount)
+	}
+}
 
 func init() {
 	current.Store(&Settings{})
@@ -71,7 +88,13 @@ func load(path string) {
 	if err != nil {
 		panic(err)
 	}
-	if previous := current.Swap(&settings); settings.PowerCut > 0 && previous.PowerCut == 0 {
+	previous := current.Swap(&settings)
+	if *previous != settings {
+		for _, r := range []*reporter{&reportOffset, &reportDelay, &reportSlowSync} {
+			r.last.Store(0)
+		}
+	}
+	if settings.PowerCut > 0 && previous.PowerCut == 0 {
 		// The next sync is the worst moment for it, but an idle node has none.
 		time.AfterFunc(10*pollInterval, func() { cutPower(settings.PowerCut) })
 	}
@@ -80,8 +103,6 @@ func load(path string) {
 // ClockOffset returns what to add to the wall clock.
 func ClockOffset() time.Duration {
 	offset := current.Load().ClockOffset
-	if reportedOffset.Swap(int64(offset)) != int64(offset) && offset != 0 {
-		fmt.Fprintln(os.Stderr, ReportClock, offset)
-	}
+	reportOffset.once(ReportClock, offset)
 	return offset
 }

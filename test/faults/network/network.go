@@ -117,15 +117,26 @@ func (w *Network) Attach(n *harness.Node) {
 func (w *Network) Drop(from, to []*harness.Node, percent int) {
 	w.t.Helper()
 	for _, receiver := range to {
-		var senders []string
-		for _, sender := range from {
-			if sender != receiver {
-				senders = append(senders, sender.Host)
-			}
-		}
-		w.shell(receiver, fmt.Sprintf("nft 'add rule ip faults input ip saddr { %s } numgen random mod 100 <= %d counter drop'",
-			strings.Join(senders, ", "), percent-1))
+		w.dropMatching(from, receiver, fmt.Sprint("numgen random mod 100 <= ", percent-1))
 	}
+}
+
+// BlockPort drops what any of from sends to one TCP port of a node, on old connections too.
+// The connections that the node itself makes still work.
+func (w *Network) BlockPort(from []*harness.Node, to *harness.Node, port int) {
+	w.t.Helper()
+	w.dropMatching(from, to, fmt.Sprint("tcp dport ", port))
+}
+
+func (w *Network) dropMatching(from []*harness.Node, receiver *harness.Node, match string) {
+	w.t.Helper()
+	var senders []string
+	for _, sender := range from {
+		if sender != receiver {
+			senders = append(senders, sender.Host)
+		}
+	}
+	w.shell(receiver, fmt.Sprintf("nft 'add rule ip faults input ip saddr { %s } %s counter drop'", strings.Join(senders, ", "), match))
 }
 
 // Cut drops all packets between two groups, both ways.

@@ -34,7 +34,7 @@ func (i *Introduce) Apply(m *Machine, _ *op.Tx) (op.None, error) {
 	return op.None{}, nil
 }
 
-// DeclareDead is the leader's verdict on an incarnation that has fallen silent.
+// DeclareDead is the leader's decision that a silent incarnation is dead.
 type DeclareDead struct{ Origin Origin }
 
 // Fields implements [codec.Value].
@@ -43,7 +43,7 @@ func (d *DeclareDead) Fields(c *codec.Codec) { d.Origin.Fields(c) }
 // Apply implements [op.Op].
 func (d *DeclareDead) Apply(m *Machine, tx *op.Tx) (op.None, error) {
 	if at, found := m.nodes.search(d.Origin.Node); found && m.nodes[at].Origin == d.Origin {
-		m.bury(tx, &m.nodes[at])
+		m.markDown(tx, &m.nodes[at])
 	}
 	return op.None{}, nil
 }
@@ -108,7 +108,7 @@ const maxFenceFloor = 1<<53 - 1<<50
 func (r *Refound) Apply(m *Machine, tx *op.Tx) (op.None, error) {
 	tx.LastFence = max(tx.LastFence, min(r.FenceFloor, maxFenceFloor))
 	for i := range m.nodes {
-		m.bury(tx, &m.nodes[i])
+		m.markDown(tx, &m.nodes[i])
 	}
 	return op.None{}, nil
 }

@@ -19,7 +19,7 @@ func drawLockCommand(t *rapid.T, m *fsm.Machine) op.Command {
 	mode := locks.Mode(rapid.IntRange(0, 4).Draw(t, "mode"))
 	acquire := &locks.Acquire{
 		Key: key, Mode: mode, Lease: lease, Request: request,
-		Patience: locks.Patience(rapid.IntRange(0, 3).Draw(t, "patience")),
+		WaitMode: locks.WaitMode(rapid.IntRange(0, 3).Draw(t, "waitMode")),
 		Policy:   locks.Policy{MaxLocks: rapid.IntRange(0, 2).Draw(t, "max locks"), MaxWaiters: 3, Linger: time.Minute},
 	}
 	if mode != locks.Read && mode != locks.Write {

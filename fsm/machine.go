@@ -165,7 +165,8 @@ func (m *Machine) run(tx *op.Tx, session op.Session, b batch) Receipt {
 			result.Err = &LevelError{Needed: call.kind.Level, Current: m.level}
 			continue
 		}
-		if tx.Conn = 0; call.conn != 0 {
+		tx.Conn = 0
+		if call.conn != 0 {
 			tx.Conn = session.Conn(call.conn)
 		}
 		result.Value, result.Err = call.kind.apply(call.command, m, tx)

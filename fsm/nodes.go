@@ -93,7 +93,7 @@ func (m *Machine) admit(tx *op.Tx, origin Origin, seq uint64) (op.Session, bool)
 			return 0, false
 		}
 		if found {
-			m.bury(tx, &m.nodes[i])
+			m.markDown(tx, &m.nodes[i])
 		} else {
 			m.nodes = slices.Insert(m.nodes, i, Node{})
 		}
@@ -108,18 +108,21 @@ func (m *Machine) admit(tx *op.Tx, origin Origin, seq uint64) (op.Session, bool)
 	return node.Session, true
 }
 
-// bury ends the waits and subscriptions of a node's clients. Their grants stand.
-func (m *Machine) bury(tx *op.Tx, node *Node) {
+// markDown ends the waits and subscriptions of a node's clients. Their grants stand.
+func (m *Machine) markDown(tx *op.Tx, node *Node) {
 	if node.Down {
 		return
 	}
 	node.Down = true
 	m.drop(tx, node.Session.Conns(), op.KeepGrants)
-	tx.Announce(Buried{node.Origin})
+	tx.Announce(DeclaredDead{node.Origin})
 }
 
-// Buried announces that an incarnation was declared dead.
-type Buried struct{ Origin Origin }
+// DeclaredDead announces that an incarnation was declared dead.
+type DeclaredDead struct{ Origin Origin }
 
 // IsEvent implements [op.Event].
-func (Buried) IsEvent() {}
+func (DeclaredDead) IsEvent() {}
+
+// Buried is the former name of [DeclaredDead].
+type Buried = DeclaredDead

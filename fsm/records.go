@@ -92,7 +92,8 @@ func readRecords(from io.Reader, each func(part partID, kind uint8, record []byt
 			return err
 		}
 		body, trailer := frame.Bytes()[:lengthBytes+size], frame.Bytes()[lengthBytes+size:]
-		if sum = crc32.Update(sum, castagnoli, body); sum != binary.BigEndian.Uint32(trailer) {
+		sum = crc32.Update(sum, castagnoli, body)
+		if sum != binary.BigEndian.Uint32(trailer) {
 			return fmt.Errorf("%w: wrong checksum", ErrDamaged)
 		}
 		if size == 0 {

@@ -21,6 +21,6 @@ func drawSignalCommand(t *rapid.T, _ *fsm.Machine) op.Command {
 		&signals.Subscribe{Topic: topic, MaxSubscriptions: number},
 		&signals.Publish{Channel: topic.Pattern, Payload: "p"},
 		&signals.Unsubscribe{Topic: topic},
-		&signals.Census{Server: 1, Connections: number},
+		&signals.ConnCount{Server: 1, Connections: number},
 	}).Draw(t, "signal command")
 }

@@ -70,10 +70,12 @@ func TestReservationKeepsTheTimeThatItHadLeft(t *testing.T) {
 	job := moved("a", jobs.InWorking)
 	job.At = r.Now().Wall.Add(time.Minute)
 	fsmtest.Must(r, 0, &jobs.Import{Jobs: []jobs.ImportedJob{job}})
-	if r.Wait(time.Minute - time.Second); r.Jobs.Working() != 1 {
+	r.Wait(time.Minute - time.Second)
+	if r.Jobs.Working() != 1 {
 		t.Fatal("it ended early")
 	}
-	if r.Wait(time.Second); r.Jobs.Working() != 0 || r.Jobs.Size(jobs.Retries) != 1 {
+	r.Wait(time.Second)
+	if r.Jobs.Working() != 0 || r.Jobs.Size(jobs.Retries) != 1 {
 		t.Fatal("it did not end in a retry")
 	}
 }

@@ -13,7 +13,7 @@ type Grant struct {
 	Lease time.Duration
 }
 
-// Queued reports whether g is only the promise of a grant: a place in the queue.
+// Queued reports whether g is only a place in the queue, with no token yet.
 func (g Grant) Queued() bool { return g.Token.Fence == 0 }
 
 // Granted tells a connection that a request that had to wait holds its key.
@@ -25,12 +25,12 @@ type Granted struct {
 // IsEvent implements [op.Event].
 func (Granted) IsEvent() {}
 
-// Patience is what a request does if its key is not to be had at once.
-type Patience uint8
+// WaitMode is what a request does if its key is not to be had at once.
+type WaitMode uint8
 
 // Only Try works without a connection.
 const (
-	Try     Patience = iota // fail with ErrBusy
+	Try     WaitMode = iota // fail with ErrBusy
 	Wait                    // queue, and get a Granted event
 	Enqueue                 // queue under an entry, which Collect ends
 )
@@ -48,7 +48,7 @@ type Acquire struct {
 	Mode     Mode
 	Limit    int64 // of holders: at least 1 for Slot and Lead, 0 for Read and Write
 	Lease    time.Duration
-	Patience Patience
+	WaitMode WaitMode
 	Request  uint64 // a number that the connection uses only once, for Granted, Withdraw and Abandon
 	Policy   Policy
 }
@@ -59,7 +59,7 @@ func (a *Acquire) Fields(c *codec.Codec) {
 	codec.Uint(c, &a.Mode)
 	codec.Int(c, &a.Limit)
 	codec.Int(c, &a.Lease)
-	codec.Uint(c, &a.Patience)
+	codec.Uint(c, &a.WaitMode)
 	codec.Uint(c, &a.Request)
 	codec.Int(c, &a.Policy.MaxLocks)
 	codec.Int(c, &a.Policy.MaxWaiters)
@@ -79,7 +79,7 @@ func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) {
 
 	c := &claim{key: a.Key, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease}
 	s.arrive(tx, &l, c)
-	if a.Patience == Enqueue {
+	if a.WaitMode == Enqueue {
 		s.enter(c)
 	}
 	s.index(c)
@@ -103,7 +103,7 @@ func (a *Acquire) check(s *State, tx *op.Tx, l *lock, known bool) error {
 	switch {
 	case !a.valid(tx):
 		return ErrInvalid
-	case a.Patience == Enqueue && s.enqueued(tx, a.Key):
+	case a.WaitMode == Enqueue && s.enqueued(tx, a.Key):
 		return ErrAlreadyEnqueued
 	case !known && a.Policy.MaxLocks > 0 && s.locks.Len() >= a.Policy.MaxLocks:
 		return ErrTooManyLocks
@@ -117,7 +117,7 @@ func (a *Acquire) check(s *State, tx *op.Tx, l *lock, known bool) error {
 		return nil
 	case a.Policy.MaxWaiters > 0 && l.waiters >= a.Policy.MaxWaiters:
 		return ErrTooManyWaiters
-	case a.Patience == Try:
+	case a.WaitMode == Try:
 		return ErrBusy
 	default:
 		return nil
@@ -127,7 +127,7 @@ func (a *Acquire) check(s *State, tx *op.Tx, l *lock, known bool) error {
 func (a *Acquire) valid(tx *op.Tx) bool {
 	counted := (a.Mode == Slot || a.Mode == Lead) && a.Limit > 0
 	readWrite := (a.Mode == Read || a.Mode == Write) && a.Limit == 0
-	reachable := a.Patience == Try || a.Patience <= Enqueue && tx.Conn != 0
+	reachable := a.WaitMode == Try || a.WaitMode <= Enqueue && tx.Conn != 0
 	return (counted || readWrite) && reachable && a.Lease > 0
 }
 

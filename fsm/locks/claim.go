@@ -17,7 +17,7 @@ type Mode uint8
 // Slot and Lead go together on one key, and so do Read and Write.
 const (
 	Slot  Mode = iota // one of a limited number of places; a lock has one
-	Lead              // a slot whose coming and going observers hear of
+	Lead              // an election's slot: observers hear when it is granted and when it ends
 	Read              // shared with other readers
 	Write             // shared with no one
 	Job               // the [Tenant]'s: shared with no one, on a key of any kind
@@ -115,7 +115,7 @@ func (s *State) requested(tx *op.Tx, request uint64) (*claim, bool) {
 	return c, found && c.conn == tx.Conn && c.request == request
 }
 
-// held finds a token's grant. One that Advance has yet to reach ends here.
+// held finds a token's grant. If its lease is over and Advance has not yet ended it, held does.
 func (s *State) held(tx *op.Tx, key string, token Token) (*claim, error) {
 	c, found := s.holders.Get(&claim{key: key, token: token})
 	switch {

@@ -9,7 +9,8 @@ import (
 	"trivet/fsm/signals"
 )
 
-// Release ends a grant, from any connection or none. With ErrLeaseExpired it has ended too.
+// Release ends a grant, from any connection or none. If its lease was
+// already over, the error is ErrLeaseExpired and the grant ends all the same.
 type Release struct {
 	Key    string
 	Token  Token
@@ -37,7 +38,8 @@ func (r *Release) Apply(s *State, tx *op.Tx) (op.None, error) {
 }
 
 // Renew sets a grant to end Lease from now, which may be sooner than before. The
-// grant stays with the connection that it was made to. With ErrLeaseExpired it has ended.
+// grant stays with the connection that it was made to. If its lease was
+// already over, the error is ErrLeaseExpired and the grant ends.
 type Renew struct {
 	Key   string
 	Token Token

@@ -73,8 +73,8 @@ type ending uint8
 
 const (
 	released  ending = iota
-	resigned         // released, with word to observers
-	lost             // to time, a disconnect or an operator
+	resigned         // released, and observers are told
+	lost             // its lease ran out, its client disconnected, or an operator revoked it
 	abandoned        // its client never learned of it
 )
 
@@ -82,17 +82,17 @@ const (
 func (s *State) end(tx *op.Tx, c *claim, why ending) {
 	l, _ := s.locks.Get(c.key)
 	s.remove(tx, &l, c, why)
-	s.settle(tx, c.key, l)
+	s.grantWaiting(tx, c.key, l)
 	if c.mode == Job && why == lost {
 		s.tenant.LockLost(tx, c.key, c.ticket)
 	}
 }
 
-// remove takes a claim away. The caller must settle l.
+// remove takes a claim away. The caller must then pass l to grantWaiting.
 func (s *State) remove(tx *op.Tx, l *lock, c *claim, why ending) {
 	s.unindex(c)
 	// The entry of a lost grant stays, so that collecting it can say what happened.
-	if c.phase != direct && (why != lost || c.phase == stranded) {
+	if c.phase != direct && (why != lost || c.phase == orphaned) {
 		s.entries.Delete(entry{conn: c.conn, key: c.key})
 	}
 	if !c.granted() {
@@ -104,8 +104,8 @@ func (s *State) remove(tx *op.Tx, l *lock, c *claim, why ending) {
 	s.reportEnd(tx, c, why)
 }
 
-// settle grants what now fits at the head of a key's queue, and stores l.
-func (s *State) settle(tx *op.Tx, key string, l lock) {
+// grantWaiting grants what now fits at the head of a key's queue, and stores l.
+func (s *State) grantWaiting(tx *op.Tx, key string, l lock) {
 	for l.waiters > 0 {
 		head, _ := s.queue.Seek(&claim{key: key})
 		if !l.fits(head.mode) {
@@ -132,19 +132,19 @@ func (s *State) reportGrant(tx *op.Tx, c *claim) {
 		return
 	}
 	s.signals.Changed(tx, signals.Elect, c.key)
-	s.signals.Proclaim(tx, signals.Leadership{Turn: signals.Elected, Key: c.key}, c.conn)
+	s.signals.NotifyObservers(tx, signals.Leadership{Turn: signals.Elected, Key: c.key}, c.conn)
 }
 
 func (s *State) reportEnd(tx *op.Tx, c *claim, why ending) {
 	if why == resigned {
 		s.signals.Changed(tx, signals.Resign, c.key)
-		s.signals.Proclaim(tx, signals.Leadership{Turn: signals.Resigned, Key: c.key}, 0)
+		s.signals.NotifyObservers(tx, signals.Leadership{Turn: signals.Resigned, Key: c.key}, 0)
 		return
 	}
 	s.signals.Changed(tx, signals.Release, c.key)
 	if c.mode == Lead && why != released {
 		failover := signals.Leadership{Turn: signals.Failover, Key: c.key}
-		s.signals.Proclaim(tx, failover, c.conn)
+		s.signals.NotifyObservers(tx, failover, c.conn)
 		if why == lost {
 			tx.Send(c.conn, failover)
 		}

@@ -20,8 +20,8 @@ import (
 
 const lease = 10 * time.Second
 
-func mutex(key string, patience locks.Patience) *locks.Acquire {
-	return &locks.Acquire{Key: key, Limit: 1, Lease: lease, Patience: patience, Request: 1, Policy: locks.Policy{Linger: time.Minute}}
+func mutex(key string, waitMode locks.WaitMode) *locks.Acquire {
+	return &locks.Acquire{Key: key, Limit: 1, Lease: lease, WaitMode: waitMode, Request: 1, Policy: locks.Policy{Linger: time.Minute}}
 }
 
 func candidate(key string) *locks.Acquire {

@@ -90,10 +90,10 @@ func (m *model) acquire(t *rapid.T) {
 		modes = []locks.Mode{locks.Read, locks.Write}
 	}
 	a.mode = rapid.SampledFrom(modes).Draw(t, "mode")
-	patience := rapid.SampledFrom([]locks.Patience{locks.Wait, locks.Enqueue, locks.Try}).Draw(t, "patience")
-	a.parked = patience == locks.Enqueue
+	waitMode := rapid.SampledFrom([]locks.WaitMode{locks.Wait, locks.Enqueue, locks.Try}).Draw(t, "waitMode")
+	a.parked = waitMode == locks.Enqueue
 	grant, err := fsmtest.Do(m.replica, a.conn, &locks.Acquire{
-		Key: a.key, Mode: a.mode, Limit: limits[a.key], Lease: a.lease, Patience: patience, Request: a.request,
+		Key: a.key, Mode: a.mode, Limit: limits[a.key], Lease: a.lease, WaitMode: waitMode, Request: a.request,
 	})
 
 	free := len(m.of(a.key, false)) == 0 && m.fits(a)
@@ -103,13 +103,14 @@ func (m *model) acquire(t *rapid.T) {
 		want = locks.ErrAlreadyEnqueued
 	case free:
 		m.start(a)
-	case patience == locks.Try:
+	case waitMode == locks.Try:
 		want = locks.ErrBusy
 	}
 	if !errors.Is(err, want) || grant.Queued() == a.held {
 		t.Fatalf("got %+v, %v; want held=%v, %v", grant, err, a.held, want)
 	}
-	if a.token = grant.Token; err == nil {
+	a.token = grant.Token
+	if err == nil {
 		m.asks = append(m.asks, a)
 	}
 }
@@ -124,7 +125,8 @@ func (m *model) collect(t *rapid.T) {
 	if a.token.Fence == 0 {
 		a.request = m.requests
 	}
-	if a.parked, a.token = false, grant.Token; a.held {
+	a.parked, a.token = false, grant.Token
+	if a.held {
 		m.start(a)
 	}
 }

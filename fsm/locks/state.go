@@ -125,7 +125,7 @@ func (s *State) Next() op.Deadlines {
 // Drop implements [op.Part].
 func (s *State) Drop(tx *op.Tx, gone op.Span, how op.Departure) {
 	claims := slices.Collect(s.byConn.Range(&claim{conn: gone.First}, func(c *claim) bool { return gone.Contains(c.conn) }))
-	// All leave before any key moves on, or it might pass to another who has gone.
+	// Remove all the claims before granting any key, or it might pass to a connection that has also gone.
 	for _, c := range claims {
 		if !c.granted() || how == op.ReleaseGrants {
 			l, _ := s.locks.Get(c.key)
@@ -137,7 +137,7 @@ func (s *State) Drop(tx *op.Tx, gone op.Span, how op.Departure) {
 	for _, c := range claims {
 		if !c.granted() || how == op.ReleaseGrants {
 			l, _ := s.locks.Get(c.key)
-			s.settle(tx, c.key, l)
+			s.grantWaiting(tx, c.key, l)
 		}
 	}
 }

@@ -7,14 +7,14 @@ import (
 	"trivet/fsm/op"
 )
 
-// phase says how a claim stands to a two-phase entry.
+// phase is how far a claim has come in two-phase locking: enqueue, then collect.
 type phase uint8
 
 const (
 	direct   phase = iota // it has no entry
 	parked                // its client has no token yet, and is not waiting for one
 	offered               // it was granted at once, so its client has the token
-	stranded              // offered, and its connection may be gone: the entry ends with it
+	orphaned              // offered, and its connection may be gone: the entry ends with it
 )
 
 // entry is a connection's handle on a claim that it has yet to collect. It
@@ -36,7 +36,8 @@ func byConnAndKey(a, b entry) bool { return a.conn < b.conn || a.conn == b.conn 
 
 // enter makes the entry of a claim that is not yet indexed.
 func (s *State) enter(c *claim) {
-	if c.phase = parked; c.granted() {
+	c.phase = parked
+	if c.granted() {
 		c.phase = offered
 	}
 	s.entries.Set(entry{conn: c.conn, key: c.key, request: c.request, ticket: c.ticket})
@@ -62,7 +63,7 @@ func (s *State) dropEntries(gone op.Span) {
 	for _, e := range slices.Collect(entries) {
 		c, found := s.claimOf(e)
 		if found && c.phase != parked {
-			s.amend(c, func(c *claim) { c.phase = stranded })
+			s.amend(c, func(c *claim) { c.phase = orphaned })
 			continue
 		}
 		s.entries.Delete(e)
@@ -110,7 +111,8 @@ func (w *Collect) Apply(s *State, tx *op.Tx) (Grant, error) {
 		if c.phase == parked {
 			c.request = w.Request
 		}
-		if c.phase = direct; c.granted() {
+		c.phase = direct
+		if c.granted() {
 			c.startLease(tx)
 		}
 	})

@@ -8,7 +8,7 @@ import (
 	"trivet/fsm/op"
 )
 
-// Import takes in the rules and then the jobs of another server, but for those that
+// Import takes in the rules and then the jobs of another server, except those that
 // an earlier import took. It replaces only what an import put there, never what a
 // client did. Its result has an outcome for each, rules first.
 type Import struct {
@@ -26,7 +26,8 @@ func (im *Import) Fields(c *codec.Codec) {
 func (im *Import) Apply(s *State, tx *op.Tx) ([]imported.Outcome, error) {
 	outcomes := make([]imported.Outcome, 0, len(im.Rules)+len(im.Jobs))
 	take := func(mark imported.Mark, outcome imported.Outcome, set op.Op[State, op.None]) {
-		if outcomes = append(outcomes, outcome); outcome != imported.Conflict {
+		outcomes = append(outcomes, outcome)
+		if outcome != imported.Conflict {
 			s.imported.Add(mark)
 		}
 		if outcome == imported.Taken {
@@ -34,11 +35,11 @@ func (im *Import) Apply(s *State, tx *op.Tx) ([]imported.Outcome, error) {
 		}
 	}
 	for _, rule := range im.Rules {
-		mark, outcome := s.judgeRule(rule)
+		mark, outcome := s.checkImportedRule(rule)
 		take(mark, outcome, &rule)
 	}
 	for _, job := range im.Jobs {
-		mark, outcome := s.judgeJob(job)
+		mark, outcome := s.checkImportedJob(job)
 		take(mark, outcome, &job)
 	}
 	return outcomes, nil
@@ -48,34 +49,34 @@ func (im *Import) Apply(s *State, tx *op.Tx) ([]imported.Outcome, error) {
 func (im *Import) Preview(s *State) []imported.Outcome {
 	outcomes := make([]imported.Outcome, len(im.Rules)+len(im.Jobs))
 	for i, rule := range im.Rules {
-		_, outcomes[i] = s.judgeRule(rule)
+		_, outcomes[i] = s.checkImportedRule(rule)
 	}
 	for i, job := range im.Jobs {
-		_, outcomes[len(im.Rules)+i] = s.judgeJob(job)
+		_, outcomes[len(im.Rules)+i] = s.checkImportedJob(job)
 	}
 	return outcomes
 }
 
-func (s *State) judgeRule(rule SetRule) (imported.Mark, imported.Outcome) {
+func (s *State) checkImportedRule(rule SetRule) (imported.Mark, imported.Outcome) {
 	markOf := func(pattern string, runner Runner) imported.Mark {
 		return imported.MarkOf(append([]string{"rule", rule.ID, pattern, string(runner.Kind)}, runner.Args...)...)
 	}
 	mark := markOf(rule.Pattern, rule.Runner)
 	old, exists := s.Rule(rule.ID)
-	return mark, s.judge(mark, markOf(old.Pattern, old.Runner), exists)
+	return mark, s.importOutcome(mark, markOf(old.Pattern, old.Runner), exists)
 }
 
-func (s *State) judgeJob(job SetJob) (imported.Mark, imported.Outcome) {
+func (s *State) checkImportedJob(job SetJob) (imported.Mark, imported.Outcome) {
 	markOf := func(at op.Wall) imported.Mark {
 		return imported.MarkOf("job", job.ID, strconv.FormatInt(int64(at), 10))
 	}
 	mark := markOf(job.At)
 	old, exists := s.Job(job.ID)
-	return mark, s.judge(mark, markOf(old.At), exists)
+	return mark, s.importOutcome(mark, markOf(old.At), exists)
 }
 
-// judge decides on a record, given the mark of the one that has its id, if one exists.
-func (s *State) judge(mark, old imported.Mark, exists bool) imported.Outcome {
+// importOutcome decides on a record, given the mark of the one that has its id, if one exists.
+func (s *State) importOutcome(mark, old imported.Mark, exists bool) imported.Outcome {
 	switch {
 	case s.imported.Has(mark), exists && old == mark:
 		return imported.Repeated

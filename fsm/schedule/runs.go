@@ -105,7 +105,8 @@ func (s *State) end(tx *op.Tx, job Job, status Status, note string) Job {
 	job.Status, job.Ended, job.Note, job.run = status, tx.Wall, note, nil
 	s.putJob(job)
 	if rule, ok := s.Rule(job.RuleID); ok && hadRule {
-		if rule.Last = &job; status == Failed {
+		rule.Last = &job
+		if status == Failed {
 			rule.LastFailure = &job
 		}
 		s.putRule(rule)

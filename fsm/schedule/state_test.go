@@ -230,7 +230,8 @@ func TestAnEntryFiresABoundedNumber(t *testing.T) {
 		r.set(fmt.Sprint(i), 1)
 	}
 	for _, want := range []int{1024, 1500} {
-		if r.Wait(1); r.Schedule.Counts().Triggered != want {
+		r.Wait(1)
+		if r.Schedule.Counts().Triggered != want {
 			t.Fatalf("%+v, want %d triggered", r.Schedule.Counts(), want)
 		}
 	}

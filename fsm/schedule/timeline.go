@@ -28,7 +28,8 @@ func (s *State) Timeline(wanted func(Status) bool, last *Job) iter.Seq[Job] {
 			default:
 				index.Ascend(pivot.timed(), visit)
 			}
-			if pivot = nil; !more {
+			pivot = nil
+			if !more {
 				return
 			}
 		}

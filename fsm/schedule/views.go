@@ -50,7 +50,8 @@ func (s *State) NextRuns(horizon int) (next map[string]Job, complete bool) {
 		if len(next) == s.rules.Len() {
 			break
 		}
-		if horizon--; horizon < 0 {
+		horizon--
+		if horizon < 0 {
 			return next, false
 		}
 		if rule, ok := s.Match(job.ID); ok {

@@ -86,13 +86,13 @@ func (s *State) Send(tx *op.Tx, signal Signal) int {
 
 // Changed tells the watchers of a key, once each.
 func (s *State) Changed(tx *op.Tx, cause Cause, key string) {
-	if s.audiences.Len() > 0 {
+	if s.topics.Len() > 0 {
 		sendAll(tx, s.receivers(Changes, key), Change{cause, key})
 	}
 }
 
-// Proclaim tells the observers of an election, but for one connection, if that is not zero.
-func (s *State) Proclaim(tx *op.Tx, news Leadership, except op.Conn) {
+// NotifyObservers tells the observers of an election, other than the connection except.
+func (s *State) NotifyObservers(tx *op.Tx, news Leadership, except op.Conn) {
 	for observer := range s.members(Topic{Feed: Leaders, Pattern: news.Key}, 0) {
 		if observer.conn != except {
 			tx.Send(observer.conn, news)
@@ -109,12 +109,12 @@ func sendAll(tx *op.Tx, receivers []op.Conn, event op.Event) {
 // receivers lists a connection for each copy of an event, and moves each group's turn on.
 func (s *State) receivers(feed Feed, name string) []op.Conn {
 	var alone, inTurn []op.Conn
-	for _, audience := range s.match(nil, feed, "", name) {
-		if audience.Group != "" {
-			inTurn = append(inTurn, s.rotate(audience))
+	for _, topic := range s.match(nil, feed, "", name) {
+		if topic.Group != "" {
+			inTurn = append(inTurn, s.rotate(topic))
 			continue
 		}
-		for member := range s.members(audience.Topic, 0) {
+		for member := range s.members(topic.Topic, 0) {
 			alone = append(alone, member.conn)
 		}
 	}
@@ -123,12 +123,12 @@ func (s *State) receivers(feed Feed, name string) []op.Conn {
 }
 
 // rotate returns the member of a group whose turn it is.
-func (s *State) rotate(group Audience) op.Conn {
-	next, found := s.byTopic.Seek(subscription{group.Topic, group.served + 1})
+func (s *State) rotate(group ActiveTopic) op.Conn {
+	next, found := s.byTopic.Seek(subscription{group.Topic, group.lastReceiver + 1})
 	if !found || next.Topic != group.Topic {
 		next, _ = s.byTopic.Seek(subscription{Topic: group.Topic})
 	}
-	group.served = next.conn
-	s.audiences.Set(group)
+	group.lastReceiver = next.conn
+	s.topics.Set(group)
 	return next.conn
 }

@@ -16,7 +16,8 @@ func ValidPattern(pattern string) bool {
 		if !ValidChannel(token) && token != anyToken && (token != anyTail || more) {
 			return false
 		}
-		if pattern = rest; !more {
+		pattern = rest
+		if !more {
 			return true
 		}
 	}
@@ -25,10 +26,10 @@ func ValidPattern(pattern string) bool {
 // ValidChannel reports whether name is free of wildcards.
 func ValidChannel(name string) bool { return !strings.ContainsAny(name, wildcards) }
 
-// match appends the audiences whose pattern is prefix followed by something that
+// match appends the topics whose pattern is prefix followed by something that
 // matches rest. Sorted patterns serve as a trie: one seek tells if a branch exists.
-func (s *State) match(found []Audience, feed Feed, prefix, rest string) []Audience {
-	least, ok := s.audiences.Seek(Audience{Topic: Topic{Feed: feed, Pattern: prefix}})
+func (s *State) match(found []ActiveTopic, feed Feed, prefix, rest string) []ActiveTopic {
+	least, ok := s.topics.Seek(ActiveTopic{Topic: Topic{Feed: feed, Pattern: prefix}})
 	if !ok || least.Feed != feed || !strings.HasPrefix(least.Pattern, prefix) {
 		return found
 	}
@@ -48,11 +49,11 @@ func (s *State) match(found []Audience, feed Feed, prefix, rest string) []Audien
 	return found
 }
 
-// exact appends the audiences of one pattern: one for each group.
-func (s *State) exact(found []Audience, feed Feed, pattern string) []Audience {
-	first := Audience{Topic: Topic{Feed: feed, Pattern: pattern}}
-	for audience := range s.audiences.Range(first, func(a Audience) bool { return a.Feed == feed && a.Pattern == pattern }) {
-		found = append(found, audience)
+// exact appends the topics of one pattern: one for each group.
+func (s *State) exact(found []ActiveTopic, feed Feed, pattern string) []ActiveTopic {
+	first := ActiveTopic{Topic: Topic{Feed: feed, Pattern: pattern}}
+	for topic := range s.topics.Range(first, func(a ActiveTopic) bool { return a.Feed == feed && a.Pattern == pattern }) {
+		found = append(found, topic)
 	}
 	return found
 }

@@ -121,12 +121,13 @@ func TestSubscriptionsAreBoundedAcrossFeeds(t *testing.T) {
 
 func TestCensusEndsWithItsNode(t *testing.T) {
 	r := fsmtest.New(t)
-	fsmtest.Must(r, 1, &signals.Census{Server: 7, Connections: 3})
-	fsmtest.Must(r, 2, &signals.Census{Server: 8, Connections: 4})
-	if got := r.Signals.ConnectionsBeside(7); got != 4 {
+	fsmtest.Must(r, 1, &signals.ConnCount{Server: 7, Connections: 3})
+	fsmtest.Must(r, 2, &signals.ConnCount{Server: 8, Connections: 4})
+	if got := r.Signals.ConnectionsExcept(7); got != 4 {
 		t.Fatalf("got %d", got)
 	}
-	if r.Restart(); r.Signals.ConnectionsBeside(7) != 0 {
+	r.Restart()
+	if r.Signals.ConnectionsExcept(7) != 0 {
 		t.Fatal("a dead node's connections are still counted")
 	}
 }
@@ -139,7 +140,8 @@ func BenchmarkSend(b *testing.B) {
 				_, _ = listen(fmt.Sprintf("jobs.%d.*", i), "").Apply(state, tx)
 			}
 			for b.Loop() {
-				if tx.Deliveries = tx.Deliveries[:0]; state.Send(tx, signals.Signal{Channel: "jobs.50.done"}) != 1 {
+				tx.Deliveries = tx.Deliveries[:0]
+				if state.Send(tx, signals.Signal{Channel: "jobs.50.done"}) != 1 {
 					b.Fatal("not delivered")
 				}
 			}

@@ -19,48 +19,48 @@ var Commands = []op.Definition[State]{
 	op.Define(1, (*Subscribe).Apply, op.Traits{Binds: true}),
 	op.Define(2, (*Unsubscribe).Apply, op.Traits{}),
 	op.Define(3, (*Publish).Apply, op.Traits{}),
-	op.Define(4, (*Census).Apply, op.Traits{Binds: true}),
+	op.Define(4, (*ConnCount).Apply, op.Traits{Binds: true}),
 }
 
 // Kinds of snapshot record.
 const (
-	recordAudience = iota + 1
+	recordTopic = iota + 1
 	recordSubscription
-	recordCensus
+	recordConnCount
 )
 
 // State is the replicated state of this package.
 type State struct {
-	audiences ordered.Set[Audience] // the topics that have members
-	byTopic   ordered.Set[subscription]
-	byConn    ordered.Set[subscription]
-	perConn   ordered.Map[op.Conn, int] // how many subscriptions each has
-	censuses  ordered.Map[op.Conn, Census]
+	topics     ordered.Set[ActiveTopic] // the topics that have members
+	byTopic    ordered.Set[subscription]
+	byConn     ordered.Set[subscription]
+	perConn    ordered.Map[op.Conn, int] // how many subscriptions each has
+	connCounts ordered.Map[op.Conn, ConnCount]
 }
 
 // New returns empty state.
 func New() *State {
 	return &State{
-		audiences: ordered.NewSet(func(a, b Audience) bool { return a.compare(b.Topic) < 0 }),
+		topics: ordered.NewSet(func(a, b ActiveTopic) bool { return a.compare(b.Topic) < 0 }),
 		byTopic: ordered.NewSet(func(a, b subscription) bool {
 			return cmp.Or(a.compare(b.Topic), cmp.Compare(a.conn, b.conn)) < 0
 		}),
 		byConn: ordered.NewSet(func(a, b subscription) bool {
 			return a.conn < b.conn || a.conn == b.conn && a.compare(b.Topic) < 0
 		}),
-		perConn:  ordered.NewMap[op.Conn, int](),
-		censuses: ordered.NewMap[op.Conn, Census](),
+		perConn:    ordered.NewMap[op.Conn, int](),
+		connCounts: ordered.NewMap[op.Conn, ConnCount](),
 	}
 }
 
 // Clone returns a copy that later commands leave alone.
 func (s *State) Clone() *State {
 	return &State{
-		audiences: s.audiences.Clone(),
-		byTopic:   s.byTopic.Clone(),
-		byConn:    s.byConn.Clone(),
-		perConn:   s.perConn.Clone(),
-		censuses:  s.censuses.Clone(),
+		topics:     s.topics.Clone(),
+		byTopic:    s.byTopic.Clone(),
+		byConn:     s.byConn.Clone(),
+		perConn:    s.perConn.Clone(),
+		connCounts: s.connCounts.Clone(),
 	}
 }
 
@@ -76,43 +76,43 @@ func (s *State) Drop(_ *op.Tx, gone op.Span, _ op.Departure) {
 	for _, sub := range slices.Collect(lost) {
 		s.remove(sub)
 	}
-	for _, conn := range s.censuses.Keys() {
+	for _, conn := range s.connCounts.Keys() {
 		if gone.Contains(conn) {
-			s.censuses.Delete(conn)
+			s.connCounts.Delete(conn)
 		}
 	}
 }
 
 // Save implements [op.Part].
 func (s *State) Save(put op.SaveFunc) {
-	for audience := range s.audiences.All() {
-		put(recordAudience, &audience)
+	for topic := range s.topics.All() {
+		put(recordTopic, &topic)
 	}
 	for sub := range s.byTopic.All() {
 		put(recordSubscription, &sub)
 	}
-	for conn, census := range s.censuses.Scan {
-		put(recordCensus, &censusRecord{conn, census})
+	for conn, count := range s.connCounts.Scan {
+		put(recordConnCount, &connCountRecord{conn, count})
 	}
 }
 
 // Load implements [op.Part].
 func (s *State) Load(kind uint8, record []byte) error {
 	switch kind {
-	case recordAudience:
-		var audience Audience
-		err := codec.Decode(record, &audience)
-		s.audiences.Set(audience)
+	case recordTopic:
+		var topic ActiveTopic
+		err := codec.Decode(record, &topic)
+		s.topics.Set(topic)
 		return err
 	case recordSubscription:
 		var sub subscription
 		err := codec.Decode(record, &sub)
 		s.add(sub)
 		return err
-	case recordCensus:
-		var census censusRecord
-		err := codec.Decode(record, &census)
-		s.censuses.Set(census.conn, census.Census)
+	case recordConnCount:
+		var count connCountRecord
+		err := codec.Decode(record, &count)
+		s.connCounts.Set(count.conn, count.ConnCount)
 		return err
 	default:
 		return op.ErrUnknownRecord

@@ -48,22 +48,22 @@ func (t Topic) compare(other Topic) int {
 	return cmp.Or(strings.Compare(t.Pattern, other.Pattern), strings.Compare(t.Group, other.Group))
 }
 
-// Audience is a topic that has subscribers.
-type Audience struct {
+// ActiveTopic is a topic that has subscribers.
+type ActiveTopic struct {
 	Topic
-	Members int
-	served  op.Conn // the member of a group that got the last signal
+	Members      int
+	lastReceiver op.Conn // the member of a group that got the last signal
 }
 
 // Fields implements [codec.Value]. Members is counted again from the subscriptions.
-func (a *Audience) Fields(c *codec.Codec) {
+func (a *ActiveTopic) Fields(c *codec.Codec) {
 	a.Topic.Fields(c)
-	codec.Uint(c, &a.served)
+	codec.Uint(c, &a.lastReceiver)
 }
 
-// Audiences yields the topics of one feed that have subscribers.
-func (s *State) Audiences(feed Feed) iter.Seq[Audience] {
-	return s.audiences.Range(Audience{Topic: Topic{Feed: feed}}, func(a Audience) bool { return a.Feed == feed })
+// ActiveTopics yields the topics of one feed that have subscribers.
+func (s *State) ActiveTopics(feed Feed) iter.Seq[ActiveTopic] {
+	return s.topics.Range(ActiveTopic{Topic: Topic{Feed: feed}}, func(a ActiveTopic) bool { return a.Feed == feed })
 }
 
 type subscription struct {
@@ -128,12 +128,13 @@ func (s *State) remove(sub subscription) {
 }
 
 func (s *State) count(sub subscription, change int) {
-	audience, _ := s.audiences.Get(Audience{Topic: sub.Topic})
-	audience.Topic = sub.Topic
-	if audience.Members += change; audience.Members > 0 {
-		s.audiences.Set(audience)
+	topic, _ := s.topics.Get(ActiveTopic{Topic: sub.Topic})
+	topic.Topic = sub.Topic
+	topic.Members += change
+	if topic.Members > 0 {
+		s.topics.Set(topic)
 	} else {
-		s.audiences.Delete(audience)
+		s.topics.Delete(topic)
 	}
 	if count, _ := s.perConn.Get(sub.conn); count+change > 0 {
 		s.perConn.Set(sub.conn, count+change)

@@ -4,10 +4,9 @@ import (
 	"sync"
 
 	"trivet/cluster"
-	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/fsm/signals"
-	"trivet/fsm/values"
+	"trivet/transport/blocking"
 	"trivet/transport/listener"
 )
 
@@ -15,148 +14,126 @@ import (
 // of the longest kind. One log entry can bring thousands of short ones at once.
 const maxPushBytes = 1 << 20
 
-// stake is a reason why a connection cannot bear to miss events: a subscription,
-// a two-phase entry that was queued, or a leadership.
-type stake struct {
-	kind  stakeKind
+// registration is something that makes a connection depend on events: a subscription, a queued
+// two-phase entry, or a leadership. A connection that has any is closed if events are missed.
+type registration struct {
+	kind  registrationKind
 	topic signals.Topic // of a subscription
 	key   string        // of the others
 }
 
-type stakeKind uint8
+type registrationKind uint8
 
 const (
-	subscribed stakeKind = iota
+	subscribed registrationKind = iota
 	enqueued
 	leading
 )
 
 // inbox takes a connection's events from the apply goroutine, which it never blocks.
 type inbox struct {
-	node *cluster.Node
-	conn *listener.Conn
-	// answer holds the event that ends the wait of the awaited request.
-	answer  chan op.Event
+	conn    *listener.Conn
+	mailbox *blocking.Mailbox
 	writers sync.WaitGroup
 
-	mu      sync.Mutex
-	awaited uint64 // the number of the request that may wait; 0 for none
-	blocked bool   // it does wait
-	stakes  map[stake]struct{}
-	missed  bool // there was a gap since the current request began
-	pushes  []byte
-	writing bool // a goroutine is emptying pushes
-	slow    bool // cut off for not reading
-	closed  bool
+	mu            sync.Mutex
+	blocked       bool // the current request is waiting
+	registrations map[registration]struct{}
+	missed        bool // there was a gap since the current request began
+	pushes        []byte
+	writing       bool // a goroutine is emptying pushes
+	slow          bool // cut off for not reading
+	closed        bool
 }
 
 func newInbox(node *cluster.Node, conn *listener.Conn) *inbox {
-	return &inbox{node: node, conn: conn, answer: make(chan op.Event, 1)}
+	return &inbox{conn: conn, mailbox: blocking.NewMailbox(node)}
 }
 
 // Deliver implements [cluster.Handler].
 func (in *inbox) Deliver(event op.Event) {
+	if in.mailbox.Accept(event) {
+		return
+	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	switch e := event.(type) {
-	case locks.Granted:
-		in.resolve(e.Request, event)
-	case values.Popped:
-		in.resolve(e.Request, event)
-	case values.RoundEnded:
-		in.resolve(e.Request, event)
-	case signals.Leadership:
-		if e.Turn != signals.Elected {
-			delete(in.stakes, stake{kind: leading, key: e.Key})
-		}
-		in.push(event)
-	default:
-		in.push(event)
+	if news, ok := event.(signals.Leadership); ok && news.Turn != signals.Elected {
+		delete(in.registrations, registration{kind: leading, key: news.Key})
 	}
+	in.push(event)
 }
 
 // Gap implements [cluster.Handler].
 func (in *inbox) Gap() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.missed = true; in.blocked || len(in.stakes) > 0 {
+	in.missed = true
+	if in.blocked || len(in.registrations) > 0 {
 		in.conn.Abort()
 	}
 }
 
-func (in *inbox) resolve(request uint64, event op.Event) {
-	if request == in.awaited && len(in.answer) == 0 {
-		in.answer <- event
-	} else {
-		in.handBack(event)
+// beginRequest forgets earlier gaps: they cannot have cost the coming request an event.
+func (in *inbox) beginRequest() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.missed = false
+}
+
+// Watch implements [blocking.Caller].
+func (in *inbox) Watch() (hungUp, cut <-chan struct{}, stop func()) {
+	in.setBlocked(true)
+	hungUp, stopWatching := in.conn.WatchHangup()
+	return hungUp, in.conn.Context().Done(), func() {
+		stopWatching()
+		in.setBlocked(false)
 	}
 }
 
-// handBack undoes an answer that no one waits for. A grant needs nothing here:
-// whoever stopped waiting for it has abandoned it by its request's number.
-func (in *inbox) handBack(event op.Event) {
-	if popped, ok := event.(values.Popped); ok {
-		cluster.Post(in.node, &values.Restore{Item: popped.Item})
-	}
-}
+// HasHungUp implements [blocking.Caller].
+func (in *inbox) HasHungUp() bool { return in.conn.HasHungUp() }
 
-// begin precedes a command that may lead to a wait or a stake. The answer to a
-// wait can arrive before the result that says to expect one.
-func (in *inbox) begin(request uint64) {
+func (in *inbox) setBlocked(blocked bool) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.awaited, in.missed = request, false
-}
-
-// block marks the request as waiting.
-func (in *inbox) block() {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.blocked = true; in.missed {
+	in.blocked = blocked
+	if blocked && in.missed {
 		in.conn.Abort()
 	}
 }
 
-// finish ends what begin began.
-func (in *inbox) finish() {
+// register records what the current request has set up.
+func (in *inbox) register(r registration) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.awaited, in.blocked = 0, false
-	if len(in.answer) > 0 {
-		in.handBack(<-in.answer)
+	if in.registrations == nil {
+		in.registrations = map[registration]struct{}{}
 	}
-}
-
-// hold records a stake that the current request has won.
-func (in *inbox) hold(s stake) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.stakes == nil {
-		in.stakes = map[stake]struct{}{}
-	}
-	if in.stakes[s] = struct{}{}; in.missed {
+	in.registrations[r] = struct{}{}
+	if in.missed {
 		in.conn.Abort()
 	}
 }
 
-func (in *inbox) holds(s stake) bool {
+func (in *inbox) registered(r registration) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	_, held := in.stakes[s]
-	return held
+	_, found := in.registrations[r]
+	return found
 }
 
-func (in *inbox) drop(s stake) {
+func (in *inbox) unregister(r registration) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	delete(in.stakes, s)
+	delete(in.registrations, r)
 }
 
 func (in *inbox) push(event op.Event) {
 	if in.closed {
 		return
 	}
-	switch in.pushes = appendPush(in.pushes, event); {
+	in.pushes = appendPush(in.pushes, event)
+	switch {
 	case len(in.pushes) > maxPushBytes:
 		in.cutOff()
 	case !in.writing:

@@ -4,14 +4,11 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"slices"
-	"time"
 
-	"trivet/cluster"
 	"trivet/fsm"
-	"trivet/fsm/op"
 	"trivet/fsm/values"
+	"trivet/transport/blocking"
 )
 
 // maxItemsUnderLock is the most that a range may copy while it holds up the apply loop.
@@ -33,13 +30,7 @@ func parsePop(end values.End) parser {
 	return func(r *request) action {
 		r.all()
 		pop := &values.Pop{Key: r.key, End: end}
-		return action{pop, func(s *session) error {
-			item, err := s.take(pop)
-			if err == nil {
-				s.sayItem(item)
-			}
-			return err
-		}}
+		return action{pop, func(s *session) error { return s.sayItem(s.waiter.Pop(pop)) }}
 	}
 }
 
@@ -47,59 +38,17 @@ func parseAwait(end values.End) parser {
 	return func(r *request) action {
 		timeout := r.timeout()
 		await := &values.Await{From: values.Pop{Key: r.key, End: end}, Wait: timeout > 0, Request: r.number, MaxKeys: r.cfg.MaxKeys}
-		return action{await, func(s *session) error { return s.awaitItem(await, timeout) }}
+		return action{await, func(s *session) error { return s.sayItem(s.waiter.AwaitItem(await, timeout)) }}
 	}
 }
 
-func (s *session) awaitItem(command *values.Await, timeout time.Duration) error {
-	withdraw, sent := &values.Withdraw{Request: command.Request}, time.Now()
-	s.inbox.begin(command.Request)
-	defer s.inbox.finish()
-	item, err := s.take(command)
-	if errors.Is(err, errGone) {
-		cluster.Post(s.client, withdraw)
+// sayItem words the result of a pop.
+func (s *session) sayItem(item values.Item, err error) error {
+	if err == nil {
+		s.undo = blocking.UndoPop(item)
+		s.say(statusOK, item.Text)
 	}
-	if err != nil {
-		s.undoIfUnknown(err, withdraw)
-		return err
-	}
-	if item.Text == "" {
-		event, err := wait[values.State]{timeout, values.ErrEmpty, withdraw, withdraw}.await(s, sent)
-		popped, ok := event.(values.Popped)
-		if !ok {
-			return err
-		}
-		item = popped.Item
-	}
-	s.sayItem(item)
-	return nil
-}
-
-// take commits a pop. It puts the item back if the client has left meanwhile, since a write to it would seem to succeed.
-func (s *session) take(pop op.Op[values.State, values.Item]) (values.Item, error) {
-	sent := time.Now()
-	item, err := cluster.DoOrUndo(context.Background(), s.client, pop, restore)
-	switch {
-	case err != nil || !s.client.Overdue(sent) || !s.conn.HasHungUp():
-		return item, err
-	case item.Text == "": // it would have to wait
-		return item, errGone
-	}
-	cluster.Post(s.client, restore(item))
-	return values.Item{}, errGaveUp
-}
-
-// restore returns the command that undoes a pop, if the pop took anything.
-func restore(item values.Item) op.Command {
-	if item.Text == "" {
-		return nil
-	}
-	return &values.Restore{Item: item}
-}
-
-func (s *session) sayItem(item values.Item) {
-	s.undo = restore(item)
-	s.say(statusOK, item.Text)
+	return err
 }
 
 func parseRange(r *request) action {
@@ -117,7 +66,8 @@ func (s *session) readRange(key string, start, stop int64) ([]string, error) {
 	items := []string{}
 	err := s.node.Read(context.Background(), func(m *fsm.Machine) {
 		for item := range m.Values.Items(key, start, stop) {
-			if items = append(items, item); len(items) > maxItemsUnderLock {
+			items = append(items, item)
+			if len(items) > maxItemsUnderLock {
 				return
 			}
 		}

@@ -2,11 +2,9 @@ package dflockd
 
 import (
 	"errors"
-	"time"
 
 	"trivet/cluster"
 	"trivet/fsm/locks"
-	"trivet/fsm/op"
 )
 
 // family is what the verbs of one kind of lock ask for.
@@ -25,29 +23,34 @@ var (
 )
 
 // claim reads the limit and the lease that end the argument of every way to acquire.
-func (f family) claim(r *request, patience locks.Patience) *locks.Acquire {
+func (f family) claim(r *request, waitMode locks.WaitMode) *locks.Acquire {
 	if f.sized {
 		f.limit = r.count()
 	}
 	return &locks.Acquire{
 		Key: r.key, Mode: f.mode, Limit: f.limit, Lease: r.lease(),
-		Patience: patience, Request: r.number, Policy: r.cfg.Locks,
+		WaitMode: waitMode, Request: r.number, Policy: r.cfg.Locks,
 	}
 }
 
 func parseAcquire(f family, w wording) parser {
 	return func(r *request) action {
-		timeout, patience := r.timeout(), locks.Wait
+		timeout, waitMode := r.timeout(), locks.Wait
 		if timeout == 0 {
-			patience = locks.Try
+			waitMode = locks.Try
 		}
-		acquire := f.claim(r, patience)
+		acquire := f.claim(r, waitMode)
 		return action{acquire, func(s *session) error {
-			err := s.obtain(acquire, timeout, w)
-			if err == nil && acquire.Mode == locks.Lead {
-				s.inbox.hold(stake{kind: leading, key: acquire.Key})
+			grant, err := s.waiter.Acquire(acquire, timeout)
+			if err != nil {
+				return err
 			}
-			return err
+			if acquire.Mode == locks.Lead {
+				s.inbox.register(registration{kind: leading, key: acquire.Key})
+			}
+			s.undo = &locks.Abandon{Request: acquire.Request}
+			s.sayGrant(w, grant)
+			return nil
 		}}
 	}
 }
@@ -57,48 +60,23 @@ func parseCollect(w wording) parser {
 		timeout := r.timeout()
 		collect := &locks.Collect{Key: r.key, Wait: timeout > 0, Request: r.number}
 		return action{collect, func(s *session) error {
-			err := s.obtain(collect, timeout, w)
-			if !unsettled(err) {
-				s.inbox.drop(stake{kind: enqueued, key: collect.Key})
+			grant, err := s.waiter.Collect(collect, timeout)
+			if !undecided(err) {
+				s.inbox.unregister(registration{kind: enqueued, key: collect.Key})
 			}
-			return err
+			if err != nil {
+				return err
+			}
+			s.undo = &locks.Abandon{Request: collect.Request}
+			s.sayGrant(w, grant)
+			return nil
 		}}
 	}
 }
 
-// obtain runs a command that yields a grant, at once or after a wait.
-func (s *session) obtain(command op.Op[locks.State, locks.Grant], timeout time.Duration, w wording) error {
-	number, sent := s.request.number, time.Now()
-	abandon := &locks.Abandon{Request: number}
-	s.inbox.begin(number)
-	defer s.inbox.finish()
-	grant, err := s.claim(command, abandon)
-	if err != nil {
-		return err
-	}
-	if grant.Queued() {
-		event, err := wait[locks.State]{timeout, locks.ErrBusy, &locks.Withdraw{Request: number}, abandon}.await(s, sent)
-		granted, ok := event.(locks.Granted)
-		if !ok {
-			return err
-		}
-		grant = granted.Grant
-	}
-	s.undo = abandon
-	s.sayGrant(w, grant)
-	return nil
-}
-
-// claim commits a request for a grant, and abandons it unless the client can learn of it.
-func (s *session) claim(command op.Op[locks.State, locks.Grant], abandon *locks.Abandon) (locks.Grant, error) {
-	grant, err := commit(s.client, command)
-	s.undoIfUnknown(err, abandon)
-	// The close of a doubted client releases nothing, so its new grant would last out its lease.
-	if err == nil && s.client.Doubted() && s.conn.HasHungUp() {
-		cluster.Post(s.client, abandon)
-		return grant, errGaveUp
-	}
-	return grant, err
+// undecided reports whether a command failed for want of a majority rather than by the log's verdict.
+func undecided(err error) bool {
+	return errors.Is(err, cluster.ErrOutcomeUnknown) || errors.Is(err, cluster.ErrUnavailable)
 }
 
 func parseEnqueue(f family, w wording) parser {
@@ -109,18 +87,17 @@ func parseEnqueue(f family, w wording) parser {
 }
 
 func (s *session) enqueue(command *locks.Acquire, w wording) error {
-	abandon, entry := &locks.Abandon{Request: command.Request}, stake{kind: enqueued, key: command.Key}
-	s.inbox.begin(0)
-	grant, err := s.claim(command, abandon)
+	abandon, entry := &locks.Abandon{Request: command.Request}, registration{kind: enqueued, key: command.Key}
+	grant, err := s.waiter.Acquire(command, 0)
 	if err != nil {
 		return err
 	}
 	s.undo = abandon
 	if grant.Queued() {
-		s.inbox.hold(entry)
+		s.inbox.register(entry)
 		s.say(statusQueued)
 	} else {
-		s.inbox.drop(entry)
+		s.inbox.unregister(entry)
 		s.sayGrant(w, grant)
 	}
 	return nil
@@ -157,7 +134,7 @@ func release(command *locks.Release) action {
 			return locks.ErrNotHeld
 		}
 		if err == nil {
-			s.inbox.drop(stake{kind: leading, key: command.Key})
+			s.inbox.unregister(registration{kind: leading, key: command.Key})
 			s.say(statusOK)
 		}
 		return err

@@ -37,18 +37,18 @@ type Config struct {
 
 // Server is the protocol on one node, for any number of ports.
 type Server struct {
-	node   *cluster.Node
-	cfg    Config
-	census *census
+	node        *cluster.Node
+	cfg         Config
+	connCounter *connCounter
 }
 
 // New returns a server, which must be closed once its ports have drained.
 func New(node *cluster.Node, cfg Config) *Server {
-	return &Server{node: node, cfg: cfg, census: newCensus(node)}
+	return &Server{node: node, cfg: cfg, connCounter: newConnCounter(node)}
 }
 
 // Close stops telling the cluster of this node's connections.
-func (s *Server) Close() { s.census.close() }
+func (s *Server) Close() { s.connCounter.close() }
 
 // Speaking returns the handler of a port.
 func (s *Server) Speaking(dialect Dialect) listener.Handler { return port{s, dialect} }
@@ -60,8 +60,8 @@ type port struct {
 
 // Handle implements [listener.Handler].
 func (p port) Handle(conn *listener.Conn) {
-	p.server.census.add(+1)
-	defer p.server.census.add(-1)
+	p.server.connCounter.add(+1)
+	defer p.server.connCounter.add(-1)
 	s := newSession(p.server, p.dialect, conn)
 	err := s.serve()
 	s.close()

@@ -11,6 +11,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm/op"
+	"trivet/transport/blocking"
 	"trivet/transport/listener"
 )
 
@@ -28,7 +29,6 @@ const (
 var (
 	errSpeaksHTTP = errors.New("client speaks HTTP")
 	errAuth       = errors.New("authentication failed")
-	errGone       = errors.New("connection ended during a wait")
 )
 
 // session is one connection. Only its inbox is shared with other goroutines.
@@ -38,6 +38,7 @@ type session struct {
 	conn    *listener.Conn
 	client  *cluster.Client
 	inbox   *inbox
+	waiter  blocking.Waiter
 
 	request request
 	reply   []byte
@@ -47,6 +48,7 @@ type session struct {
 func newSession(server *Server, dialect Dialect, conn *listener.Conn) *session {
 	s := &session{Server: server, dialect: dialect, conn: conn, inbox: newInbox(server.node, conn)}
 	s.client = server.node.Connect(s.inbox)
+	s.waiter = blocking.Waiter{Client: s.client, Mailbox: s.inbox.mailbox, Caller: s.inbox}
 	s.request.cfg = &server.cfg
 	return s
 }
@@ -138,10 +140,11 @@ func (s *session) answer() error {
 	began := time.Now()
 	action, err := s.request.parse()
 	if err == nil {
+		s.inbox.beginRequest()
 		err = action.run(s)
 	}
 	s.cfg.Observe.Done(s.request.name, began, err)
-	if errors.Is(err, errGone) {
+	if errors.Is(err, blocking.ErrInterrupted) {
 		return err
 	}
 	if err != nil {
@@ -156,7 +159,8 @@ func (s *session) flush() error {
 	if err != nil && s.undo != nil {
 		cluster.Post(s.client, s.undo)
 	}
-	if s.reply, s.undo = s.reply[:0], nil; cap(s.reply) > maxKeptReplyBytes {
+	s.reply, s.undo = s.reply[:0], nil
+	if cap(s.reply) > maxKeptReplyBytes {
 		s.reply = nil
 	}
 	return err

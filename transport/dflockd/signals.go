@@ -31,15 +31,14 @@ func parseObserve(r *request) action {
 
 func subscribe[S any](topic signals.Topic, command op.Op[S, op.None]) action {
 	return action{command, func(s *session) error {
-		subscription := stake{kind: subscribed, topic: topic}
-		s.inbox.begin(0)
+		subscription := registration{kind: subscribed, topic: topic}
 		if _, err := commit(s.client, command); err != nil {
-			if !s.inbox.holds(subscription) {
-				s.undoIfUnknown(err, &signals.Unsubscribe{Topic: topic})
+			if !s.inbox.registered(subscription) {
+				s.waiter.UndoIfUnknown(err, &signals.Unsubscribe{Topic: topic})
 			}
 			return err
 		}
-		s.inbox.hold(subscription)
+		s.inbox.register(subscription)
 		s.say(statusOK)
 		return nil
 	}}
@@ -52,7 +51,7 @@ func parseUnsubscribe(feed signals.Feed) parser {
 			if _, err := commit(s.client, unsubscribe); err != nil {
 				return err
 			}
-			s.inbox.drop(stake{kind: subscribed, topic: unsubscribe.Topic})
+			s.inbox.unregister(registration{kind: subscribed, topic: unsubscribe.Topic})
 			s.say(statusOK)
 			return nil
 		}}

@@ -100,7 +100,7 @@ func (s *session) stats() error {
 	if err != nil {
 		return err
 	}
-	r := report{Connections: s.census.total(m), now: max(s.node.Now().Elapsed, m.Now().Elapsed)}
+	r := report{Connections: s.connCounter.total(m), now: max(s.node.Now().Elapsed, m.Now().Elapsed)}
 	r.addLocks(m.Locks)
 	r.addValues(m.Values, m.Now().Elapsed)
 	r.addSubscriptions(m.Signals)
@@ -161,10 +161,10 @@ func (r *report) addValues(state *values.State, applied op.Elapsed) {
 
 func (r *report) addSubscriptions(state *signals.State) {
 	r.SignalChannels, r.WatchChannels = []signalStats{}, []watchStats{}
-	for audience := range state.Audiences(signals.Signals) {
-		r.SignalChannels = append(r.SignalChannels, signalStats{audience.Pattern, audience.Group, audience.Members})
+	for topic := range state.ActiveTopics(signals.Signals) {
+		r.SignalChannels = append(r.SignalChannels, signalStats{topic.Pattern, topic.Group, topic.Members})
 	}
-	for audience := range state.Audiences(signals.Changes) {
-		r.WatchChannels = append(r.WatchChannels, watchStats{audience.Pattern, audience.Members})
+	for topic := range state.ActiveTopics(signals.Changes) {
+		r.WatchChannels = append(r.WatchChannels, watchStats{topic.Pattern, topic.Members})
 	}
 }

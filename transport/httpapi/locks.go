@@ -36,7 +36,8 @@ func (v view) claims(all iter.Seq[locks.Claimant], limit int) []apijson.Claim {
 		if c.Fence != 0 {
 			claim.RemainingMS = new(c.Remaining(v.now.Elapsed).Milliseconds())
 		}
-		if claims = append(claims, claim); len(claims) == limit {
+		claims = append(claims, claim)
+		if len(claims) == limit {
 			break
 		}
 	}

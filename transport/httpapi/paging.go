@@ -74,7 +74,8 @@ func (l listing[S, T]) page(p paging) apijson.Page[T] {
 			page.Next = cursorPrefix + base64.RawURLEncoding.EncodeToString([]byte(l.position(last)))
 			break
 		}
-		if last = item; l.picks == nil || l.picks(item) {
+		last = item
+		if l.picks == nil || l.picks(item) {
 			page.Items = append(page.Items, l.show(item))
 		} else {
 			skipped++

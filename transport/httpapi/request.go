@@ -58,7 +58,7 @@ func (r *request) require(holds bool, format string, args ...any) {
 	}
 }
 
-// check returns the first fault. A misspelt filter is one: it must not pass for none.
+// check returns the first fault. An unknown parameter is one, or a misspelt filter would select everything.
 func (r *request) check() error {
 	for name := range r.unread {
 		r.require(false, "unknown parameter %.64q", name)

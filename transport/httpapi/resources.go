@@ -15,10 +15,10 @@ var openAPI []byte
 
 func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = w.Write(openAPI) // nobody is left to tell
+	_, _ = w.Write(openAPI) // a failure means that the client has gone
 }
 
-// resourceRoutes are the rows for what the cluster stores, as against the cluster itself.
+// resourceRoutes are the rows for the data that the cluster stores. Those for the cluster itself are in routes.
 func (s *Server) resourceRoutes() []route {
 	return []route{
 		{pattern: "GET /v1/openapi.json", handle: plain(serveOpenAPI)},

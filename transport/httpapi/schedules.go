@@ -53,7 +53,8 @@ func listSchedules(r *request) (apijson.Page[apijson.Schedule], error) {
 	)
 	if byTime {
 		var place timelinePlace
-		if p, names.Prefix = r.pagingFrom(&place), r.text("prefix"); p.resumed {
+		p, names.Prefix = r.pagingFrom(&place), r.text("prefix")
+		if p.resumed {
 			last = (*schedule.Job)(&place)
 		}
 	} else {

@@ -71,7 +71,8 @@ func (c *Conn) line(limit int, begun bool) ([]byte, error) {
 			c.start += searched + end + 1
 			return unread[:searched+end], nil
 		}
-		if searched = len(window); searched == limit {
+		searched = len(window)
+		if searched == limit {
 			return nil, ErrTooLong
 		}
 		if err := c.await(begun || searched > 0); err != nil {
@@ -104,7 +105,8 @@ func (c *Conn) fill() error {
 	if c.readErr != nil {
 		return c.readErr
 	}
-	if c.readErr = c.secure(); c.readErr != nil {
+	c.readErr = c.secure()
+	if c.readErr != nil {
 		return c.readErr
 	}
 	c.makeRoom()

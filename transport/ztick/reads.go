@@ -36,7 +36,8 @@ func list[T any](ctx context.Context, node *cluster.Node, read viewer, scope nam
 	}
 	err := read(func(m *fsm.Machine) {
 		for item := range scan(m.Schedule, prefix, "") {
-			if items = append(items, item); len(items) > shortList {
+			items = append(items, item)
+			if len(items) > shortList {
 				break
 			}
 		}
@@ -100,7 +101,8 @@ func printList[T any](s *session, requestID, prefix string,
 		return err
 	}
 	for item := range items {
-		if printItem(item); s.broken {
+		printItem(item)
+		if s.broken {
 			break
 		}
 	}

@@ -23,10 +23,10 @@ type session struct {
 	conn   *listener.Conn
 
 	secret digest
-	tokens *tokenSet // that scope was looked up in; nil before AUTH
+	tokens *tokenSet // the version of the auth file that gave the scope; nil before AUTH
 	scope  namespace
 
-	submitted []submission // in order, and all after what out holds
+	submitted []submission // in order; their replies follow what out holds
 	out       []byte
 	broken    bool // the client no longer takes replies
 
@@ -48,10 +48,10 @@ type submission struct {
 
 func (s *session) serve() {
 	defer s.flush()
-	defer s.settle()
+	defer s.answerWrites()
 	for {
 		if !s.conn.HasLine() {
-			s.settle()
+			s.answerWrites()
 			s.flush()
 			s.barrier.tried = false
 		}
@@ -110,7 +110,8 @@ func (s *session) authenticate(tokens []string) bool {
 // lookUpSecret sets the scope from the auth file as it now is, or tells the client that it cannot.
 func (s *session) lookUpSecret() (found bool) {
 	s.tokens = s.server.cfg.Auth.tokens.Load()
-	if s.scope, found = s.tokens.find(s.secret); !found {
+	s.scope, found = s.tokens.find(s.secret)
+	if !found {
 		s.reply("ERROR auth_failed")
 	}
 	return found
@@ -121,11 +122,11 @@ func (s *session) run(requestID string, req request) {
 	if w, isWrite := req.(write); isWrite {
 		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.server.node, w), began})
 		if len(s.submitted) == maxPipelined {
-			s.settle()
+			s.answerWrites()
 		}
 		return
 	}
-	s.settle()
+	s.answerWrites()
 	err := s.read(requestID, req)
 	s.server.cfg.Observe.Done(instructionOf(req), began, err)
 	if err != nil {
@@ -133,8 +134,8 @@ func (s *session) run(requestID string, req request) {
 	}
 }
 
-// settle waits for the submitted writes and answers them. A drain does not cut it short.
-func (s *session) settle() {
+// answerWrites waits for the submitted writes and answers them. A drain does not cut it short.
+func (s *session) answerWrites() {
 	for _, sub := range s.submitted {
 		_, err := sub.pending.Wait(context.Background())
 		s.server.cfg.Observe.Done(instructionOf(sub.write), sub.began, err)
@@ -149,7 +150,7 @@ func (s *session) settle() {
 
 // reply adds a line after the replies to all earlier requests.
 func (s *session) reply(fields ...string) {
-	s.settle()
+	s.answerWrites()
 	s.print(fields...)
 }
 

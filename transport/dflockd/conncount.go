@@ -11,11 +11,11 @@ import (
 	"trivet/fsm/signals"
 )
 
-// censusDelay gathers the changes of a moment into one command, or none if they cancel out.
-const censusDelay = 100 * time.Millisecond
+// reportDelay gathers the changes of a moment into one command, or none if they cancel out.
+const reportDelay = 100 * time.Millisecond
 
-// census counts this node's connections and tells the cluster, off every request's path.
-type census struct {
+// connCounter counts this node's connections and reports the count to the cluster in the background.
+type connCounter struct {
 	id     uint64
 	client *cluster.Client
 
@@ -26,34 +26,34 @@ type census struct {
 	closed   bool
 }
 
-func newCensus(node *cluster.Node) *census {
-	c := &census{id: rand.Uint64()}
+func newConnCounter(node *cluster.Node) *connCounter {
+	c := &connCounter{id: rand.Uint64()}
 	c.client = node.Connect(c)
 	return c
 }
 
 // total is exact for this node, and a moment old for the others.
-func (c *census) total(m *fsm.Machine) int {
+func (c *connCounter) total(m *fsm.Machine) int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.open + m.Signals.ConnectionsBeside(c.id)
+	return c.open + m.Signals.ConnectionsExcept(c.id)
 }
 
-func (c *census) add(change int) {
+func (c *connCounter) add(change int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.open += change
 	c.schedule()
 }
 
-func (c *census) schedule() {
+func (c *connCounter) schedule() {
 	if c.timer == nil && !c.closed {
-		c.timer = time.AfterFunc(censusDelay, c.report)
+		c.timer = time.AfterFunc(reportDelay, c.report)
 	}
 }
 
 // report runs again only after the log has answered, so a node that is cut off queues nothing.
-func (c *census) report() {
+func (c *connCounter) report() {
 	c.mu.Lock()
 	open, current := c.open, c.closed || c.open == c.reported
 	c.reported = open
@@ -61,7 +61,7 @@ func (c *census) report() {
 
 	var err error
 	if !current {
-		_, err = commit(c.client, &signals.Census{Server: c.id, Connections: open})
+		_, err = commit(c.client, &signals.ConnCount{Server: c.id, Connections: open})
 	}
 
 	c.mu.Lock()
@@ -69,7 +69,8 @@ func (c *census) report() {
 	if err != nil {
 		c.reported = unreported
 	}
-	if c.timer = nil; c.open != c.reported {
+	c.timer = nil
+	if c.open != c.reported {
 		c.schedule()
 	}
 }
@@ -77,7 +78,7 @@ func (c *census) report() {
 // unreported differs from every count.
 const unreported = -1
 
-func (c *census) close() {
+func (c *connCounter) close() {
 	c.mu.Lock()
 	c.closed = true
 	c.mu.Unlock()
@@ -85,10 +86,10 @@ func (c *census) close() {
 }
 
 // Deliver implements [cluster.Handler].
-func (*census) Deliver(op.Event) {}
+func (*connCounter) Deliver(op.Event) {}
 
 // Gap implements [cluster.Handler]. The cluster may have forgotten this node's count.
-func (c *census) Gap() {
+func (c *connCounter) Gap() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.open != 0 || c.reported != 0 {

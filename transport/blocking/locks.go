@@ -1,0 +1,53 @@
+package blocking
+
+import (
+	"context"
+	"time"
+
+	"trivet/cluster"
+	"trivet/fsm/locks"
+	"trivet/fsm/op"
+)
+
+// Acquire asks for a key, and waits up to timeout for it unless the command only tries or enqueues.
+// The grant of a command that enqueues may be [locks.Grant.Queued].
+func (w *Waiter) Acquire(command *locks.Acquire, timeout time.Duration) (locks.Grant, error) {
+	if command.WaitMode == locks.Enqueue {
+		return w.claim(command, command.Request)
+	}
+	return w.awaitGrant(command, command.Request, timeout)
+}
+
+// Collect waits up to timeout for a key that the client has enqueued for.
+func (w *Waiter) Collect(command *locks.Collect, timeout time.Duration) (locks.Grant, error) {
+	return w.awaitGrant(command, command.Request, timeout)
+}
+
+func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], request uint64, timeout time.Duration) (locks.Grant, error) {
+	sent := time.Now()
+	w.Mailbox.expect(request)
+	defer w.Mailbox.clear()
+	grant, err := w.claim(command, request)
+	if err != nil || !grant.Queued() {
+		return grant, err
+	}
+	event, err := wait[locks.State]{
+		deadline: sent.Add(timeout), timedOut: locks.ErrBusy,
+		withdraw: &locks.Withdraw{Request: request}, abandon: &locks.Abandon{Request: request},
+	}.await(w)
+	granted, _ := event.(locks.Granted)
+	return granted.Grant, err
+}
+
+// claim commits a request for a grant, and abandons it unless the caller can learn of it.
+func (w *Waiter) claim(command op.Op[locks.State, locks.Grant], request uint64) (locks.Grant, error) {
+	abandon := &locks.Abandon{Request: request}
+	grant, err := cluster.Do(context.Background(), w.Client, command)
+	w.UndoIfUnknown(err, abandon)
+	// Closing a client that may have failed over releases nothing, so its new grant would last out its lease.
+	if err == nil && w.Client.Doubted() && w.Caller.HasHungUp() {
+		cluster.Post(w.Client, abandon)
+		return grant, ErrCallerLeft
+	}
+	return grant, err
+}

@@ -1,0 +1,98 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"trivet/cluster"
+	"trivet/fsm/locks"
+	"trivet/fsm/op"
+	"trivet/transport/blocking"
+	"trivet/transport/listener"
+)
+
+const (
+	// A waiter is sent to another node once this one has failed so many checks in a row.
+	readinessInterval = time.Second
+	maxUnreadyChecks  = 5
+	// waitNumber names a wait among the requests of its client, which makes no other.
+	waitNumber = 1
+)
+
+var errWaitCut = fmt.Errorf("%w: this node is stopping or cut off, so the wait has ended", errNotReady)
+
+// awaitLock queues for a key as a connection that lasts for one request and leaves its grant standing.
+func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Grant, error) {
+	caller := &lockCaller{request: r, mailbox: blocking.NewMailbox(r.node)}
+	caller.waiting, caller.cut = context.WithCancel(context.Background())
+	defer caller.cut()
+	waiter := blocking.Waiter{Client: r.node.Connect(caller), Mailbox: caller.mailbox, Caller: caller}
+	defer waiter.Client.Close(op.KeepGrants)
+
+	acquire.WaitMode, acquire.Request = locks.Wait, waitNumber
+	grant, err := waiter.Acquire(acquire, wait)
+	switch {
+	case err == nil && caller.HasHungUp(): // a client that has only half-closed still reads the reply
+	case errors.Is(err, blocking.ErrInterrupted), errors.Is(err, blocking.ErrAnswerLost), errors.Is(err, blocking.ErrCallerLeft):
+	default:
+		return grant, err
+	}
+	// 503 promises that nothing was done, which is true only once the log has the Abandon.
+	abandon := &locks.Abandon{Request: waitNumber}
+	if _, err := cluster.Do(r.Context(), waiter.Client, abandon); err != nil {
+		cluster.Post(waiter.Client, abandon)
+		return locks.Grant{}, cluster.ErrOutcomeUnknown
+	}
+	return locks.Grant{}, errWaitCut
+}
+
+// lockCaller is an HTTP request that waits for a lock.
+type lockCaller struct {
+	request *request
+	mailbox *blocking.Mailbox
+	waiting context.Context // ends when the node can no longer serve the wait
+	cut     context.CancelFunc
+}
+
+// Deliver implements [cluster.Handler].
+func (c *lockCaller) Deliver(event op.Event) { c.mailbox.Accept(event) }
+
+// Gap implements [cluster.Handler].
+func (c *lockCaller) Gap() { c.cut() }
+
+// HasHungUp implements [blocking.Caller].
+func (c *lockCaller) HasHungUp() bool { return c.request.Context().Err() != nil }
+
+// Watch implements [blocking.Caller].
+func (c *lockCaller) Watch() (hungUp, cut <-chan struct{}, stop func()) {
+	var watcher sync.WaitGroup
+	watcher.Go(func() {
+		c.awaitOutage()
+		c.cut()
+	})
+	return c.request.Context().Done(), c.waiting.Done(), func() {
+		c.cut()
+		watcher.Wait()
+	}
+}
+
+// awaitOutage returns when the port drains, the node has been unready for long, or the wait is over.
+func (c *lockCaller) awaitOutage() {
+	checks := time.Tick(readinessInterval)
+	for unready := 0; unready < maxUnreadyChecks; {
+		select {
+		case <-checks:
+			unready++
+			if c.request.node.Ready() == nil {
+				unready = 0
+			}
+		case <-listener.Draining(c.request.Request):
+			return
+		case <-c.waiting.Done():
+			return
+		}
+	}
+}

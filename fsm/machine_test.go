@@ -82,7 +82,7 @@ func TestElapsedOnlyRisesAndWallFollowsAgreedStamps(t *testing.T) {
 	}
 }
 
-func TestADeadNodeIsBuriedOnceAndMayReturn(t *testing.T) {
+func TestANodeIsDeclaredDeadOnceAndMayReturn(t *testing.T) {
 	m, origin := fsm.New(), fsm.Origin{Node: 1, Boot: 2}
 	declare := func(dead fsm.Origin) int {
 		verdict := fsm.EncodeBatch(fsm.Origin{}, 0, []fsm.Call{fsm.EncodeCall(0, &fsm.DeclareDead{Origin: dead})})

@@ -24,7 +24,6 @@ func (w *Waiter) Collect(command *locks.Collect, timeout time.Duration) (locks.G
 }
 
 func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], request uint64, timeout time.Duration) (locks.Grant, error) {
-	sent := time.Now()
 	w.Mailbox.expect(request)
 	defer w.Mailbox.clear()
 	grant, err := w.claim(command, request)
@@ -32,7 +31,7 @@ func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], request uin
 		return grant, err
 	}
 	event, err := wait[locks.State]{
-		deadline: sent.Add(timeout), timedOut: locks.ErrBusy,
+		deadline: w.Caller.ReadAt().Add(timeout), timedOut: locks.ErrBusy,
 		withdraw: &locks.Withdraw{Request: request}, abandon: &locks.Abandon{Request: request},
 	}.await(w)
 	granted, _ := event.(locks.Granted)

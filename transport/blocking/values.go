@@ -12,10 +12,9 @@ import (
 
 // Pop commits a pop. It puts the item back if the caller has left meanwhile, since a write to it would seem to succeed.
 func (w *Waiter) Pop(command op.Op[values.State, values.Item]) (values.Item, error) {
-	sent := time.Now()
 	item, err := cluster.DoOrUndo(context.Background(), w.Client, command, UndoPop)
 	switch {
-	case err != nil || !w.Client.Overdue(sent) || !w.Caller.HasHungUp():
+	case err != nil || !w.Client.Overdue(w.Caller.ReadAt()) || !w.Caller.HasHungUp():
 		return item, err
 	case item.Text == "": // it would have to wait
 		return item, ErrInterrupted
@@ -34,7 +33,7 @@ func UndoPop(item values.Item) op.Command {
 
 // AwaitItem pops an item, and waits up to timeout for one.
 func (w *Waiter) AwaitItem(command *values.Await, timeout time.Duration) (values.Item, error) {
-	withdraw, deadline := &values.Withdraw{Request: command.Request}, time.Now().Add(timeout)
+	withdraw, deadline := &values.Withdraw{Request: command.Request}, w.Caller.ReadAt().Add(timeout)
 	w.Mailbox.expect(command.Request)
 	defer w.Mailbox.clear()
 	item, err := w.Pop(command)
@@ -52,7 +51,7 @@ func (w *Waiter) AwaitItem(command *values.Await, timeout time.Duration) (values
 
 // Arrive joins a barrier's round, and waits up to timeout for the other participants.
 func (w *Waiter) Arrive(command *values.Arrive, timeout time.Duration) error {
-	withdraw, deadline := &values.Withdraw{Request: command.Request}, time.Now().Add(timeout)
+	withdraw, deadline := &values.Withdraw{Request: command.Request}, w.Caller.ReadAt().Add(timeout)
 	w.Mailbox.expect(command.Request)
 	defer w.Mailbox.clear()
 	passed, err := cluster.Do(context.Background(), w.Client, command)

@@ -32,6 +32,8 @@ var (
 
 // Caller is the connection or HTTP request that expects the reply.
 type Caller interface {
+	// ReadAt returns when the current request was read, which is where its timeout starts.
+	ReadAt() time.Time
 	// Watch is called when a request starts to wait, and stop when it no longer does.
 	// hungUp closes if the caller leaves, and cut if the node wants the wait to end.
 	Watch() (hungUp, cut <-chan struct{}, stop func())

@@ -2,6 +2,7 @@ package dflockd
 
 import (
 	"sync"
+	"time"
 
 	"trivet/cluster"
 	"trivet/fsm/op"
@@ -35,6 +36,7 @@ type inbox struct {
 	conn    *listener.Conn
 	mailbox *blocking.Mailbox
 	writers sync.WaitGroup
+	readAt  time.Time // of the current request; only the session uses it
 
 	mu            sync.Mutex
 	blocked       bool // the current request is waiting
@@ -74,11 +76,15 @@ func (in *inbox) Gap() {
 }
 
 // beginRequest forgets earlier gaps: they cannot have cost the coming request an event.
-func (in *inbox) beginRequest() {
+func (in *inbox) beginRequest(readAt time.Time) {
+	in.readAt = readAt
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.missed = false
 }
+
+// ReadAt implements [blocking.Caller].
+func (in *inbox) ReadAt() time.Time { return in.readAt }
 
 // Watch implements [blocking.Caller].
 func (in *inbox) Watch() (hungUp, cut <-chan struct{}, stop func()) {

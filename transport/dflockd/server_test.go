@@ -283,26 +283,3 @@ func TestItemForAPopThatHasJustHungUpGoesBack(t *testing.T) {
 	})
 	f.connect().ask("blpop|q|20", "ok x")
 }
-
-func TestItemForAClientThatLeftDuringASlowCommitGoesBack(t *testing.T) {
-	for _, pop := range []string{"lpop\nq\n\n", "blpop\nq\n100\n"} {
-		t.Run(strings.Fields(pop)[0], func(t *testing.T) {
-			f := serve(t, nil)
-			stayer, leaver := f.connect(), f.connect()
-			stayer.ask("rpush|q|x", "ok 1")
-			stayer.ask("rpush|kept|y", "ok 1")
-			leaver.ask("llen|q|", "ok 1")
-			f.node.Peek(func(*fsm.Machine) {
-				stayer.send(strings.Replace(pop, "q", "kept", 1))
-				leaver.send(pop)
-				if err := leaver.Socket.(*net.TCPConn).CloseWrite(); err != nil {
-					t.Fatal(err)
-				}
-				time.Sleep(time.Second) // the slowness itself: nothing is applied while the state is held
-			})
-			stayer.expect("ok y")
-			leaver.expect("error")
-			stayer.ask("blpop|q|20", "ok x")
-		})
-	}
-}

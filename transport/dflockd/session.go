@@ -140,7 +140,7 @@ func (s *session) answer() error {
 	began := time.Now()
 	action, err := s.request.parse()
 	if err == nil {
-		s.inbox.beginRequest()
+		s.inbox.beginRequest(began)
 		err = action.run(s)
 	}
 	s.cfg.Observe.Done(s.request.name, began, err)

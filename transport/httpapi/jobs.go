@@ -10,6 +10,7 @@ import (
 	"trivet/fsm/op"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
+	"trivet/transport/jobops"
 )
 
 // listedJobBytes is how much a listing shows of each text of a job.
@@ -74,7 +75,7 @@ func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
 	if err := r.check(); err != nil {
 		return apijson.Pushed{}, err
 	}
-	return apijson.Pushed{JID: job.JID, Queue: job.Queue}, jobjson.Push(r.Context(), r.node, &job)
+	return apijson.Pushed{JID: job.JID, Queue: job.Queue}, jobops.Push(r.Context(), r.node, &job)
 }
 
 func (r *request) set() jobs.Set {
@@ -140,9 +141,9 @@ func moveJobs(action jobs.Action) func(*request) (apijson.Changed, error) {
 		case selection.Keys != nil:
 			return changed(write(r, &jobs.Move{From: set, Action: action, Keys: r.jobKeys(selection.Keys)}))
 		case selection.All:
-			return changed(jobjson.Mutate(r.Context(), r.node, set, action, jobjson.Filter{}))
+			return changed(jobops.Mutate(r.Context(), r.node, set, action, jobjson.Filter{}))
 		default:
-			return changed(jobjson.MutateWhere(r.Context(), r.node, set, action, matcher(selection.Search)))
+			return changed(jobops.MutateWhere(r.Context(), r.node, set, action, matcher(selection.Search)))
 		}
 	}
 }

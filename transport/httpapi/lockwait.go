@@ -26,7 +26,7 @@ var errWaitCut = fmt.Errorf("%w: this node is stopping or cut off, so the wait h
 
 // awaitLock queues for a key as a connection that lasts for one request and leaves its grant standing.
 func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Grant, error) {
-	caller := &lockCaller{request: r, mailbox: blocking.NewMailbox(r.node)}
+	caller := &lockCaller{request: r, readAt: time.Now(), mailbox: blocking.NewMailbox(r.node)}
 	caller.waiting, caller.cut = context.WithCancel(context.Background())
 	defer caller.cut()
 	waiter := blocking.Waiter{Client: r.node.Connect(caller), Mailbox: caller.mailbox, Caller: caller}
@@ -52,6 +52,7 @@ func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Gr
 // lockCaller is an HTTP request that waits for a lock.
 type lockCaller struct {
 	request *request
+	readAt  time.Time
 	mailbox *blocking.Mailbox
 	waiting context.Context // ends when the node can no longer serve the wait
 	cut     context.CancelFunc
@@ -62,6 +63,9 @@ func (c *lockCaller) Deliver(event op.Event) { c.mailbox.Accept(event) }
 
 // Gap implements [cluster.Handler].
 func (c *lockCaller) Gap() { c.cut() }
+
+// ReadAt implements [blocking.Caller].
+func (c *lockCaller) ReadAt() time.Time { return c.readAt }
 
 // HasHungUp implements [blocking.Caller].
 func (c *lockCaller) HasHungUp() bool { return c.request.Context().Err() != nil }

@@ -18,7 +18,8 @@ const (
 	// BatchLifetime is how long a batch lasts after its latest commit.
 	BatchLifetime = 30 * 24 * time.Hour
 	// ReopenTime is how long a batch stays open for a worker that is running one of its jobs.
-	// Faktory's Go worker never commits, and need not: until that job ends it holds the batch back.
+	// The batch then commits by itself, because Faktory's Go worker never does. That is safe:
+	// the running job is pending, so no callback can fire before it ends.
 	ReopenTime = 5 * time.Second
 )
 
@@ -29,7 +30,7 @@ var (
 	ErrNoCallback = errors.New("a batch needs a success or a complete callback")
 )
 
-// Stage is a point that a committed batch passes, once, and may have a callback for.
+// Stage is a point in the progress of a committed batch. The batch passes it once, and may have a callback for it.
 type Stage uint8
 
 // The stages, in order. Each also waits for every child to have passed it.
@@ -50,14 +51,14 @@ const (
 	PassedWithoutCallback
 )
 
-// Milestone is a batch's standing with one [Stage].
+// Milestone says how far a batch is with one [Stage].
 type Milestone struct {
 	State    CallbackState
 	Children int64  // that have yet to pass it
-	Callback Packed // empty if it has none, or that has been enqueued
+	Callback Packed // empty if there is none, and once it has been enqueued
 }
 
-// Batch counts a group of jobs. It does not know them: each carries its id.
+// Batch counts a group of jobs. It has no list of them: each job carries the batch's id.
 type Batch struct {
 	ID          string
 	Parent      string
@@ -85,7 +86,8 @@ func (b *Batch) Fields(c *codec.Codec) {
 	codec.Bool(c, &b.Committed)
 	for stage := range b.Stages {
 		m := &b.Stages[stage]
-		if codec.Uint(c, &m.State); m.State > PassedWithoutCallback {
+		codec.Uint(c, &m.State)
+		if m.State > PassedWithoutCallback {
 			c.Fail()
 		}
 		codec.Int(c, &m.Children)
@@ -100,7 +102,7 @@ func (b *Batch) Fields(c *codec.Codec) {
 
 func (b *Batch) name() string { return b.ID }
 
-func (b *Batch) end() int64 { return int64(cmp.Or(b.commitAt, b.ExpiresAt)) }
+func (b *Batch) deadline() int64 { return int64(cmp.Or(b.commitAt, b.ExpiresAt)) }
 
 func (b *Batch) passed(stage Stage) bool { return b.Stages[stage].State >= CallbackAcknowledged }
 
@@ -117,10 +119,9 @@ func (b *Batch) reaches(stage Stage) bool {
 	return b.Pending == 0 && b.passed(Complete)
 }
 
-// changeBatch applies a change, enqueues the callbacks that it brings about, and
-// does the same for each ancestor that waited. It reports whether the batch exists.
-func (s *State) changeBatch(tx *op.Tx, id string, change func(*Batch)) bool {
-	found := s.batches.has(id)
+// changeBatch changes a batch, if it exists, and enqueues any callback that is now due.
+// If the batch has passed a stage, its parent has one child less to wait for, and so on upwards.
+func (s *State) changeBatch(tx *op.Tx, id string, change func(*Batch)) {
 	for old, ok := s.batches.byName.Get(id); ok; old, ok = s.batches.byName.Get(old.Parent) {
 		b := *old
 		change(&b)
@@ -139,7 +140,6 @@ func (s *State) changeBatch(tx *op.Tx, id string, change func(*Batch)) bool {
 		}
 		change = addChildren(-newlyPassed[Complete], -newlyPassed[Success])
 	}
-	return found
 }
 
 func addChildren(complete, success int64) func(*Batch) {
@@ -160,7 +160,7 @@ func (s *State) reach(tx *op.Tx, b *Batch, stage Stage) {
 		o = new(Options)
 	}
 	o.Batch, o.UniqueKey, o.CallbackOf, o.Stage = "", "", b.ID, stage
-	s.launch(tx, m.Callback, o)
+	_ = s.accept(tx, m.Callback, o) // with no batch and no unique key, it cannot be refused
 	m.State, m.Callback = CallbackEnqueued, ""
 }
 
@@ -175,24 +175,29 @@ func (s *State) joinBatch(tx *op.Tx, o *Options) {
 }
 
 func (s *State) countSuccess(tx *op.Tx, job Packed, o *Options) {
+	if o == nil {
+		return
+	}
 	s.changeBatch(tx, o.CallbackOf, func(b *Batch) { b.Stages[o.Stage].State = CallbackAcknowledged })
 	s.changeBatch(tx, o.Batch, func(b *Batch) {
-		if b.Pending--; job.Unpack().Failure != nil {
+		b.Pending--
+		if job.Unpack().Failure != nil {
 			b.Failed--
 		}
 	})
 }
 
+// countFailure counts a job's first failure. It takes the job as it was before that.
 func (s *State) countFailure(tx *op.Tx, job Packed, o *Options) {
-	if job.Unpack().Failure == nil {
+	if o != nil && job.Unpack().Failure == nil {
 		s.changeBatch(tx, o.Batch, func(b *Batch) { b.Failed++ })
 	}
 }
 
 func (s *State) advanceBatches(tx *op.Tx) {
 	for range advanceLimit {
-		switch b, ok := s.batches.byEnd.Min(); {
-		case !ok || b.end() > int64(tx.Wall):
+		switch b, ok := s.batches.byDeadline.Min(); {
+		case !ok || b.deadline() > int64(tx.Wall):
 			return
 		case b.commitAt != 0:
 			s.changeBatch(tx, b.ID, func(b *Batch) { b.commit(tx) })
@@ -250,9 +255,10 @@ func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
 		}
 		b.Stages[stage].Callback = callback
 	}
-	if n.Parent != "" && !s.changeBatch(tx, n.Parent, addChildren(1, 1)) {
+	if n.Parent != "" && !s.batches.has(n.Parent) {
 		return "", ErrNoBatch
 	}
+	s.changeBatch(tx, n.Parent, addChildren(1, 1))
 	for b.ID == "" || s.batches.has(b.ID) {
 		b.ID = fmt.Sprintf("b-%016x", tx.Random())
 	}
@@ -276,7 +282,10 @@ func (cb *CommitBatch) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (cb *CommitBatch) Apply(s *State, tx *op.Tx) (op.None, error) {
-	found := s.changeBatch(tx, cb.ID, func(b *Batch) {
+	if !s.batches.has(cb.ID) {
+		return op.None{}, ErrNoBatch
+	}
+	s.changeBatch(tx, cb.ID, func(b *Batch) {
 		switch {
 		case !cb.Reopen:
 			b.commit(tx)
@@ -286,9 +295,6 @@ func (cb *CommitBatch) Apply(s *State, tx *op.Tx) (op.None, error) {
 			b.Committed, b.commitAt = false, 0
 		}
 	})
-	if !found {
-		return op.None{}, ErrNoBatch
-	}
 	return op.None{}, nil
 }
 

@@ -8,11 +8,12 @@
 // A stored job is one string, a [Packed]. Its arguments are bytes that this
 // package never looks into.
 //
-// A job may have [Options]: a batch, uniqueness, an expiry, tracking or a lock.
-// All but expiry have a file of their own, and options.go says when each hears of the job.
+// life.go has every transition of a job, and is the place to start reading. A job may
+// have [Options]: a batch, uniqueness, an expiry, tracking or a lock. Those features and
+// throttles keep their state in files of their own, and the transitions call them.
 //
-// No command takes time in proportion to the jobs that wait: what deletes many
-// lets go of a whole tree, and what picks among many is given their keys. Only
+// No command takes time in proportion to the jobs that wait. One that deletes them all
+// drops a whole tree, and one that acts on some of them is given their keys. Only
 // changing a throttle and reopening a batch look through the reservations.
 //
 // Reservations run on elapsed time. Schedules, retries, the dead set's expiry

@@ -21,6 +21,12 @@ func (ca *Cause) Fields(c *codec.Codec) {
 	codec.Slice(c, &ca.Backtrace, codec.String)
 }
 
+// The causes of failures that no worker reported.
+var (
+	reservationExpired = Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}
+	lockRevoked        = Cause{ErrType: "LockRevoked", Message: "the job's lock was released by force"}
+)
+
 // Failure is what a job remembers of its failures.
 type Failure struct {
 	RetryCount int64 // 0 after the first failure
@@ -61,46 +67,35 @@ func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if r == nil {
 		return op.None{}, ErrNotReserved
 	}
-	s.fail(tx, s.release(tx, r), f)
+	s.fail(tx, r, f)
 	return op.None{}, nil
 }
 
-func (s *State) fail(tx *op.Tx, entry Entry, report *Fail) {
-	s.count(tx.Wall, Outcomes{Processed: 1, Failed: 1})
-	job := entry.Job.Unpack()
-	if o := job.Options(); o != nil && job.retried() {
-		s.failed(tx, entry.Job, o, Failed)
-	} else if o != nil {
-		s.failed(tx, entry.Job, o, Died)
-	}
-	if job.Retry == 0 {
-		return
-	}
-	failure := Failure{Remaining: job.Retry, FailedAt: tx.Wall, Cause: report.Cause}
-	if last := job.Failure; last != nil {
+// nextFailure returns what the job will remember after one more failure.
+func (j *Job) nextFailure(tx *op.Tx, report *Fail) *Failure {
+	failure := &Failure{Remaining: j.Retry, FailedAt: tx.Wall, Cause: report.Cause}
+	if last := j.Failure; last != nil {
 		failure.RetryCount, failure.Remaining, failure.NextAt = last.RetryCount+1, last.Remaining, last.NextAt
 		if failure.Remaining > 0 {
 			failure.Remaining--
 		}
 	}
 	lines := report.DefaultBacktrace
-	if job.HasBacktrace {
-		lines = job.Backtrace
+	if j.HasBacktrace {
+		lines = j.Backtrace
 	}
 	failure.Backtrace = failure.Backtrace[:min(max(lines, 0), int64(len(failure.Backtrace)))]
-
-	set, at := Dead, tx.LatestWall()
-	if job.retried() {
-		failure.NextAt = tx.Wall.Add(backoff(failure.RetryCount, tx.Random()))
-		set, at = Retries, failure.NextAt
-	}
-	job.Failure = &failure
-	entry.Job = job.Pack()
-	s.place(set, at, entry)
+	return failure
 }
 
-// retried reports whether one more failure leaves the job a retry.
-func (j *Job) retried() bool {
+func (p Packed) withFailure(failure *Failure) Packed {
+	job := p.Unpack()
+	job.Failure = failure
+	return job.Pack()
+}
+
+// hasRetryLeft reports whether the job is retried if it fails once more.
+func (j *Job) hasRetryLeft() bool {
 	if j.Failure == nil {
 		return j.Retry > 0
 	}

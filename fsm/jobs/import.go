@@ -59,8 +59,8 @@ func (q ImportedQueue) mark() imported.Mark {
 	return imported.MarkOf("queue", q.Name, strconv.FormatBool(q.Paused))
 }
 
-// Import takes in queues and then jobs, in order, but for those that an earlier
-// import took. It never ends a pause. Its result has an outcome for each, queues first.
+// Import takes in queues and then jobs, in order. It skips those that an earlier import
+// took, and never resumes a paused queue. Its result has an outcome for each, queues first.
 type Import struct {
 	Queues []ImportedQueue
 	Jobs   []ImportedJob
@@ -82,41 +82,20 @@ func (im *Import) Apply(s *State, tx *op.Tx) ([]imported.Outcome, error) {
 	outcomes := make([]imported.Outcome, 0, len(im.Queues)+len(im.Jobs))
 	for _, from := range im.Queues {
 		outcome := s.imported.Add(from.mark())
-		if outcomes = append(outcomes, outcome); outcome == imported.Taken {
+		outcomes = append(outcomes, outcome)
+		if outcome == imported.Taken {
 			q := s.openQueue(from.Name)
 			q.paused = q.paused || from.Paused
 		}
 	}
 	for _, j := range im.Jobs {
 		outcome := s.imported.Add(j.Mark)
-		if outcomes = append(outcomes, outcome); outcome == imported.Taken {
-			s.takeIn(tx, j)
+		outcomes = append(outcomes, outcome)
+		if outcome == imported.Taken {
+			s.acceptImported(tx, j)
 		}
 	}
 	return outcomes, nil
-}
-
-func (s *State) takeIn(tx *op.Tx, j ImportedJob) {
-	entry := Entry{EnqueuedAt: j.EnqueuedAt, Job: j.Job}
-	switch j.Place {
-	case InQueue:
-		if entry.EnqueuedAt == 0 {
-			entry.EnqueuedAt = tx.Wall
-		}
-		q := s.openQueue(j.Job.Head().Queue)
-		q.jobs.Load(s.nextID(), waiting{job: j.Job, enqueuedAt: entry.EnqueuedAt})
-		q.announce(tx)
-	case InScheduled:
-		s.place(Scheduled, j.At, entry)
-	case InRetries:
-		s.place(Retries, j.At, entry)
-	case InDead:
-		s.place(Dead, j.At, entry)
-	case InWorking:
-		entry.Key.ID = s.nextID()
-		left := max(0, j.At.Time().Sub(tx.Wall.Time()))
-		s.reserve(&Reservation{Entry: entry, JID: j.Job.Head().JID, WID: j.WID, ReservedAt: j.ReservedAt, Expires: tx.Elapsed.Add(left)})
-	}
 }
 
 // Preview returns what Apply would, for records that are all different, and changes nothing.
@@ -135,7 +114,7 @@ func (im *Import) Preview(s *State) []imported.Outcome {
 	return outcomes
 }
 
-// ForgetImports frees what tells a repeated [Import] from a new one. Its result is how many records that covered.
+// ForgetImports deletes the marks by which [Import] knows a record that it has taken before. Its result is their number.
 type ForgetImports struct{}
 
 // Fields implements [codec.Value].

@@ -42,8 +42,8 @@ type Job struct {
 	Extras string
 }
 
-// Packed is a [Job] in one immutable string, so that the collector has one
-// pointer a job to follow. The fields that every move needs come first.
+// Packed is a [Job] in one immutable string, so that the garbage collector follows
+// only one pointer for each job. The fields that every transition needs come first.
 type Packed string
 
 // Pack encodes j.

@@ -16,9 +16,10 @@ import (
 // blocked. So however long a line is, it costs Fetch one step, and has at most
 // one claim in the lock's own queue.
 //
-// A line claims its lock when a new first job finds it busy, or Fetch reaches that
-// job. The job is blocked until the grant, and then on offer for OfferTime. If
-// no worker comes the lock moves on, and the line claims it again only at a Fetch.
+// A line claims its lock at one of two moments: when a job becomes its first while
+// the lock is busy, or when Fetch reaches its first job. That job is blocked until
+// the lock is granted. Workers then have OfferTime to fetch it. If none does, the lock
+// passes to its next waiter, and the line claims it again when a Fetch reaches the job.
 
 // OfferTime is how long a granted lock waits for a worker to fetch its job.
 const OfferTime = 5 * time.Second
@@ -60,7 +61,8 @@ func (q *queue) firstInLine(lock string) (id uint64, found bool) {
 }
 
 func moveWaiting(id uint64, from, to ordered.Map[uint64, waiting]) {
-	if w, found := from.Delete(id); found {
+	w, found := from.Delete(id)
+	if found {
 		to.Set(id, w)
 	}
 }
@@ -76,18 +78,20 @@ func (s *State) joinLine(tx *op.Tx, q *queue, id uint64, w waiting, lock string)
 	s.arrangeLine(tx, q, lock)
 }
 
-// leaveLine follows the removal of a job from its queue.
+// leaveLine takes a job that has left its queue out of its line, if it was in one.
 func (s *State) leaveLine(tx *op.Tx, q *queue, id uint64, o *Options) {
 	if o == nil || o.Lock == "" {
 		return
 	}
 	first, _ := q.firstInLine(o.Lock)
-	if q.lines.Delete(&linePlace{o.Lock, id}); id == first {
+	q.lines.Delete(&linePlace{o.Lock, id})
+	if id == first {
 		s.arrangeLine(tx, q, o.Lock)
 	}
 }
 
-// arrangeLine brings a line's claim and its first job into agreement.
+// arrangeLine follows a change of a line's first job. An empty line gives up its claim.
+// Otherwise the job waits for the lock if that is busy, and is offered to Fetch if not.
 func (s *State) arrangeLine(tx *op.Tx, q *queue, lock string) {
 	first, found := q.firstInLine(lock)
 	claim, claimed := s.lineClaims.Get(&lineClaim{lock: lock, queue: q.name})
@@ -191,9 +195,9 @@ func (s *State) LockLost(tx *op.Tx, lock string, ticket uint64) {
 	switch r, held := s.lockHolders.Get(lock); {
 	case !held:
 	case r.Expires <= tx.Elapsed:
-		s.expire(tx, r)
+		s.timeOut(tx, r)
 	default:
-		s.fail(tx, s.release(tx, r), &Fail{Cause: Cause{ErrType: "LockRevoked", Message: "the job's lock was released by force"}})
+		s.fail(tx, r, &Fail{Cause: lockRevoked})
 	}
 }
 

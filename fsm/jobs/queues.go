@@ -28,7 +28,8 @@ type Ready struct{ Queue string }
 // IsEvent implements [op.Event].
 func (Ready) IsEvent() {}
 
-// queue may be changed only after a GetMut, which copies it if a clone shares it.
+// queue holds the jobs that wait for a worker. Get it with GetMut before changing it:
+// that makes a copy if a clone of the state still shares it.
 type queue struct {
 	name   string
 	paused bool
@@ -36,7 +37,7 @@ type queue struct {
 	ready  op.Event                     // made once, to save each push an allocation
 
 	blocked ordered.Map[uint64, waiting] // the jobs that wait for a lock, which are not in jobs
-	lines   ordered.Set[*linePlace]      // all that need one, blocked or not
+	lines   ordered.Set[*linePlace]      // every job that needs a lock, blocked or not
 }
 
 type waiting struct {
@@ -69,7 +70,7 @@ func (q *queue) find(id uint64) (waiting, bool) {
 	return q.blocked.Get(id)
 }
 
-// announce emits one event for a run of jobs that join the same queue.
+// announce emits [Ready] if the queue has a job to give. Jobs that join it one after another share one event.
 func (q *queue) announce(tx *op.Tx) {
 	last := len(tx.Deliveries) - 1
 	if q.available() > 0 && (last < 0 || tx.Deliveries[last].Event != q.ready) {
@@ -87,7 +88,7 @@ func (s *State) wake(tx *op.Tx, name string) {
 func (s *State) openQueue(name string) *queue {
 	q, known := s.queues.GetMut(name)
 	if !known {
-		name = strings.Clone(name) // or it would pin the job that it is part of
+		name = strings.Clone(name) // name is a part of some job, which it would keep in memory
 		q = &queue{
 			name: name, jobs: ordered.NewMap[uint64, waiting](), ready: Ready{Queue: name},
 			blocked: ordered.NewMap[uint64, waiting](), lines: ordered.NewSet(aheadInLine),
@@ -95,47 +96,6 @@ func (s *State) openQueue(name string) *queue {
 		s.queues.Set(name, q)
 	}
 	return q
-}
-
-func (s *State) enqueue(tx *op.Tx, job Packed) {
-	s.insert(tx, s.nextID(), waiting{job: job, enqueuedAt: tx.Wall})
-}
-
-func (s *State) insert(tx *op.Tx, id uint64, w waiting) {
-	q, o := s.openQueue(w.job.Head().Queue), s.optionsOf(w.job)
-	if s.track(tx, w.job, o, Enqueued); o != nil && o.Lock != "" {
-		s.joinLine(tx, q, id, w, o.Lock)
-		return
-	}
-	q.jobs.Load(id, w)
-	q.announce(tx)
-}
-
-// Push stores jobs in order, all or none: each in its queue, or as scheduled until it is due.
-type Push struct{ Jobs []Packed }
-
-// Fields implements [codec.Value].
-func (p *Push) Fields(c *codec.Codec) { codec.Slice(c, &p.Jobs, codec.String) }
-
-// Apply implements [op.Op].
-func (p *Push) Apply(s *State, tx *op.Tx) (op.None, error) {
-	for _, packed := range p.Jobs {
-		if job, ok := packed.unpack(); !ok || job.Extras != "" {
-			return op.None{}, ErrBadJob
-		}
-	}
-	for _, job := range p.Jobs {
-		s.accept(tx, job)
-	}
-	return op.None{}, nil
-}
-
-func (s *State) accept(tx *op.Tx, job Packed) {
-	if due := job.Head().Due; due != 0 && (due > tx.Wall || !tx.WallAgreed) {
-		s.place(Scheduled, due, Entry{Job: job})
-	} else {
-		s.enqueue(tx, job)
-	}
 }
 
 // QueueChange is what [ChangeQueues] does.
@@ -206,16 +166,15 @@ func (d *DiscardWaiting) Apply(s *State, tx *op.Tx) (int, error) {
 	if !known {
 		return 0, nil
 	}
-	discarded := 0
+	count := 0
 	for _, key := range d.Keys {
 		if w, found := q.find(key.ID); found {
-			q.jobs.Delete(key.ID)
-			q.blocked.Delete(key.ID)
-			s.leaveLine(tx, q, key.ID, w.job.Options())
-			discarded++
+			s.dequeue(tx, q, key.ID, w.job.Options())
+			s.end(tx, w.entry(key.ID), deleted, nil)
+			count++
 		}
 	}
-	return discarded, nil
+	return count, nil
 }
 
 // QueueInfo describes a queue.
@@ -258,7 +217,7 @@ func (s *State) Queues() iter.Seq[QueueInfo] {
 	}
 }
 
-// Available returns how many jobs [Fetch] could take from a queue, or may find expired or blocked.
+// Available returns how many jobs [Fetch] could take from a queue. Some may turn out to be expired or blocked.
 func (s *State) Available(name string) int {
 	q, _ := s.queues.Get(name)
 	return s.unthrottled(name, q.available())

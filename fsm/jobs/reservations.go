@@ -40,24 +40,19 @@ func expiresEarlier(a, b *Reservation) bool {
 	return cmp.Or(cmp.Compare(a.Expires, b.Expires), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
 }
 
-func (s *State) reserve(r *Reservation) {
+func (s *State) index(r *Reservation) {
 	s.byJID.Set(r)
 	s.byExpiry.Set(r)
 }
 
-// release ends a reservation, and returns its job.
-func (s *State) release(tx *op.Tx, r *Reservation) Entry {
+func (s *State) unindex(r *Reservation) {
 	s.byJID.Delete(r)
 	s.byExpiry.Delete(r)
-	s.freeSlot(tx, r.Key.ID)
-	entry := r.Entry
-	entry.Job = s.releaseLock(tx, entry.Job)
-	return entry
 }
 
-// reserved finds one reservation of a jid, if it has any. Jids need not be unique,
-// so it prefers one that the reporting worker holds. It never takes a lock from
-// another worker: the report may be of an earlier reservation that ran out.
+// reserved finds the reservation that a worker's report is about, or nil. Jids need not be
+// unique, so it prefers one that this worker holds. If another worker holds the job with a lock
+// it finds nothing: the report may be about an earlier attempt, and must not release that lock.
 func (s *State) reserved(jid, wid string) *Reservation {
 	if r := s.firstReserved(jid, wid); r != nil && r.WID == wid {
 		return r
@@ -87,13 +82,8 @@ func (s *State) expireReservations(tx *op.Tx) {
 		if !ok || r.Expires > tx.Elapsed {
 			return
 		}
-		s.expire(tx, r)
+		s.timeOut(tx, r)
 	}
-}
-
-func (s *State) expire(tx *op.Tx, r *Reservation) {
-	s.counters.Expired++
-	s.fail(tx, s.release(tx, r), &Fail{Cause: Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}})
 }
 
 // Fetch reserves the oldest job of the first of its queues that has one to give.
@@ -121,7 +111,8 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 			if passed == advanceLimit {
 				return nil, nil
 			}
-			if r := s.takeHead(tx, q, f.WID); r != nil {
+			r := s.reserveNext(tx, q, f.WID)
+			if r != nil {
 				return r, nil
 			}
 		}
@@ -129,21 +120,11 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 	return nil, nil
 }
 
-// takeHead reserves the oldest job of a queue, unless that has expired or must wait for its lock.
-func (s *State) takeHead(tx *op.Tx, q *queue, wid string) *Reservation {
-	id, head, _ := q.jobs.PopMin()
-	job := head.job.Head()
-	r := &Reservation{
-		Entry: head.entry(id), JID: job.JID, WID: wid,
-		ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
-	}
-	if o := s.optionsOf(head.job); o != nil && !s.start(tx, q, r, o) {
-		return nil
-	}
-	s.reserve(r)
-	s.takeSlot(tx, q.name, r)
-	return r
-}
+// Expired tells the sender of a [Fetch] that it dropped a job that was past its time.
+type Expired struct{ Queue, JID, Type string }
+
+// IsEvent implements [op.Event].
+func (Expired) IsEvent() {}
 
 // Return undoes a [Fetch] whose job never reached the worker: the job takes its
 // old place, at the head of its queue. It does nothing if the reservation has ended.
@@ -166,7 +147,7 @@ func (ret *Return) Fields(c *codec.Codec) {
 // Apply implements [op.Op].
 func (ret *Return) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if r, held := s.byJID.Get(&Reservation{JID: ret.JID, WID: ret.WID, Entry: Entry{Key: Key{ID: ret.ID}}}); held {
-		s.insert(tx, r.Key.ID, waiting{job: s.release(tx, r).Job, enqueuedAt: r.EnqueuedAt})
+		s.handBack(tx, r)
 	}
 	return op.None{}, nil
 }
@@ -189,11 +170,7 @@ func (a *Ack) Apply(s *State, tx *op.Tx) (bool, error) {
 	if r == nil {
 		return false, nil
 	}
-	job := s.release(tx, r).Job
-	if o := s.optionsOf(job); o != nil {
-		s.succeeded(tx, job, o)
-	}
-	s.count(tx.Wall, Outcomes{Processed: 1})
+	s.succeed(tx, r)
 	return true, nil
 }
 

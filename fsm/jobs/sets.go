@@ -50,7 +50,10 @@ func (s *State) nextSweep(set Set) op.Wall {
 func (s *State) sweep(tx *op.Tx, set Set) {
 	var swept uint64
 	for ; swept < advanceLimit && s.sets[set].Len() > 0 && s.nextSweep(set) <= tx.Wall; swept++ {
-		if entry, _ := s.sets[set].PopMin(); set != Dead {
+		entry, _ := s.sets[set].PopMin()
+		if set == Dead {
+			s.end(tx, entry, purged, nil)
+		} else {
 			s.enqueue(tx, entry.Job)
 		}
 	}
@@ -100,9 +103,9 @@ func (m *Move) Apply(s *State, tx *op.Tx) (int, error) {
 		case Requeue:
 			s.enqueue(tx, entry.Job)
 		case Kill:
-			s.place(Dead, tx.LatestWall(), entry)
-			s.track(tx, entry.Job, entry.Job.Options(), Died)
+			s.end(tx, entry, killed, nil)
 		case Discard:
+			s.end(tx, entry, deleted, nil)
 		}
 	}
 	return moved, nil

@@ -58,7 +58,8 @@ type setRecord struct {
 }
 
 func (r *setRecord) Fields(c *codec.Codec) {
-	if codec.Uint(c, &r.set); r.set >= setCount {
+	codec.Uint(c, &r.set)
+	if r.set >= setCount {
 		c.Fail()
 	}
 	r.Entry.Fields(c)
@@ -144,7 +145,7 @@ func (s *State) Load(kind uint8, record []byte) error {
 		return load(record, func(e *Entry) { s.restoreWaiting(q, e, kind == recordBlocked) })
 	case recordInSet:
 		return load(record, func(r *setRecord) {
-			s.loaded(r.Job)
+			s.noteOptions(r.Job)
 			s.sets[r.set].Load(r.Entry)
 		})
 	case recordReservation:
@@ -166,14 +167,16 @@ func (s *State) restoreWaiting(q *queue, e *Entry, blocked bool) {
 		into = q.blocked
 	}
 	into.Load(e.Key.ID, waiting{job: e.Job, enqueuedAt: e.EnqueuedAt})
-	if o := s.loaded(e.Job); o != nil && o.Lock != "" {
+	o := s.noteOptions(e.Job)
+	if o != nil && o.Lock != "" {
 		q.lines.Set(&linePlace{o.Lock, e.Key.ID})
 	}
 }
 
 func (s *State) restoreReservation(r *Reservation) {
-	s.reserve(r)
-	if o := s.loaded(r.Job); o != nil && o.Fence != 0 {
+	s.index(r)
+	o := s.noteOptions(r.Job)
+	if o != nil && o.Fence != 0 {
 		s.lockHolders.Set(o.Lock, r)
 	}
 }

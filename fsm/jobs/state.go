@@ -73,7 +73,7 @@ type store struct {
 	batches     table[*Batch]
 	tracks      table[*Track]
 	uniques     table[*uniqueLock]
-	sawOptions  bool // false only if no stored job has any; a hint, so it is not saved
+	sawOptions  bool // if false, no stored job has options; it only saves work, so snapshots omit it
 	lineClaims  ordered.Set[*lineClaim]
 	lockHolders ordered.Map[string, *Reservation] // by the key of the lock
 }

@@ -9,26 +9,26 @@ import (
 	"trivet/fsm/ordered"
 )
 
-// mortal is a named record that lasts until some time, on one of the two clocks.
-type mortal interface {
+// expiring is a named record with a deadline on one of the two clocks.
+type expiring interface {
 	codec.Value
 	name() string
-	end() int64
+	deadline() int64
 }
 
-// table holds records by name and by end. A record in it is replaced, never modified.
-type table[T mortal] struct {
-	byName ordered.Map[string, T]
-	byEnd  ordered.Set[T]
+// table holds records by name and by deadline. A record in it is replaced, never modified.
+type table[T expiring] struct {
+	byName     ordered.Map[string, T]
+	byDeadline ordered.Set[T]
 }
 
-func newTable[T mortal]() table[T] {
+func newTable[T expiring]() table[T] {
 	return table[T]{ordered.NewMap[string, T](), ordered.NewSet(func(a, b T) bool {
-		return cmp.Or(cmp.Compare(a.end(), b.end()), strings.Compare(a.name(), b.name())) < 0
+		return cmp.Or(cmp.Compare(a.deadline(), b.deadline()), strings.Compare(a.name(), b.name())) < 0
 	})}
 }
 
-func (t table[T]) clone() table[T] { return table[T]{t.byName.Clone(), t.byEnd.Clone()} }
+func (t table[T]) clone() table[T] { return table[T]{t.byName.Clone(), t.byDeadline.Clone()} }
 
 func (t table[T]) has(name string) bool {
 	_, found := t.byName.Get(name)
@@ -36,30 +36,31 @@ func (t table[T]) has(name string) bool {
 }
 
 func (t table[T]) put(record T) {
-	if old, replaced := t.byName.Set(record.name(), record); replaced {
-		t.byEnd.Delete(old)
+	old, replaced := t.byName.Set(record.name(), record)
+	if replaced {
+		t.byDeadline.Delete(old)
 	}
-	t.byEnd.Set(record)
+	t.byDeadline.Set(record)
 }
 
 func (t table[T]) delete(record T) {
 	t.byName.Delete(record.name())
-	t.byEnd.Delete(record)
+	t.byDeadline.Delete(record)
 }
 
-// next returns the earliest end.
+// next returns the earliest deadline.
 func (t table[T]) next() int64 {
-	if first, ok := t.byEnd.Min(); ok {
-		return first.end()
+	if first, ok := t.byDeadline.Min(); ok {
+		return first.deadline()
 	}
 	return op.Never
 }
 
-// expire deletes records that have ended by now, up to the limit of one entry.
+// expire deletes records whose deadline has passed, up to the limit of one entry.
 func (t table[T]) expire(now int64) {
 	for range advanceLimit {
-		first, ok := t.byEnd.Min()
-		if !ok || first.end() > now {
+		first, ok := t.byDeadline.Min()
+		if !ok || first.deadline() > now {
 			return
 		}
 		t.delete(first)

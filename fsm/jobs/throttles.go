@@ -95,8 +95,11 @@ func (s slots) add(sl *slot) {
 	s.count(sl, 1)
 }
 
-func (s *State) takeSlot(tx *op.Tx, queue string, r *Reservation) {
-	t, throttled := s.throttles.Get(queue)
+func (s *State) takeSlot(tx *op.Tx, r *Reservation) {
+	if s.throttles.Len() == 0 {
+		return
+	}
+	t, throttled := s.throttles.Get(r.Job.Head().Queue)
 	if !throttled {
 		return
 	}
@@ -111,7 +114,8 @@ func (s *State) freeSlot(tx *op.Tx, id uint64) {
 	if s.slots.byID.Len() == 0 {
 		return
 	}
-	if sl, taken := s.slots.byID.Delete(&slot{id: id}); taken {
+	sl, taken := s.slots.byID.Delete(&slot{id: id})
+	if taken {
 		s.slots.byExpiry.Delete(sl)
 		s.slots.count(sl, -1)
 		s.wake(tx, sl.queue)
@@ -128,7 +132,7 @@ func (s *State) expireSlots(tx *op.Tx) {
 	}
 }
 
-// unthrottled returns how many of a queue's jobs its limit for the cluster lets out.
+// unthrottled returns how many of a queue's waiting jobs its cluster-wide limit allows to start.
 func (s *State) unthrottled(queue string, jobs int) int {
 	if t, throttled := s.throttles.Get(queue); throttled && t.Concurrency > 0 {
 		return int(min(int64(jobs), max(0, t.Concurrency-s.slots.taken(queue))))
@@ -156,7 +160,7 @@ func (st *SetThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
 	if !replaced {
 		for r := range s.Reservations(0) {
 			if r.Job.Head().Queue == t.Queue {
-				s.takeSlot(tx, t.Queue, r)
+				s.takeSlot(tx, r)
 			}
 		}
 	}

@@ -50,7 +50,8 @@ type Track struct {
 // Fields implements [codec.Value].
 func (t *Track) Fields(c *codec.Codec) {
 	codec.String(c, &t.JID)
-	if codec.Uint(c, &t.State); t.State > Died {
+	codec.Uint(c, &t.State)
+	if t.State > Died {
 		c.Fail()
 	}
 	codec.Int(c, &t.UpdatedAt)
@@ -59,12 +60,19 @@ func (t *Track) Fields(c *codec.Codec) {
 
 func (t *Track) name() string { return t.JID }
 
-func (t *Track) end() int64 { return int64(t.UpdatedAt.Add(TrackLifetime)) }
+func (t *Track) deadline() int64 { return int64(t.UpdatedAt.Add(TrackLifetime)) }
 
-// ownJID returns a jid that does not pin its job in memory.
+// ownJID returns a copy of the jid. The original is a part of the job, and would keep all of it in memory.
 func ownJID(job Packed) string { return strings.Clone(job.Head().JID) }
 
-// track records a change of state, also if the job's record has lapsed.
+// startTrack gives a new job a fresh record, with no progress left over from an earlier job of its jid.
+func (s *State) startTrack(tx *op.Tx, job Packed, o *Options) {
+	if o.Track {
+		s.tracks.put(&Track{JID: ownJID(job), State: Enqueued, UpdatedAt: tx.LatestWall()})
+	}
+}
+
+// track records a tracked job's change of state. If its record has lapsed, it gets a new one.
 func (s *State) track(tx *op.Tx, job Packed, o *Options, state TrackState) {
 	if o == nil || !o.Track {
 		return
@@ -74,8 +82,8 @@ func (s *State) track(tx *op.Tx, job Packed, o *Options, state TrackState) {
 	s.tracks.put(&Track{JID: jid, State: state, UpdatedAt: tx.LatestWall(), Progress: t.Progress})
 }
 
-// Report records a tracked job's progress, keeping what it leaves out, and may
-// extend a reservation, tracked or not. Its result is whether the job is tracked.
+// Report records a tracked job's progress. A field that it leaves empty keeps its value.
+// It can also extend the reservation of any job. Its result is whether the job is tracked.
 type Report struct {
 	JID string
 	WID string // of the sender, who need not be the holder
@@ -104,7 +112,8 @@ func (rp *Report) Apply(s *State, tx *op.Tx) (bool, error) {
 	if !tracked {
 		return false, nil
 	}
-	if t.UpdatedAt = tx.LatestWall(); rp.HasPercent {
+	t.UpdatedAt = tx.LatestWall()
+	if rp.HasPercent {
 		t.Percent, t.HasPercent = rp.Percent, true
 	}
 	if rp.Description != "" {
@@ -117,11 +126,12 @@ func (rp *Report) Apply(s *State, tx *op.Tx) (bool, error) {
 // extend makes a reservation, and its lock, last at least for left.
 func (s *State) extend(tx *op.Tx, r *Reservation, left time.Duration) {
 	longer := *r
-	if longer.Expires = tx.Elapsed.Add(left); longer.Expires <= r.Expires {
+	longer.Expires = tx.Elapsed.Add(left)
+	if longer.Expires <= r.Expires {
 		return
 	}
-	s.byExpiry.Delete(r)
-	s.reserve(&longer)
+	s.unindex(r)
+	s.index(&longer)
 	if o := r.Job.Options(); o != nil && o.Fence != 0 {
 		s.locks.Hold(tx, o.Lock, o.ticket, left)
 		s.lockHolders.Set(o.Lock, &longer)

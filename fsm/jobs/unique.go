@@ -13,7 +13,7 @@ var ErrNotUnique = errors.New("job is not unique")
 // uniqueLock shuts out the duplicates of one job.
 type uniqueLock struct {
 	key     string
-	owner   uint64 // a job that outlives its lock must not end that of a later one
+	owner   uint64 // the job's serial, so that a job that outlives its lock does not release a later job's
 	expires op.Elapsed
 }
 
@@ -25,19 +25,26 @@ func (u *uniqueLock) Fields(c *codec.Codec) {
 
 func (u *uniqueLock) name() string { return u.key }
 
-func (u *uniqueLock) end() int64 { return int64(u.expires) }
+func (u *uniqueLock) deadline() int64 { return int64(u.expires) }
 
-func (s *State) lockUnique(tx *op.Tx, due op.Wall, o *Options) bool {
-	if held, found := s.uniques.byName.Get(o.UniqueKey); found && held.expires > tx.Elapsed {
-		return false
+func (s *State) isDuplicate(tx *op.Tx, o *Options) bool {
+	held, found := s.uniques.byName.Get(o.UniqueKey)
+	return found && held.expires > tx.Elapsed
+}
+
+func (s *State) lockUnique(tx *op.Tx, due op.Wall, o *Options) {
+	if o.UniqueKey == "" {
+		return
 	}
 	o.serial = s.nextID()
 	delay := max(0, due.Time().Sub(tx.Wall.Time()))
 	s.uniques.put(&uniqueLock{key: o.UniqueKey, owner: o.serial, expires: tx.Elapsed.Add(delay).Add(o.UniqueFor)})
-	return true
 }
 
 func (s *State) unlockUnique(o *Options) {
+	if o == nil {
+		return
+	}
 	if held, found := s.uniques.byName.Get(o.UniqueKey); found && held.owner == o.serial {
 		s.uniques.delete(held)
 	}

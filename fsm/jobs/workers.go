@@ -84,7 +84,8 @@ func (r *registry) worker(wid string) (Worker, bool) {
 }
 
 func (r *registry) put(w Worker) {
-	if old, known := r.workers.Delete(w.WID); known {
+	old, known := r.workers.Delete(w.WID)
+	if known {
 		r.byBeat.Delete(old)
 	}
 	if !w.silent {
@@ -141,7 +142,8 @@ func (s *State) Drop(_ *op.Tx, gone op.Span, how op.Departure) {
 	for _, conn := range conns {
 		wid, _ := s.links.Delete(conn)
 		w, _ := s.worker(wid)
-		if w.Connections--; w.Connections == 0 && how == op.ReleaseGrants {
+		w.Connections--
+		if w.Connections == 0 && how == op.ReleaseGrants {
 			w.silent = true
 		}
 		s.put(w)

@@ -38,7 +38,8 @@ func (s *session) newBatch(ctx context.Context, args []byte) error {
 	command := &jobs.NewBatch{Parent: request.Parent, Description: cut(request.Description, maxDescriptionBytes)}
 	for stage, text := range [...][]byte{jobs.Complete: request.Complete, jobs.Success: request.Success} {
 		var err error
-		if command.Callbacks[stage], err = s.cfg.Limits.ParseCallback(text, op.WallOf(time.Now())); err != nil {
+		command.Callbacks[stage], err = s.cfg.Limits.ParseCallback(text, op.WallOf(time.Now()))
+		if err != nil {
 			return fmt.Errorf("%s: %w", jobjson.StageNames[stage], err)
 		}
 	}

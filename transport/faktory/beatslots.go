@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// beatSpacing is nothing to a worker that beats every 15 s, and lets a thousand of them share a few entries.
+// beatSpacing is the longest that a heartbeat waits for others. Workers beat about every 15 s,
+// so they do not notice, and a thousand of them share a few log entries.
 const beatSpacing = 250 * time.Millisecond
 
 // beatSlots gathers heartbeats, which would otherwise each cost an idle cluster a sync on every node.

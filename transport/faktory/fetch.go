@@ -28,7 +28,10 @@ func (s *session) fetch(ctx context.Context, args []byte) error {
 	defer s.expired.log(s.cfg.Logger)
 	if reserved == nil {
 		s.write(nullReply)
-	} else if !s.replyBulk(func(buf []byte) []byte { return jobjson.Append(buf, reserved.Entry) }) {
+		return nil
+	}
+	sent := s.replyBulk(func(buf []byte) []byte { return jobjson.Append(buf, reserved.Entry) })
+	if !sent {
 		cluster.Post(s.client, reserved.Return())
 	}
 	return nil
@@ -48,8 +51,8 @@ func (s *session) parseFetch(args []byte) (*jobs.Fetch, error) {
 	return s.lastFetch.command, nil
 }
 
-// awaitJob returns a reservation, or nil after the wait. It sends the command
-// only when the local replica shows a job that no other connection here is after.
+// awaitJob returns a reservation, or nil after the wait. It sends the command only when
+// the local replica shows a job that no other connection of this node is already fetching.
 func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reservation {
 	began := time.Now()
 	uptimeAtEnd := (began.Sub(s.started) + fetchWait + fetchGrain).Truncate(fetchGrain)

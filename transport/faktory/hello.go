@@ -13,7 +13,7 @@ import (
 
 const (
 	protocolVersion = 2
-	// helloTimeout and helloBytes bound what a stranger can cost.
+	// helloTimeout and helloBytes bound the time and memory that a client gets before it has logged in.
 	helloTimeout = 2 * time.Second
 	helloBytes   = 4 << 10
 )

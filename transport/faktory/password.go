@@ -18,10 +18,11 @@ const (
 	roundChoices = 4096
 	saltBytes    = 8
 
-	// coresPerSlot and restFactor hold wrong guesses to a quarter of one core in four.
+	// One hash runs at a time for every coresPerSlot cores. After a wrong guess its slot rests for
+	// restFactor times as long as the hash took, so guessing can use a sixteenth of a large machine.
 	coresPerSlot = 4
 	restFactor   = 3
-	// maxRest keeps a hash that was preempted from locking everyone out for long.
+	// maxRest caps that rest. A hash that was preempted looks slow, and would otherwise delay all logins.
 	maxRest = 5 * time.Millisecond
 	// slotWait is how long a HELLO queues for its turn.
 	slotWait = 4 * time.Second

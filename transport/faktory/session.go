@@ -96,7 +96,8 @@ func (s *session) run() {
 	if !s.handshake() {
 		return
 	}
-	// A drain lets the command in hand finish; the cluster bounds how long that takes.
+	// Commands do not use the connection's context, so that one in progress can finish
+	// while the node stops. The cluster's own timeout bounds each.
 	ctx := context.Background()
 	s.client = s.node.Connect(s)
 	defer s.leave()
@@ -125,7 +126,8 @@ func (s *session) execute(ctx context.Context, verb, args []byte) {
 		s.cfg.Observe.Done("", time.Now(), err)
 		return
 	}
-	// Without a leader the posts of workers that keep reconnecting would pile up.
+	// Register again only while the node is ready. A post is queued until there is a leader,
+	// so during an outage those of workers that keep reconnecting would pile up.
 	if s.wid != "" && s.unlinked.Load() && s.node.Ready() == nil {
 		s.unlinked.Store(false)
 		cluster.Post(s.client, &jobs.Register{WID: s.wid, Profile: s.profile})
@@ -170,7 +172,8 @@ func (s *session) leave() {
 	}
 }
 
-// Deliver implements [cluster.Handler]. Logging can block, so it waits for the end of the FETCH.
+// Deliver implements [cluster.Handler]. It must not block and logging can, so it
+// only collects the expired jobs, and the FETCH logs them when it ends.
 func (s *session) Deliver(event op.Event) {
 	if job, ok := event.(jobs.Expired); ok {
 		s.expired.add(job)

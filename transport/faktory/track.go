@@ -30,8 +30,9 @@ func (s *session) setTrack(ctx context.Context, args []byte) error {
 		return err
 	}
 	report := &jobs.Report{JID: request.JID, WID: s.wid, ReserveUntil: until}
-	if report.Description = cut(request.Description, maxDescriptionBytes); request.Percent != nil {
-		// An error would fail a job over a slip in its arithmetic.
+	report.Description = cut(request.Description, maxDescriptionBytes)
+	if request.Percent != nil {
+		// Clamp rather than refuse: an error here would make the worker fail its job.
 		report.Percent, report.HasPercent = int64(min(max(*request.Percent, 0), 100)), true
 	}
 	return commit(ctx, s, report)

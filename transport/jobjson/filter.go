@@ -19,7 +19,7 @@ type Filter struct {
 // PicksAll reports whether every job passes the filter.
 func (f Filter) PicksAll() bool { return len(f.JIDs) == 0 && f.JobType == "" && f.anyText() }
 
-// anyText spares the rendering for "*", which is how the Go client says "everything".
+// anyText reports whether the pattern matches every job, so that none need be rendered. The Go client sends "*".
 func (f Filter) anyText() bool { return f.Pattern == "" || f.Pattern == "*" }
 
 // Matcher returns the filter as a test, for use by one goroutine.

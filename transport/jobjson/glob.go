@@ -7,7 +7,8 @@ func matchGlob(pattern string, text []byte) bool {
 	afterStar, starEnd := -1, 0
 	for t < len(text) {
 		if p < len(pattern) && pattern[p] == '*' {
-			if p++; p == len(pattern) {
+			p++
+			if p == len(pattern) {
 				return true
 			}
 			afterStar, starEnd = p, t

@@ -71,7 +71,8 @@ func (l Limits) ParseBatch(data []byte, now op.Wall) (accepted []jobs.Packed, re
 	refused = map[string]string{}
 	count := 0
 	for object := range array.parts() {
-		if count++; count > l.BatchJobs {
+		count++
+		if count > l.BatchJobs {
 			return nil, nil, fmt.Errorf("a batch may hold at most %d jobs", l.BatchJobs)
 		}
 		job, err := decode(object)

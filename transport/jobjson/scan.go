@@ -43,7 +43,8 @@ func (v value) measure() (size, deepest int) {
 			depth++
 			deepest = max(deepest, depth)
 		case ']', '}':
-			if depth--; depth < 0 {
+			depth--
+			if depth < 0 {
 				return i, deepest
 			}
 		case ',', ':':

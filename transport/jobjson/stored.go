@@ -52,7 +52,7 @@ func (l Limits) ParseStored(data []byte, now op.Wall) (Stored, error) {
 	return Stored{Job: job, EnqueuedAt: wallOrZero(kept.EnqueuedAt)}, nil
 }
 
-// wallOrZero forgives a time that is only ever shown, which is no reason to lose its job.
+// wallOrZero returns 0 for a malformed time. Such times are only displayed, so a bad one must not cost the job.
 func wallOrZero(text string) op.Wall {
 	at, _ := time.Parse(time.RFC3339, text)
 	return NearestWall(at)

@@ -1,0 +1,61 @@
+package jobs
+
+import (
+	"trivet/fsm/codec"
+	"trivet/fsm/op"
+)
+
+// Push stores jobs in order, all or none: each in its queue, or as scheduled until it is due.
+type Push struct{ Jobs []Packed }
+
+// Fields implements [codec.Value].
+func (p *Push) Fields(c *codec.Codec) { codec.Slice(c, &p.Jobs, codec.String) }
+
+// Apply implements [op.Op].
+func (p *Push) Apply(s *State, tx *op.Tx) (op.None, error) {
+	for _, packed := range p.Jobs {
+		if job, ok := packed.unpack(); !ok || job.Extras != "" {
+			return op.None{}, ErrBadJob
+		}
+	}
+	for _, job := range p.Jobs {
+		_ = s.accept(tx, job, nil) // only options can make it refuse a job
+	}
+	return op.None{}, nil
+}
+
+// Submit is [Push] for jobs that may have [Options]. It stores those that it can,
+// in order. Its result has, for each job, nil or why [State.Add] refused it.
+type Submit struct{ Jobs []Packed }
+
+// Fields implements [codec.Value].
+func (sb *Submit) Fields(c *codec.Codec) { codec.Slice(c, &sb.Jobs, codec.String) }
+
+// Apply implements [op.Op].
+func (sb *Submit) Apply(s *State, tx *op.Tx) ([]error, error) {
+	refusals := make([]error, len(sb.Jobs))
+	for i, job := range sb.Jobs {
+		refusals[i] = s.Add(tx, job)
+	}
+	return refusals, nil
+}
+
+// Add pushes one job, which may have [Options], at [op.WorkflowLevel] or above.
+// After [ErrBadJob], [ErrNoBatch] or [ErrNotUnique] nothing has changed.
+func (s *State) Add(tx *op.Tx, job Packed) error {
+	o, err := checkPushed(job)
+	if err != nil {
+		return err
+	}
+	return s.accept(tx, job, o)
+}
+
+// checkPushed returns the options of a job that comes from outside.
+func checkPushed(packed Packed) (*Options, error) {
+	job, ok := packed.unpack()
+	o := job.Options()
+	if !ok || job.Extras != "" && (o == nil || o.Assigned != Assigned{}) {
+		return nil, ErrBadJob
+	}
+	return o, nil
+}

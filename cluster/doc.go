@@ -3,8 +3,12 @@
 //
 // The way of a command:
 //
-//	Submit → outbox → uplink → the leader's Term packs and stamps → Raft
-//	       → every replica applies → the sender's replica settles the outbox
+//	Submit → outbox → link → the leader's Term packs and stamps → Raft
+//	       → every replica applies → the sender's outbox hands out the results
+//
+// Files are named for their part: command_ is that way, leader_ the work of a [Term],
+// member_ how a node joins and stands in its cluster, replica the local state, and
+// node the process's start and end. The packages below this one know no [Node].
 //
 // Invariants:
 //   - A result is given only once its entry is on the disks of a majority.
@@ -15,5 +19,5 @@
 //   - A node that cannot trust its disk or read its log stops.
 //
 // No handler runs under a lock. Few locks nest: the outbox's comes before the
-// audience's, and the pledge's and gossip's come before the directory's.
+// event router's, and the pledge's and gossip's come before the directory's.
 package cluster

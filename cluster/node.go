@@ -7,10 +7,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
-
+	"trivet/cluster/consensus"
+	"trivet/cluster/membership"
+	"trivet/cluster/outbox"
 	"trivet/cluster/peer"
 	"trivet/cluster/store"
+	"trivet/cluster/wake"
 	"trivet/fsm"
 )
 
@@ -28,22 +30,20 @@ type Node struct {
 	directory *peer.Directory
 	network   *peer.Network
 	gossip    *peer.Gossip
-	transport *transport
-	raft      *raft.Raft
+	raft      *consensus.Raft
 
 	replica    *replica
-	outbox     *outbox
+	outbox     *outbox.Outbox
 	reads      readRequests
-	audience   audience
+	events     eventRouter
 	contact    leaderContact
 	pledge     pledge
 	leaderWork []func(*Term)
 
 	term        atomic.Pointer[Term] // nil unless this node leads
-	termChanged broadcast
+	termChanged wake.Broadcast
 
-	introduced atomic.Bool // this incarnation's first command has been applied here
-	caughtUp   atomic.Bool // and the node has been ready since
+	wasReady   atomic.Bool // at some time since it started
 	retiring   atomic.Bool
 	leaving    atomic.Bool
 	overBudget atomic.Bool
@@ -56,14 +56,12 @@ type Node struct {
 // that case Raft may be stuck on a dead disk, so the caller should exit.
 func (n *Node) Run(ctx context.Context) error {
 	n.store.Log.SetFaultHandler(func(err error) { n.halt(n.aboutDataDir(err)) })
-	// With other voters, nothing commits without the reply of one, which the transport holds back until the sync.
-	n.store.Log.SetOverlap(func() bool { return n.raft.State() == raft.Leader && len(n.voters()) > 1 })
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
-		n.servePeers, n.transport.vet, n.meetPeers, n.keepMembership, n.followLeaders,
-		n.outbox.expire, n.compactLog, n.watchDisk, n.watchMemory,
+		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.followLeaders,
+		n.outbox.Expire, n.compactLog, n.watchDisk, n.watchMemory,
 	} {
 		loops.Go(func() { loop(ctx) })
 	}
@@ -75,11 +73,10 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	n.logFilter.mute()
 	cancel()
-	n.outbox.close()
-	_ = n.transport.Close()
+	n.outbox.Close()
 	stopped := make(chan error, 1)
 	go func() {
-		err := n.raft.Shutdown().Error()
+		err := n.raft.Shutdown()
 		loops.Wait()
 		if err == nil {
 			err = n.release()
@@ -87,16 +84,16 @@ func (n *Node) Run(ctx context.Context) error {
 		stopped <- err
 	}()
 
-	patience := n.cfg.DiskTimeout
+	stopTimeout := n.cfg.DiskTimeout
 	if failure != nil {
-		patience = n.cfg.ElectionTimeout
+		stopTimeout = n.cfg.ElectionTimeout
 	}
 	select {
 	case err := <-stopped:
 		if failure == nil {
 			return err
 		}
-	case <-time.After(patience):
+	case <-time.After(stopTimeout):
 	}
 	return failure
 }
@@ -109,7 +106,7 @@ func (n *Node) fail(err error) {
 	}
 }
 
-// halt is fail for one of Raft's goroutines, which must do nothing more.
+// halt is fail that never returns. It is for Raft's goroutines, which would carry on after an error.
 func (n *Node) halt(err error) {
 	n.fail(err)
 	select {}
@@ -117,7 +114,7 @@ func (n *Node) halt(err error) {
 
 func (n *Node) servePeers(ctx context.Context) {
 	n.network.Serve(ctx, map[peer.Service]peer.Handler{
-		peer.Raft:    n.transport.stream.Handle,
+		peer.Raft:    n.raft.Handle,
 		peer.Forward: n.serveFollower,
 		peer.Request: n.serveRequest,
 	})
@@ -128,7 +125,7 @@ func (n *Node) servePeers(ctx context.Context) {
 func (n *Node) Retire(ctx context.Context) {
 	n.retiring.Store(true)
 	if term := n.term.Load(); term != nil {
-		if err := term.handOver(ctx, 0); err != nil && len(n.voters()) > 1 {
+		if err := term.handOver(ctx, 0); err != nil && len(n.raft.Voters()) > 1 {
 			n.logger.Warn("cannot hand over leadership", "error", err)
 		}
 	}
@@ -138,12 +135,14 @@ func (n *Node) Retire(ctx context.Context) {
 // nobody waits behind its clients. The node stays a member.
 func (n *Node) Leave(ctx context.Context) {
 	n.leaving.Store(true)
-	// What was posted may yet bring an item to a client that has gone, and so one more post.
-	if n.flush(ctx) != nil || n.contact.check() != nil {
+	// Flush first: a pending pop may need undoing.
+	err := n.flush(ctx)
+	linked, lag := n.contact.state()
+	if err != nil || !linked || lag > membership.MaxLag {
 		return // whoever leads next will notice the silence
 	}
 	if _, err := Do(ctx, n, &fsm.DeclareDead{Origin: n.origin}); err != nil {
-		n.logger.Debug("left without a goodbye", "error", err)
+		n.logger.Debug("cannot tell the cluster that this node stops", "error", err)
 	}
 }
 
@@ -164,44 +163,4 @@ func (n *Node) updateIdentity(change func(*store.Identity)) error {
 	defer n.identityMu.Unlock()
 	change(&n.identity)
 	return n.store.SetIdentity(n.identity)
-}
-
-// servers returns Raft's latest configuration, committed or not.
-func (n *Node) servers() []raft.Server {
-	return n.raft.GetConfiguration().Configuration().Servers
-}
-
-func (n *Node) voters() []fsm.NodeID {
-	var ids []fsm.NodeID
-	for _, server := range n.servers() {
-		if server.Suffrage == raft.Voter {
-			ids = append(ids, peer.NodeID(server.ID))
-		}
-	}
-	return ids
-}
-
-func (n *Node) isMember(id fsm.NodeID) bool {
-	for _, server := range n.servers() {
-		if peer.NodeID(server.ID) == id {
-			return true
-		}
-	}
-	return false
-}
-
-func (n *Node) leaderID() fsm.NodeID {
-	_, id := n.raft.LeaderWithID()
-	return peer.NodeID(id)
-}
-
-// majority reports whether test holds for more than half of ids.
-func majority(ids []fsm.NodeID, test func(fsm.NodeID) bool) bool {
-	count := 0
-	for _, id := range ids {
-		if test(id) {
-			count++
-		}
-	}
-	return 2*count > len(ids)
 }

@@ -2,31 +2,38 @@ package cluster
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
-
+	"trivet/cluster/consensus"
+	"trivet/cluster/outbox"
+	"trivet/cluster/wake"
 	"trivet/fsm"
 	"trivet/fsm/op"
 )
 
-// replica is the local state machine as Raft sees it. It passes results to the
-// outbox and events to the audience.
+// replica is the local state machine. It passes results to the outbox and events to the router.
 type replica struct {
-	node        *Node
+	origin     fsm.Origin
+	outbox     *outbox.Outbox
+	events     *eventRouter
+	logger     *slog.Logger
+	halt       func(error)      // stops the node, and does not return
+	eventsLost func(why string) // the node's clients may have missed events
+
 	checkpoints checkpoints
 	growth      logGrowth
-	session     op.Session // of this incarnation, once known; only the apply goroutine uses it
+	session     op.Session  // of this incarnation, once known; only the apply goroutine uses it
+	introduced  atomic.Bool // this incarnation's first command has been applied
 
 	// applied rises once an entry's events and results are out. Raft's own
 	// AppliedIndex counts entries that are merely queued.
 	applied  atomic.Uint64
-	advanced broadcast
+	advanced wake.Broadcast
 	level    atomic.Uint32
 
 	mu        sync.Mutex // a clone writes to the original's trees, so even reads are exclusive
@@ -34,38 +41,40 @@ type replica struct {
 	appliedAt time.Time
 }
 
-var _ raft.ConfigurationStore = (*replica)(nil)
+var _ consensus.Replica = (*replica)(nil)
 
-func newReplica(node *Node, machine *fsm.Machine, snapshotBytes int64) *replica {
-	r := &replica{node: node, machine: machine, appliedAt: time.Now()}
+// start gives the replica the state that the node found on its disk.
+func (r *replica) start(machine *fsm.Machine, snapshotBytes int64) {
+	r.machine, r.appliedAt = machine, time.Now()
 	r.growth.snapshotBytes.Store(snapshotBytes)
 	r.publish(machine)
-	Post(node, node.introduction())
-	return r
 }
 
-// Apply implements [raft.FSM].
-func (r *replica) Apply(entry *raft.Log) any {
-	if term := r.node.term.Load(); term != nil {
-		term.followers.nudgeAll() // so that they apply it while this node does
-	}
-	r.growth.add(len(entry.Data))
+// Applied implements [consensus.Replica].
+func (r *replica) Applied() uint64 { return r.applied.Load() }
+
+// Level returns the cluster's feature level, as far as the replica has come.
+func (r *replica) Level() op.Level { return op.Level(r.level.Load()) }
+
+// Apply implements [consensus.Replica].
+func (r *replica) Apply(index, term uint64, entry []byte) []fsm.Receipt {
+	r.growth.add(len(entry))
 	r.mu.Lock()
 	machine := r.machine
-	outcome, err := machine.Apply(entry.Index, entry.Term, entry.Data)
+	outcome, err := machine.Apply(index, term, entry)
 	r.appliedAt = time.Now()
 	r.mu.Unlock()
 	if err != nil {
-		r.node.halt(err)
+		r.halt(err)
 	}
 
 	r.findSession(machine)
 	for _, delivery := range outcome.Deliveries {
-		r.deliver(entry.Index, delivery)
+		r.deliver(index, delivery)
 	}
 	for _, receipt := range outcome.Receipts {
-		if receipt.Origin == r.node.origin {
-			r.node.outbox.settle(receipt)
+		if receipt.Origin == r.origin {
+			r.outbox.Complete(receipt)
 		}
 	}
 	r.publish(machine)
@@ -75,58 +84,41 @@ func (r *replica) Apply(entry *raft.Log) any {
 func (r *replica) deliver(index uint64, delivery op.Delivery) {
 	if delivery.To != 0 {
 		if delivery.To.Session() == r.session {
-			r.node.audience.send(delivery.To.Local(), delivery.Event)
+			r.events.send(delivery.To.Local(), delivery.Event)
 		}
 		return
 	}
 	switch event := delivery.Event.(type) {
 	case fsm.Buried:
-		if event.Origin == r.node.origin {
-			r.resume("the cluster took this node for dead")
+		if event.Origin == r.origin {
+			r.eventsLost("the cluster took this node for dead")
 		}
 	case fsm.CheckpointReached:
-		r.checkpoints.keep(index, r.clone())
+		r.checkpoints.keep(index, r.Clone())
 	default:
-		r.node.audience.announce(event)
+		r.events.announce(event)
 	}
 }
 
-// resume carries on after events were lost.
-func (r *replica) resume(why string) {
-	if r.node.leaving.Load() {
-		return
-	}
-	if r.session != 0 {
-		r.node.logger.Info("closing the connections that wait or subscribe", "reason", why)
-		Post(r.node, r.node.introduction())
-		r.node.contact.absences.Add(1) // a suspended machine's clock shows no gap
-	}
-	r.node.audience.gap()
-}
-
-// findSession reads machine unlocked, as only this goroutine changes what it reads.
+// findSession learns this incarnation's session. It needs no lock: only the apply goroutine changes the table of nodes.
 func (r *replica) findSession(machine *fsm.Machine) {
 	if r.session != 0 {
 		return
 	}
-	if self, _ := machine.Node(r.node.origin.Node); self.Origin == r.node.origin {
+	if self, _ := machine.Node(r.origin.Node); self.Origin == r.origin {
 		r.session = self.Session
-		r.node.introduced.Store(true)
+		r.introduced.Store(true)
 	}
 }
 
 func (r *replica) publish(machine *fsm.Machine) {
 	r.level.Store(uint32(machine.Level()))
 	r.applied.Store(machine.Index())
-	r.advanced.notify()
+	r.advanced.Notify()
 }
 
-// StoreConfiguration counts a change of members as applied, since a read may wait for its index.
-func (r *replica) StoreConfiguration(index uint64, _ raft.Configuration) {
-	if term := r.node.term.Load(); term != nil {
-		term.followers.nudgeAll()
-		term.followers.confirmed.notify() // a waiting read may now have its majority
-	}
+// Pass implements [consensus.Replica].
+func (r *replica) Pass(index uint64) {
 	r.mu.Lock()
 	machine := r.machine
 	machine.Pass(index)
@@ -134,44 +126,30 @@ func (r *replica) StoreConfiguration(index uint64, _ raft.Configuration) {
 	r.publish(machine)
 }
 
-func (r *replica) clone() *fsm.Machine {
+// Clone implements [consensus.Replica].
+func (r *replica) Clone() *fsm.Machine {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.machine.Clone()
 }
 
-// Snapshot implements [raft.FSM].
-func (r *replica) Snapshot() (raft.FSMSnapshot, error) { return frozenState{r.clone()}, nil }
-
-// Restore implements [raft.FSM].
-func (r *replica) Restore(snapshot io.ReadCloser) error {
+// Restore implements [consensus.Replica].
+func (r *replica) Restore(snapshot io.Reader) {
 	began := time.Now()
 	machine, err := fsm.Load(bufio.NewReader(snapshot))
 	if err != nil {
-		// Raft has already made it this node's latest snapshot.
-		r.node.halt(fmt.Errorf("snapshot from the leader: %w", err))
+		// There is no way back: Raft has already stored it as this node's latest snapshot.
+		r.halt(fmt.Errorf("snapshot from the leader: %w", err))
 	}
 	r.mu.Lock()
 	r.machine, r.appliedAt = machine, time.Now()
 	r.mu.Unlock()
-	r.node.logger.Info("installed a snapshot", "index", machine.Index(), "took", time.Since(began))
+	r.logger.Info("installed a snapshot", "index", machine.Index(), "took", time.Since(began))
 
 	r.findSession(machine)
-	if self, _ := machine.Node(r.node.origin.Node); self.Origin == r.node.origin {
-		r.node.outbox.skipTo(self.LastSeq)
+	if self, _ := machine.Node(r.origin.Node); self.Origin == r.origin {
+		r.outbox.SkipTo(self.LastSeq)
 	}
-	r.resume("the node caught up by a snapshot")
+	r.eventsLost("the node caught up by a snapshot")
 	r.publish(machine)
-	return nil
 }
-
-type frozenState struct{ machine *fsm.Machine }
-
-func (f frozenState) Persist(sink raft.SnapshotSink) error {
-	if err := f.machine.Save(sink); err != nil {
-		return errors.Join(err, sink.Cancel())
-	}
-	return sink.Close()
-}
-
-func (frozenState) Release() {}

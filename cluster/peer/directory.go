@@ -2,8 +2,8 @@
 // one port that carries Raft, forwarding and requests.
 //
 // Nodes are known by ID, never by address. Every connection names the cluster
-// and the node that it expects, so a reused address or a stray seed reaches
-// nobody. Gossip only supplies addresses; it decides nothing about membership.
+// and the node that it expects, so a reused address or a wrong seed is
+// refused. Gossip only supplies addresses; it decides nothing about membership.
 package peer
 
 import (
@@ -37,7 +37,7 @@ type Directory struct {
 func NewDirectory(self Card, remembered []Card) *Directory {
 	d := &Directory{self: self, cards: map[fsm.NodeID]Card{}}
 	for _, card := range remembered {
-		d.learn(card)
+		d.Learn(card)
 	}
 	return d
 }
@@ -87,7 +87,8 @@ func (d *Directory) foreign(card Card) bool {
 	return own != "" && card.Cluster != "" && card.Cluster != own
 }
 
-func (d *Directory) learn(card Card) {
+// Learn keeps a peer's card, unless a newer one is known.
+func (d *Directory) Learn(card Card) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	known := d.cards[card.Node]

@@ -178,7 +178,7 @@ func (h gossipHooks) NotifyUpdate(n *memberlist.Node) {
 	if json.Unmarshal(n.Meta, &card) != nil {
 		return
 	}
-	h.directory.learn(card)
+	h.directory.Learn(card)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.alive[n.Name] = card
@@ -190,7 +190,7 @@ func (h gossipHooks) NotifyLeave(n *memberlist.Node) {
 	delete(h.alive, n.Name)
 }
 
-// NotifyAlive vets every rumour; NotifyMerge runs only when a node joins.
+// NotifyAlive checks every node that gossip hears of; NotifyMerge runs only when a node joins.
 func (h gossipHooks) NotifyAlive(n *memberlist.Node) error {
 	var card Card
 	if err := json.Unmarshal(n.Meta, &card); err != nil {

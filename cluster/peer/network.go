@@ -119,7 +119,7 @@ func (n *Network) accept(conn net.Conn, handlers map[Service]Handler) (net.Conn,
 	if refusal != "" {
 		return nil, greeting, errors.Join(errors.New(refusal), WriteJSON(conn, welcome{refusal}))
 	}
-	n.directory.learn(greeting.From)
+	n.directory.Learn(greeting.From)
 	return conn, greeting, errors.Join(WriteJSON(conn, welcome{}), conn.SetDeadline(time.Time{}))
 }
 

@@ -67,42 +67,42 @@ func (l *Log) GetLog(index uint64, entry *raft.Log) error {
 // StoreLog implements [raft.LogStore].
 func (l *Log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
-// StoreLogs implements [raft.LogStore].
+// StoreLogs implements [raft.LogStore]. The entries are durable when it returns.
 func (l *Log) StoreLogs(entries []*raft.Log) error {
+	sync, err := l.StoreUnsynced(entries)
+	if err != nil {
+		return err
+	}
+	return sync()
+}
+
+// StoreUnsynced is the first half of StoreLogs: the entries can be read, but a power
+// cut may lose them. Unless it fails, the caller must call sync, on any goroutine.
+// No other entry is stored until then.
+func (l *Log) StoreUnsynced(entries []*raft.Log) (sync func() error, err error) {
 	l.appending.Lock()
 	var journaled bool
-	err := l.write(func() (err error) {
+	err = l.write(func() (err error) {
 		journaled, err = l.append(entries)
 		return err
 	})
 	if err != nil || !journaled {
 		l.appending.Unlock()
-		return err
+		return func() error { return nil }, err // Bolt has synced already
 	}
-	commit := func() error {
+	return func() error {
 		defer l.appending.Unlock()
 		return l.write(l.journal.commit)
-	}
-	if overlap := l.overlap.Load(); overlap != nil && len(entries) == 1 && entries[0].Type == raft.LogCommand && (*overlap)() {
-		go func() { _ = commit() }() // a failure goes to the fault handler, with the lock held
-		return nil
-	}
-	return commit()
+	}, nil
 }
 
-// SetOverlap lets StoreLogs return before its sync whenever allowed says so, so
-// that a leader's disk and its followers' work at the same time. The caller must
-// then AwaitSync before anything counts on the entry, and have a fault handler
-// that does not return.
-func (l *Log) SetOverlap(allowed func() bool) { l.overlap.Store(&allowed) }
-
-// AwaitSync returns once all that StoreLogs has accepted is durable.
+// AwaitSync returns once all entries that were stored before the call are durable.
 func (l *Log) AwaitSync() {
 	l.appending.Lock()
 	defer l.appending.Unlock()
 }
 
-// append writes entries to the journal if it has room, or else settles it with them.
+// append writes entries to the journal if it has room, or else flushes the journal and them to Bolt.
 func (l *Log) append(entries []*raft.Log) (journaled bool, err error) {
 	old := l.currentTail()
 	tail := old
@@ -115,7 +115,7 @@ func (l *Log) append(entries []*raft.Log) (journaled bool, err error) {
 		}
 	}
 	if !journaled {
-		return false, l.settle(tail)
+		return false, l.flush(tail)
 	}
 	l.tail.Store(&tail)
 	l.copyAhead(tail)
@@ -142,7 +142,7 @@ func (l *Log) delete(first, last uint64) error {
 		var err error
 		l.appending.Lock()
 		if tail := l.currentTail(); len(tail) > 0 && tail[0].Index <= last {
-			err = l.settle(tail)
+			err = l.flush(tail)
 		}
 		l.appending.Unlock()
 		if err != nil {

@@ -27,7 +27,7 @@ type plantedBug struct {
 var plantedBugs = []plantedBug{
 	{
 		name:  "read-without-barrier",
-		patch: overlay.Patch{File: "cluster/read.go", Old: "if !n.cfg.StaleReads {", New: "if false {"},
+		patch: overlay.Patch{File: "cluster/command_read.go", Old: "if !n.cfg.StaleReads {", New: "if false {"},
 		fault: "pause-minority", verdict: "(registers|counters|lists): .* is not linearizable",
 	},
 	{
@@ -39,7 +39,7 @@ var plantedBugs = []plantedBug{
 		name: "acknowledge-before-commit",
 		patch: overlay.Patch{
 			File: "transport/faktory/produce.go",
-			Old:  "jobjson.Push(ctx, s.client, &job)",
+			Old:  "jobops.Push(ctx, s.client, &job)",
 			New:  "func() error { cluster.Submit(s.client, &jobs.Push{Jobs: []jobs.Packed{job.Pack()}}); return nil }()",
 		},
 		fault: "kill-in-turn", verdict: "jobs were lost",
@@ -63,7 +63,7 @@ var plantedBugs = []plantedBug{
 	},
 	{
 		name:  "lease-ends-early",
-		patch: overlay.Patch{File: "cluster/clock.go", Old: "c.base.Add(time.Since(c.baseAt))", New: "c.base.Add(2 * time.Since(c.baseAt))"},
+		patch: overlay.Patch{File: "cluster/leader_clock.go", Old: "c.base.Add(time.Since(c.baseAt))", New: "c.base.Add(2 * time.Since(c.baseAt))"},
 		fault: "kill-minority", verdict: "too many holders",
 	},
 	{
@@ -73,12 +73,12 @@ var plantedBugs = []plantedBug{
 	},
 	{
 		name:  "leader-trusts-its-clock",
-		patch: overlay.Patch{File: "cluster/clock.go", Old: "<= t.node.cfg.ClockTolerance", New: ">= 0"},
+		patch: overlay.Patch{File: "cluster/leader_clock.go", Old: "<= t.node.cfg.ClockTolerance", New: ">= 0"},
 		fault: "leader-clock-ahead", verdict: "a job fired .* early",
 	},
 	{
 		name:  "gap-goes-unnoticed",
-		patch: overlay.Patch{File: "cluster/replica.go", Old: "r.node.audience.gap()", New: ""},
+		patch: overlay.Patch{File: "cluster/command_events.go", Old: "n.events.gap()", New: ""},
 		fault: "pause-until-compacted", verdict: "a subscriber missed an event",
 	},
 	{

@@ -3,6 +3,7 @@ package operations_test
 import (
 	"crypto/tls"
 	"net"
+	"strconv"
 	"testing"
 	"time"
 
@@ -54,7 +55,11 @@ func greet(t *testing.T, n *harness.Node, as harness.Member, config *tls.Config)
 	if config != nil {
 		conn = tls.Client(conn, config)
 	}
-	if err := peer.WriteJSON(conn, map[string]any{"service": peer.Request, "to": peer.NodeID(as.RaftID)}); err != nil {
+	id, err := strconv.ParseUint(as.RaftID, 16, 64)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := peer.WriteJSON(conn, map[string]any{"service": peer.Request, "to": id}); err != nil {
 		return err
 	}
 	_, err = peer.ReadJSON[struct{}](conn)

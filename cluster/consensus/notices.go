@@ -1,0 +1,120 @@
+package consensus
+
+import (
+	"context"
+	"sync"
+
+	"trivet/cluster/membership"
+	"trivet/cluster/wake"
+	"trivet/fsm"
+)
+
+// follower is how far one member has come in a Leader's term.
+//
+// Raft tells a follower of a commit only with the next entries, and its
+// VerifyLeader counts non-voters and replies to earlier requests. So each
+// follower gets notices of its own: empty appends that carry the commit index,
+// and whose replies confirm the term for reads. They cost no disk write.
+type follower struct {
+	noticeDue wake.Signal
+
+	mu      sync.Mutex
+	matched uint64 // its log equals the leader's up to here
+	told    uint64 // the commit index that it knows
+	round   uint64 // the latest round of confirmation that it has answered
+}
+
+// follower returns a member's record, and starts its notices when first asked.
+func (l *Leader) follower(id fsm.NodeID) *follower {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f := l.followers[id]
+	if f == nil {
+		f = &follower{noticeDue: wake.NewSignal()}
+		l.followers[id] = f
+		go l.sendNotices(id, f) // ends with the term, or with the call it is then in
+	}
+	return f
+}
+
+func (l *Leader) announceCommit() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, f := range l.followers {
+		f.noticeDue.Send()
+	}
+}
+
+func (f *follower) stored(matched, told uint64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.matched, f.told = max(f.matched, matched), max(f.told, told)
+	if f.told < f.matched {
+		f.noticeDue.Send()
+	}
+}
+
+func (f *follower) hasStored(index uint64) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.matched >= index
+}
+
+func (f *follower) hasAnswered(round uint64) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.round >= round
+}
+
+func (l *Leader) sendNotices(id fsm.NodeID, f *follower) {
+	for {
+		select {
+		case <-f.noticeDue:
+		case <-l.ctx.Done():
+			return
+		}
+		round := l.round.Load()
+		commit, ok := l.commitIndex()
+		f.mu.Lock()
+		commit = min(commit, f.matched)
+		hasNews := commit > f.told || round > f.round
+		f.mu.Unlock()
+		if !ok || !hasNews || !l.raft.IsMember(id) {
+			continue
+		}
+		if !l.raft.transport.notify(serverID(id), l.term, commit) {
+			wake.Sleep(l.ctx, reconnectPause)
+			f.noticeDue.Send()
+			continue
+		}
+		f.mu.Lock()
+		f.told, f.round = max(f.told, commit), round
+		f.mu.Unlock()
+		l.confirmed.Notify()
+	}
+}
+
+// commitIndex fails once Raft has left the term, since the index might then be of another leader's log.
+func (l *Leader) commitIndex() (index uint64, ok bool) {
+	index = l.raft.CommitIndex()
+	return index, l.raft.Term() == l.term
+}
+
+// ReadIndex returns an index that covers every write acknowledged before the call, once
+// a majority of voters has confirmed the term. A command of the term must have committed.
+func (l *Leader) ReadIndex(ctx context.Context) (index uint64, ok bool) {
+	round := l.round.Add(1)
+	index, ok = l.commitIndex()
+	for _, id := range l.raft.Voters() {
+		if id != l.raft.self {
+			l.follower(id).noticeDue.Send()
+		}
+	}
+	answered := func(id fsm.NodeID) bool { return id == l.raft.self || l.follower(id).hasAnswered(round) }
+	// The voters are looked up anew each time, since one that is removed meanwhile never answers.
+	decided := func() bool { return l.ctx.Err() != nil || membership.Majority(l.raft.Voters(), answered) }
+	if !ok || l.confirmed.Await(ctx, decided) != nil || l.ctx.Err() != nil {
+		return 0, false
+	}
+	return index, true
+}

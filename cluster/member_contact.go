@@ -1,0 +1,86 @@
+package cluster
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"trivet/cluster/link"
+)
+
+// absenceLimit is how long a node can be out of touch and be sure that it was not declared dead.
+const absenceLimit = deadAfter - link.SilenceLimit
+
+// leaderContact tracks whether a node is in touch with its leader, and how far behind it is.
+type leaderContact struct {
+	// absences counts the returns from being cut off, frozen or declared dead.
+	absences atomic.Uint64
+
+	mu        sync.Mutex
+	linked    bool
+	isLeader  bool
+	inTouchAt time.Time // when the node was last both running and linked
+	target    uint64    // an index that the leader had applied
+	targetAt  time.Time // and when
+}
+
+// heard notes a heartbeat. The target moves on only once it is reached, so its age is the node's lag.
+func (c *leaderContact) heard(leaderApplied, applied uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := time.Now()
+	if applied >= c.target {
+		c.target, c.targetAt = leaderApplied, now
+	}
+	c.markInTouch(now)
+}
+
+func (c *leaderContact) leading() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.isLeader = true
+	c.markInTouch(time.Now())
+}
+
+// running must be called often, so that a freeze shows as a gap.
+func (c *leaderContact) running() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.linked {
+		c.markInTouch(time.Now())
+	}
+}
+
+func (c *leaderContact) markInTouch(now time.Time) {
+	if c.absent(now) {
+		c.absences.Add(1)
+	}
+	c.linked, c.inTouchAt = true, now
+}
+
+func (c *leaderContact) lost() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.linked, c.isLeader = false, false
+}
+
+func (c *leaderContact) absent(now time.Time) bool {
+	return !c.inTouchAt.IsZero() && now.Sub(c.inTouchAt) > absenceLimit
+}
+
+// absentSince reports whether the node is absent, or has been since absences had this value.
+func (c *leaderContact) absentSince(absences uint64) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.absent(time.Now()) || c.absences.Load() != absences
+}
+
+// state reports whether the node leads or hears from its leader, and how far behind it is.
+func (c *leaderContact) state() (linked bool, lag time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.linked || c.isLeader {
+		return c.linked, 0
+	}
+	return true, time.Since(c.targetAt)
+}

@@ -1,0 +1,30 @@
+package cluster
+
+import (
+	"errors"
+
+	"trivet/cluster/membership"
+)
+
+// Ready returns nil if the node knows a leader and has caught up, or else why not.
+func (n *Node) Ready() error {
+	condition := membership.Condition{
+		Retiring:   n.retiring.Load(),
+		InCluster:  n.directory.Self().Cluster != "",
+		WasReady:   n.wasReady.Load(),
+		Introduced: n.replica.introduced.Load(),
+	}
+	condition.Linked, condition.Lag = n.contact.state()
+	if !condition.WasReady {
+		view := n.view()
+		condition.LevelRising = membership.CommonLevel(view) > view.Level
+	}
+	err := membership.Ready(condition)
+	if errors.Is(err, membership.ErrNoLeader) {
+		return ErrUnavailable
+	}
+	if err == nil {
+		n.wasReady.Store(true)
+	}
+	return err
+}

@@ -3,6 +3,7 @@ package runners
 import (
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"trivet/cluster"
@@ -40,14 +41,19 @@ type cronTimer struct {
 	node   *cluster.Node
 	term   *cluster.Term
 	logger *slog.Logger
-	// unreadable has the revision of each entry whose zone this node lacks. They wait for another leader.
+	// unreadable has the revision of each entry that this node cannot read, as when it lacks the zone. They wait for another leader.
 	unreadable map[string]uint64
+	// reviewedAt is the feature level at which all entries were last searched for misplanned ones.
+	reviewedAt op.Level
 }
 
 // round fires entries that are due, and returns how long to wait before the next.
 func (c *cronTimer) round() time.Duration {
 	now := c.node.Now().Wall
 	due, wait := c.due(now)
+	if len(due) == 0 {
+		due = c.misplanned()
+	}
 	fires := make([]*cron.Fire, 0, len(due))
 	pending := make([]cluster.Pending[cron.Entry], 0, len(due))
 	for _, entry := range due {
@@ -61,11 +67,12 @@ func (c *cronTimer) round() time.Duration {
 		fires, pending = append(fires, fire), append(pending, cluster.Submit(c.node, fire))
 	}
 	for i, fire := range fires {
-		switch entry, err := pending[i].Wait(c.term.Context()); {
+		entry, err := pending[i].Wait(c.term.Context())
+		switch {
 		case errors.Is(err, cron.ErrStale):
 		case err != nil:
 			c.logger.Debug("cannot fire a cron entry", "entry", fire.Name, "error", err)
-			wait = cronPoll
+			wait, c.reviewedAt = cronPoll, 0
 		case fire.Skipped > 0:
 			c.logger.Warn("missed cron occurrences were skipped", "entry", fire.Name, "count", fire.Skipped, "policy", entry.Missed)
 		case len(fire.Runs) > 0 && entry.Note != "":
@@ -73,6 +80,23 @@ func (c *cronTimer) round() time.Duration {
 		}
 	}
 	return wait
+}
+
+// misplanned returns the entries that an older leader planned for a wrong time. It looks once
+// in a term, and again when the feature level rises, since only then can a plan be moved closer.
+func (c *cronTimer) misplanned() (wrong []cron.Entry) {
+	var entries []cron.Entry
+	c.node.Peek(func(m *fsm.Machine) {
+		if m.Level() != c.reviewedAt {
+			entries, c.reviewedAt = slices.Collect(m.Cron.Upcoming()), m.Level()
+		}
+	})
+	for _, entry := range entries {
+		if schedule, err := cronspec.Parse(entry.Schedule, entry.Zone); err == nil && schedule.Misplanned(entry) {
+			wrong = append(wrong, entry)
+		}
+	}
+	return wrong
 }
 
 // due returns entries that are due or else, if none is, the time to wait for one.

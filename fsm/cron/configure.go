@@ -71,7 +71,8 @@ func (cf *Configure) Apply(s *State, tx *op.Tx) (Changes, error) {
 func (s *State) set(tx *op.Tx, spec Spec) {
 	entry, found := s.Entry(spec.Name)
 	if !found || entry.Schedule != spec.Schedule || entry.Zone != spec.Zone {
-		if entry.Next, entry.Since = (Occurrence{}), 0; tx.WallAgreed {
+		entry.Next, entry.Since = Occurrence{}, 0
+		if tx.WallAgreed {
 			entry.Since = tx.Wall
 		}
 	}

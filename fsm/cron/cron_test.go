@@ -139,3 +139,20 @@ func TestConfigureIsAllOrNothing(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestFromLevel3ACorrectionMayMoveTheNextOccurrenceCloser(t *testing.T) {
+	for level, want := range map[op.Level]error{op.WorkflowLevel: cron.ErrStale, op.ResilienceLevel: nil} {
+		r := fsmtest.New(t)
+		set(r, pushing("a"))
+		fsmtest.Must(r, 0, fireNow(r, "a"))
+		closer, tx := fireNow(r, "a"), &op.Tx{Level: level}
+		closer.Next.At, tx.Wall, tx.WallAgreed = r.Stamp.Wall.Add(time.Minute), r.Stamp.Wall, true
+		if _, err := closer.Apply(r.Cron, tx); !errors.Is(err, cron.ErrStale) {
+			t.Errorf("at level %d, one that also runs got %v", level, err)
+		}
+		closer.Runs = nil
+		if _, err := closer.Apply(r.Cron, tx); !errors.Is(err, want) {
+			t.Errorf("at level %d: got %v, want %v", level, err, want)
+		}
+	}
+}

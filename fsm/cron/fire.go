@@ -35,12 +35,13 @@ func (f *Fire) Fields(c *codec.Codec) {
 func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 	entry, found := s.Entry(f.Name)
 	switch {
-	case !found || entry.Revision != f.Revision || entry.Next.At != f.From || f.Next.At <= f.From:
+	case !found || entry.Revision != f.Revision || entry.Next.At != f.From || !f.movesOn(tx):
 		return Entry{}, ErrStale
 	case !tx.WallAgreed || f.AsOf > tx.Wall:
 		return Entry{}, ErrEarly
 	case entry.Since == 0 && entry.Next.At == 0:
-		// The sender had only its own clock to start from. It plans again from the agreed one.
+		// The entry was set while the cluster had no agreed time, so the sender planned from its
+		// own clock. Record the agreed time as the start, and have it plan again.
 		entry.Since, entry.Revision = tx.Wall, tx.Index
 		s.put(entry)
 		return Entry{}, ErrStale
@@ -56,6 +57,13 @@ func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 	entry.Next, entry.Skipped = f.Next, entry.Skipped+f.Skipped
 	s.put(entry)
 	return entry, nil
+}
+
+// movesOn reports whether the entry would change, so that a copy of this Fire no longer matches it.
+// The next occurrence may move closer only in a correction: one that runs nothing, and plans for the future.
+func (f *Fire) movesOn(tx *op.Tx) bool {
+	corrects := tx.Level >= op.ResilienceLevel && len(f.Runs) == 0 && f.AsOf < f.Next.At && f.Next.At < f.From
+	return f.Next.At > f.From || corrects
 }
 
 func (s *State) run(tx *op.Tx, spec *Spec, at op.Wall) error {

@@ -64,7 +64,8 @@ func (s *State) Clone(jobs *jobs.State, schedule *schedule.State) *State {
 }
 
 func (s *State) put(entry Entry) {
-	if old, replaced := s.byName.Set(entry.Name, &entry); replaced {
+	old, replaced := s.byName.Set(entry.Name, &entry)
+	if replaced {
 		s.byNext.Delete(old)
 	}
 	s.byNext.Set(&entry)

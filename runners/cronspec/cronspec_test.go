@@ -36,7 +36,19 @@ func TestOccurrences(t *testing.T) {
 		{"repeated, east", "30 2 * * *", "Europe/Paris", "2024-10-26T12:00+02:00 2024-10-27T02:30+02:00 2024-10-28T02:30+01:00"},
 		{"set in the repeat", "30 1 * * *", "America/New_York", "2024-11-03T01:10-05:00 2024-11-04T01:30-05:00"},
 		{"several skipped", "*/30 * * * *", "Europe/Paris", "2024-03-31T01:10+01:00 2024-03-31T01:30+01:00 2024-03-31T03:00+02:00 2024-03-31T03:30+02:00"},
-		{"several repeated", "*/30 * * * *", "Europe/Paris", "2024-10-27T02:10+02:00 2024-10-27T02:30+02:00 2024-10-27T03:00+01:00"},
+		{"several repeated", "*/30 * * * *", "Europe/Paris", "2024-10-27T02:10+02:00 2024-10-27T02:30+02:00 2024-10-27T02:00+01:00 2024-10-27T02:30+01:00 2024-10-27T03:00+01:00"},
+		{"hourly, repeated", "@hourly", "America/New_York", "2024-11-03T00:30-04:00 2024-11-03T01:00-04:00 2024-11-03T01:00-05:00 2024-11-03T02:00-05:00"},
+		{"hourly, skipped", "30 * * * *", "America/New_York", "2024-03-10T01:00-05:00 2024-03-10T01:30-05:00 2024-03-10T03:30-04:00"},
+		{"a pace set in the repeat", "*/20 * * * *", "America/New_York", "2024-11-03T01:10-05:00 2024-11-03T01:20-05:00"},
+		{"a pace in one hour, repeated", "*/30 1 * * *", "America/New_York", "2024-11-03T01:10-04:00 2024-11-03T01:30-04:00 2024-11-03T01:00-05:00"},
+		{"a pace in one hour, skipped", "*/30 2 * * *", "America/New_York", "2024-03-10T00:00-05:00 2024-03-10T03:00-04:00 2024-03-11T02:00-04:00"},
+		{"fixed times in a list, repeated", "0,30 1 * * *", "America/New_York", "2024-11-03T01:10-04:00 2024-11-03T01:30-04:00 2024-11-04T01:00-05:00"},
+		{"a starred day of month", "0 0 */2 * 1", "UTC", "2024-01-01T00:00Z 2024-01-15T00:00Z 2024-01-29T00:00Z 2024-02-05T00:00Z"},
+		{"a starred day of week", "0 0 13 * */5", "UTC", "2024-01-01T00:00Z 2024-09-13T00:00Z 2024-10-13T00:00Z"},
+		{"a full range is no star", "0 0 1-31 * 1", "UTC", "2024-01-01T00:00Z 2024-01-02T00:00Z"},
+		{"forty years to a leap Sunday", "0 0 29 2 */7", "UTC", "2088-03-01T00:00Z 2128-02-29T00:00Z"},
+		{"the last day", "0 0 15,L * *", "UTC", "2024-01-20T00:00Z 2024-01-31T00:00Z 2024-02-15T00:00Z 2024-02-29T00:00Z"},
+		{"the last day, or Mondays", "0 0 l 2 MON", "UTC", "2023-02-21T00:00Z 2023-02-27T00:00Z 2023-02-28T00:00Z 2024-02-05T00:00Z"},
 		{"no midnight", "@daily", "America/Sao_Paulo", "2018-11-03T12:00-03:00 2018-11-04T01:00-02:00 2018-11-05T00:00-02:00"},
 		{"half an hour", "15 2 * * *", "Australia/Lord_Howe", "2024-10-05T12:00+10:30 2024-10-06T02:30+11:00 2024-10-07T02:15+11:00"},
 		{"a day skipped", "0 12 * * *", "Pacific/Apia", "2011-12-29T13:00-10:00 2011-12-31T00:00+14:00 2011-12-31T12:00+14:00"},
@@ -86,19 +98,24 @@ func TestALeaderWithOtherZoneDataNeitherRepeatsNorLosesADay(t *testing.T) {
 func TestRefusalsGiveTheirCause(t *testing.T) {
 	for _, c := range [][3]string{
 		{"* * * *", "UTC", "expected 5 to 6 fields, found 4"},
-		{"60 * * * *", "UTC", "above maximum (59)"},
-		{"*/0 * * * *", "UTC", "step of range should be a positive number"},
+		{"60 * * * *", "UTC", `minute: "60" is not a number from 0 to 59`},
+		{"*/0 * * * *", "UTC", "step must be a number above 0"},
 		{"0 0 * * funday", "UTC", "funday"},
-		{", * * * * *", "UTC", "a field is empty"},
+		{", * * * * *", "UTC", "field is empty"},
 		{"0 0 30 2 *", "UTC", "no year has such a day"},
+		{"30-10 * * * *", "UTC", "runs backwards"},
+		{"0 22-6/2 * * *", "UTC", "runs backwards"},
+		{"0 0 * * 5L", "UTC", `day of week: "5L"`},
+		{"0 9 * * ? *", "UTC", "leave out the year"},
+		{"*-5 * * * *", "UTC", "cannot start with *"},
 		{"TZ=UTC", "UTC", "as time_zone"},
-		{"@reboot", "UTC", "unrecognized descriptor"},
+		{"@reboot", "UTC", "expected @yearly"},
 		{"@every 1.5s", "UTC", "whole number of seconds"},
 		{"@every -1s", "UTC", "whole number of seconds"},
 		{"@daily", "Mars/Olympus", "unknown zone"},
 		{"@daily", "Local", "unknown zone"},
 	} {
-		if _, err := Parse(c[0], c[1]); err == nil || !strings.Contains(err.Error(), c[2]) {
+		if _, err := Check(cron.Spec{Name: "n", Rule: "r", Schedule: c[0], Zone: c[1]}); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%q in %s: got %v, want %s", c[0], c[1], err, c[2])
 		}
 	}

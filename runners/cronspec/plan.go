@@ -18,13 +18,23 @@ const (
 
 // Upcoming returns an entry's next occurrence, whether or not the leader has planned it yet.
 func (s Schedule) Upcoming(entry cron.Entry, now op.Wall) cron.Occurrence {
-	if entry.Next.At != 0 {
+	switch {
+	case entry.Next.At == 0:
+		return s.First(max(cmp.Or(entry.Since, now), entry.Last))
+	case s.Misplanned(entry):
+		return s.First(min(now, entry.Next.At))
+	default:
 		return entry.Next
 	}
-	return s.First(max(cmp.Or(entry.Since, now), entry.Last))
 }
 
-// Plan returns the command that moves on an entry whose Next is not after now.
+// Misplanned reports whether an entry's next occurrence is none of its schedule's times.
+// Leaders of feature level 2 plan such ones for the expressions that they misread.
+func (s Schedule) Misplanned(entry cron.Entry) bool {
+	return s.calendar != nil && entry.Next.At != 0 && entry.Next != never && !s.calendar.matches(entry.Next.Local.Time())
+}
+
+// Plan returns the command that moves on an entry that is due, or that corrects one that is misplanned.
 func (s Schedule) Plan(entry cron.Entry, now op.Wall) *cron.Fire {
 	fire := &cron.Fire{Name: entry.Name, Revision: entry.Revision, From: entry.Next.At, AsOf: now}
 	first := s.Upcoming(entry, now)

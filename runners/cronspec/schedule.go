@@ -1,152 +1,137 @@
 // Package cronspec checks recurring schedules as people write them, and works out
-// their occurrences. It is the only reader of time-zone data.
+// their occurrences. Expressions mean what they do in crontab.
 //
-// A schedule is a series of times on its zone's clocks, and each runs once: one
-// that a clock change repeats runs the first time, and one that it skips runs at
-// the change. Times that come to the same instant make one occurrence.
+// A fixed time of day runs once on each of its days: the first time if a clock change
+// repeats it, and at the change if one skips it. An entry with * for its hour or
+// minute also runs in a repeated hour. Times that come to the same instant make one
+// occurrence.
 package cronspec
 
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
-	_ "time/tzdata" // for machines that have none
-
-	robfig "github.com/robfig/cron/v3"
 
 	"trivet/fsm/cron"
 	"trivet/fsm/op"
+	"trivet/runners/parse"
 )
 
 const (
 	maxExpressionBytes = 1024
-	// lastYear is the last whole one that an op.Wall can hold.
-	lastYear = 2260
+	// day bounds the search for a clock change: no zone is a day from UTC, or changes twice within two days.
+	day = 24 * time.Hour
 )
 
-var parser = robfig.NewParser(robfig.SecondOptional | robfig.Minute | robfig.Hour |
-	robfig.Dom | robfig.Month | robfig.Dow | robfig.Descriptor)
+var never = cron.Occurrence{At: op.Never, Local: op.Never}
 
 // Schedule is an expression in a zone.
 type Schedule struct {
-	fields *robfig.SpecSchedule // nil for an interval
-	every  time.Duration
-	zone   *time.Location
+	calendar *calendar // nil for an interval
+	every    time.Duration
+	zone     *time.Location
+	extended bool // see parser
 }
 
 // Parse reads an expression and the name of its zone. Its error is a [*FieldError].
-func Parse(expression, zone string) (s Schedule, err error) {
-	if interval, found := strings.CutPrefix(expression, "@every"); found {
-		s.every, err = parseInterval(interval)
-	} else {
-		s.fields, err = parseFields(expression)
-	}
+func Parse(expression, zone string) (Schedule, error) {
+	s, err := parseExpression(tidy(expression))
 	if err != nil {
 		return s, &FieldError{"schedule", fmt.Errorf("%.64q: %w", expression, err)}
 	}
-	// These two names mean whatever the machine is set to.
-	if s.zone, err = time.LoadLocation(zone); err != nil || zone == "Local" || zone == "localtime" {
-		return s, &FieldError{"time_zone", fmt.Errorf("%.64q: unknown zone; expected a name such as Europe/Paris or UTC", zone)}
+	s.zone, err = parse.Zone(zone)
+	if err != nil {
+		return s, &FieldError{"time_zone", err}
 	}
 	return s, nil
 }
 
-func parseInterval(text string) (time.Duration, error) {
-	every, err := time.ParseDuration(strings.TrimSpace(text))
-	if err != nil || every < time.Second || every%time.Second != 0 {
-		return 0, errors.New("@every takes a whole number of seconds, such as 30s or 1h30m")
+func parseExpression(expression string) (Schedule, error) {
+	const every = "@every"
+	if len(expression) > maxExpressionBytes {
+		return Schedule{}, fmt.Errorf("longer than %d bytes", maxExpressionBytes)
 	}
-	return every, nil
-}
-
-func parseFields(expression string) (*robfig.SpecSchedule, error) {
-	words := strings.Fields(expression)
-	switch {
-	case len(words) == 0:
-		return nil, errors.New("expected five fields, such as 30 2 * * *")
-	case len(expression) > maxExpressionBytes:
-		return nil, fmt.Errorf("longer than %d bytes", maxExpressionBytes)
-	case strings.Contains(expression, "TZ="):
-		return nil, errors.New("the zone is given apart from the expression, as time_zone")
-	case len(words) >= 5:
-		words[len(words)-1] = sundayAsZero(words[len(words)-1])
-	}
-	parsed, err := parser.Parse(strings.Join(words, " "))
-	if err != nil {
-		cause, _, _ := strings.Cut(err.Error(), ": strconv.")
-		return nil, errors.New(cause)
-	}
-	fields, ok := parsed.(*robfig.SpecSchedule)
-	if !ok || slices.Contains([]uint64{fields.Second, fields.Minute, fields.Hour, fields.Dom, fields.Month, fields.Dow}, 0) {
-		return nil, errors.New("a field is empty")
-	}
-	// The library sees only UTC. In a zone, it would drop a skipped time and double a repeated one.
-	fields.Location = time.UTC
-	if fields.Next(time.Unix(0, 0)).IsZero() {
-		return nil, errors.New("no year has such a day")
-	}
-	return fields, nil
-}
-
-// sundayAsZero rewrites crontab's day 7, which the parser does not know.
-func sundayAsZero(weekdays string) string {
-	items := strings.Split(weekdays, ",")
-	for i, item := range items {
-		if first, toSunday := strings.CutSuffix(item, "-7"); item == "7" || first == "7" {
-			items[i] = "0"
-		} else if toSunday {
-			items[i] = first + "-6,0"
+	if len(expression) >= len(every) && strings.EqualFold(expression[:len(every)], every) {
+		text := strings.TrimSpace(expression[len(every):])
+		interval, err := parse.Duration(text)
+		if err != nil {
+			return Schedule{}, err
 		}
+		if interval < time.Second || interval%time.Second != 0 {
+			return Schedule{}, errors.New("@every takes a whole number of seconds, such as 30s or 1h30m")
+		}
+		_, err = time.ParseDuration(text)
+		return Schedule{every: interval, extended: err != nil || !strings.HasPrefix(expression, every)}, nil
 	}
-	return strings.Join(items, ",")
+	var p parser
+	c, err := p.calendar(expression)
+	if err != nil {
+		return Schedule{}, err
+	}
+	if _, occurs := c.next(time.Unix(0, 0)); !occurs {
+		return Schedule{}, errors.New("no year has such a day")
+	}
+	return Schedule{calendar: c, extended: p.extended}, nil
 }
+
+// Zone returns the zone on whose clocks the schedule runs.
+func (s Schedule) Zone() *time.Location { return s.zone }
 
 // First returns the first occurrence after an instant.
 func (s Schedule) First(after op.Wall) cron.Occurrence {
-	_, offset := after.Time().In(s.zone).Zone()
-	return s.Next(cron.Occurrence{At: after, Local: after.Add(time.Duration(offset) * time.Second)})
+	return s.Next(cron.Occurrence{At: after, Local: after.Add(parse.Offset(after.Time(), s.zone))})
 }
 
 // Next returns the occurrence after another, which is at op.Never if there is none.
 func (s Schedule) Next(after cron.Occurrence) cron.Occurrence {
-	if s.fields == nil {
+	if s.calendar == nil {
 		at := (after.At - after.At%op.Wall(s.every)).Add(s.every)
 		return cron.Occurrence{At: at, Local: at}
 	}
-	for local := after.Local.Time(); local.Year() < lastYear; {
-		next := s.fields.Next(local)
-		if next.IsZero() {
-			// The library looks five years ahead, and 29 February can be eight away.
-			local = local.AddDate(4, 0, 0)
-			continue
-		}
-		if local = next; local.Year() > lastYear {
-			break
-		}
-		if at := op.WallOf(s.instant(local)); at > after.At {
-			return cron.Occurrence{At: at, Local: op.WallOf(local)}
-		}
+	repeat, change := s.nextRepeat(after.At.Time())
+	if repeat != never && !after.At.Time().Before(change) {
+		return repeat
 	}
-	return cron.Occurrence{At: op.Never, Local: op.Never}
+	if next := s.nextLocalTime(after); next.At < repeat.At {
+		return next
+	}
+	return repeat
 }
 
-// instant returns the first moment at which the zone's clocks show local or later.
-// time.Date leaves open which moment it means at a clock change.
-func (s Schedule) instant(local time.Time) time.Time {
-	// No zone is a day from UTC, or changes twice within two days.
-	const day = 24 * time.Hour
-	offsetAt := func(t time.Time) time.Duration {
-		_, seconds := t.In(s.zone).Zone()
-		return time.Duration(seconds) * time.Second
-	}
-	before, after := offsetAt(local.Add(-day)), offsetAt(local.Add(day))
-	for _, offset := range []time.Duration{before, after} {
-		if at := local.Add(-offset); offsetAt(at) == offset {
-			return at
+// nextLocalTime returns the next occurrence among the times that the clocks show for the first time.
+func (s Schedule) nextLocalTime(after cron.Occurrence) cron.Occurrence {
+	for local, ok := s.calendar.next(after.Local.Time()); ok; local, ok = s.calendar.next(local) {
+		var at time.Time
+		switch moments := parse.Moments(local, s.zone); {
+		case len(moments) > 0:
+			at = moments[0]
+		case s.calendar.everyHour():
+			continue // the next hour's run follows at the usual distance, so none is made up for
+		default:
+			at, _ = local.Add(-parse.Offset(local.Add(-day), s.zone)).In(s.zone).ZoneBounds()
+		}
+		if op.WallOf(at) > after.At {
+			return cron.Occurrence{At: op.WallOf(at), Local: op.WallOf(local)}
 		}
 	}
-	change, _ := local.Add(-before).In(s.zone).ZoneBounds()
-	return change
+	return never
+}
+
+// nextRepeat returns the next occurrence among the times that a nearby clock change shows
+// for the second time, if the schedule runs at those, and the moment of that change.
+func (s Schedule) nextRepeat(after time.Time) (repeat cron.Occurrence, change time.Time) {
+	offset := parse.Offset(after.Add(day), s.zone)
+	if !s.calendar.keepsPace() || offset >= parse.Offset(after.Add(-day), s.zone) {
+		return never, change
+	}
+	_, change = after.Add(-day).In(s.zone).ZoneBounds()
+	if after.Before(change) {
+		after = change.Add(-time.Nanosecond)
+	}
+	local, ok := s.calendar.next(after.Add(offset))
+	if !ok || len(parse.Moments(local, s.zone)) < 2 {
+		return never, change
+	}
+	return cron.Occurrence{At: op.WallOf(local.Add(-offset)), Local: op.WallOf(local)}, change
 }

@@ -2,6 +2,7 @@ package cron
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -49,7 +50,7 @@ func TestApplyAndTheCronCommands(t *testing.T) {
 	bad := harness.WriteFile(t, "bad.toml", "[[cron]]\r\nschedule = '61 * * * *'\r\nrule = 'r'\r\n")
 	ruleless := harness.WriteFile(t, "ruleless.toml", "[[cron]]\nschedule = '@daily'\nrule = 'r'\n")
 	check(t, node, []step{
-		{words("apply", good, bad), 2, `bad.toml:2: schedule: "61 * * * *": end of range (61) above maximum (59)`},
+		{words("apply", good, bad), 2, `bad.toml:2: schedule: "61 * * * *": minute: "61" is not a number from 0 to 59`},
 		{words("apply", good, ruleless), 1, `ruleless.toml:3: rule: "r": no such rule`},
 		{words("apply --dry-run", good), 0, "cron Report created throttle scrape created This was a dry run"},
 		{words("cron list --json"), 0, "[]"},
@@ -61,6 +62,7 @@ func TestApplyAndTheCronCommands(t *testing.T) {
 		{words("apply --prune", good), 0, "cron Report updated cron extra removed throttle scrape unchanged"},
 		{words("cron set x @daily --job=J --time-zone=Paris"), 2, `time_zone: "Paris": unknown zone`},
 		{words("cron set x @daily --job=J --args={}"), 2, "args must be an array"},
+		{words("cron set leap --job=J --time-zone=europe/paris --missed=skip", "0 9, 17 L 2 *"), 0, "leap 0 9,17 L 2 * Europe/Paris J on default skip"},
 		{words("cron set x @daily"), 2, "either --job or --rule"},
 		{words("cron set x @daily --rule=r"), 1, "no such rule"},
 		{words("cron remove Report"), 0, "Removed Report."},
@@ -139,5 +141,21 @@ func TestBelowFeatureLevel2EachIsRefusedWithTheReason(t *testing.T) {
 	}
 	if code, reply, _ := node.Request("PUT", "/v1/rules/r", `{"pattern":"","runner":"faktory","args":["q","J"]}`); code != 409 {
 		t.Errorf("PUT /v1/rules/r: %d %s", code, reply)
+	}
+}
+
+func TestSetPrintsTheNextThreeTimes(t *testing.T) {
+	t.Parallel()
+	node := start(t, 1).Nodes[0]
+	var set struct{ Upcoming []time.Time }
+	must.Succeed(t, json.Unmarshal([]byte(mustRun(t, node, "cron", "set", "leap", "0 9 29 2 *", "--job=J", "--time-zone=Asia/Tokyo", "--json")), &set))
+	text := mustRun(t, node, "cron", "set", "leap", "0 9 29 2 *", "--job=J", "--time-zone=Asia/Tokyo")
+	if len(set.Upcoming) != 3 {
+		t.Fatalf("got %v", set.Upcoming)
+	}
+	for i, at := range set.Upcoming {
+		if want := fmt.Sprintf("%d-02-29T09:00:00+09:00", set.Upcoming[0].Year()+4*i); at.Format(time.RFC3339) != want || !strings.Contains(text, want) {
+			t.Errorf("got %v, want %s; the text is\n%s", at, want, text)
+		}
 	}
 }

@@ -11,6 +11,8 @@ import (
 
 	"trivet/cmd/trivet/exit"
 	"trivet/fsm/cron"
+	"trivet/fsm/op"
+	"trivet/runners/cronspec"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 )
@@ -85,7 +87,27 @@ func (c *cronSetCmd) Run() error {
 	if err := c.call(http.MethodGet, cronPath(c.Name), nil, &entry); err != nil {
 		return fmt.Errorf("the entry was set, but cannot be shown: %w", err)
 	}
-	return c.print(entry, cronTable(entry)...)
+	result := struct {
+		apijson.CronEntry
+		Upcoming []time.Time `json:"upcoming"`
+	}{entry, upcoming(entry)}
+	lines := append(cronTable(entry), "", "Next times:")
+	for _, at := range result.Upcoming {
+		lines = append(lines, "  "+at.Format(time.RFC3339+" Monday"))
+	}
+	return c.print(result, lines...)
+}
+
+// upcoming returns an entry's next three times, on the clocks of its zone.
+func upcoming(entry apijson.CronEntry) (times []time.Time) {
+	schedule, err := cronspec.Parse(entry.Schedule, entry.TimeZone)
+	if err != nil || entry.NextAt.IsZero() {
+		return nil
+	}
+	for at := op.WallOf(entry.NextAt); at != op.Never && len(times) < 3; at = schedule.First(at).At {
+		times = append(times, at.Time().In(schedule.Zone()))
+	}
+	return times
 }
 
 func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
@@ -110,7 +132,9 @@ func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
 	case c.Queue+c.Args+c.Custom != "" || c.Retry != nil || c.ReserveFor != 0:
 		return entry, errors.New("--queue, --args, --custom, --retry and --reserve-for go with --job")
 	}
-	_, err := entry.Spec(jobjson.DefaultLimits)
+	// Nodes of an earlier release would misread some forms that the check tidies.
+	spec, err := entry.Spec(jobjson.DefaultLimits)
+	entry.Schedule, entry.TimeZone = spec.Schedule, spec.Zone
 	return entry, err
 }
 

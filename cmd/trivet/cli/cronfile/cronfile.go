@@ -70,7 +70,9 @@ func (f *Files) readEntry(t table) {
 		f.RulePlaces[entry.Rule] = t.place("rule")
 	}
 	entry.Name = cmp.Or(entry.Name, f.freeName(stem))
-	_, err := entry.Spec(jobjson.DefaultLimits)
+	// Nodes of an earlier release would misread some forms that the check tidies.
+	spec, err := entry.Spec(jobjson.DefaultLimits)
+	entry.Schedule = spec.Schedule
 	if bad, ok := errors.AsType[*cronspec.FieldError](err); ok {
 		t.fail(bad.Field, "%w", bad.Cause)
 	}

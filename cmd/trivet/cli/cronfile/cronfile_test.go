@@ -67,9 +67,9 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 
 func TestErrorsNameTheFileTheLineAndTheCause(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
-		{`"30 2 * * *"`, `"30 24 * * *"`, `c.toml:15: schedule: "30 24 * * *": end of range (24) above maximum (23)`},
+		{`"30 2 * * *"`, `"30 24 * * *"`, `c.toml:15: schedule: "30 24 * * *": hour: "24" is not a number from 0 to 23`},
 		{`"30 2 * * *"`, `“30 2 * * *”`, `c.toml:15: `},
-		{`schedule = "@daily"`, ``, `c.toml:21: schedule: "": expected five fields`},
+		{`schedule = "@daily"`, ``, `c.toml:21: schedule: "": expected 5 to 6 fields`},
 		{`Europe/Paris`, `Europe/Pariss`, `c.toml:16: time_zone: "Europe/Pariss": unknown zone`},
 		{`time_zone`, `timezone`, `c.toml:16: timezone: unknown key; expected one of`},
 		{`"all"`, `"some"`, `c.toml:17: missed: "some": expected skip, once or all`},

@@ -100,15 +100,21 @@ func TestParseTime(t *testing.T) {
 
 func TestRedacted(t *testing.T) {
 	for text, want := range map[string]string{
-		"amqp amqp://u:p@ss/w:rd@h/v e k":  "amqp://u:***@h/v e k",
-		"amqp u:pw@h e k":                  "u:***@h e k",
-		"amqp amqp://u@h:5672 e k":         "amqp://u@h:5672 e k",
-		"redis redis://:pw@h SET a:b@c":    "redis://:***@h SET a:b@c",
-		"http GET https://u:p@w@h/x":       "GET https://u:***@h/x",
-		"http GET https://u:p/w@h/x":       "GET https://u:***@h/x",
-		"http GET http://h:80/x?to=me@h.x": "GET http://h:80/x?to=me@h.x",
-		"direct curl http://u:pw@h":        "curl http://u:pw@h",
-		"redis":                            "",
+		"amqp amqp://u:p@ss/w:rd@h/v e k":                     "amqp://u:***@h/v e k",
+		"amqp u:pw@h e k":                                     "u:***@h e k",
+		"amqp amqp://u@h:5672 e k":                            "amqp://u@h:5672 e k",
+		"redis redis://:pw@h SET a:b@c":                       "redis://:***@h SET a:b@c",
+		"http GET https://u:p@w@h/x":                          "GET https://u:***@h/x",
+		"http GET https://u:p/w@h/x":                          "GET https://u:***@h/x",
+		"http GET http://h:80/x?to=me@h.x":                    "GET http://h:80/x?to=me@h.x",
+		"direct curl http://u:pw@h":                           "curl http://u:***@h",
+		"http GET https://TOKEN@h/x":                          "GET https://***@h/x",
+		"http GET https://TOKEN:@h":                           "GET https://***@h",
+		"http GET https://TOKEN:x-oauth-basic@h":              "GET https://***@h",
+		"http GET https://h/?monkey=1&access_token=T&Key=K#f": "GET https://h/?monkey=1&access_token=***&Key=***#f",
+		"redis redis://pw@h SET k":                            "redis://***@h SET k",
+		"shell psql;'postgres://u:pw@h/db';ssh://git@h/x":     "psql;'postgres://u:***@h/db';ssh://git@h/x",
+		"redis": "",
 	} {
 		r := runner(text)
 		if got := strings.Join(Redacted(r), " "); got != want {

@@ -2,13 +2,13 @@ package rulespec
 
 import (
 	"errors"
-	"math"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"trivet/fsm/op"
+	"trivet/runners/parse"
 )
 
 // ErrTimestamp means that text is no time, or one that a job cannot have.
@@ -20,7 +20,8 @@ var (
 	rfc3339Shape  = regexp.MustCompile(`^\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]([01]\d|2[0-3]):[0-5]\d)$`)
 )
 
-// ParseTime reads nanoseconds since 1970, "YYYY-MM-DD HH:MM:SS" in UTC, or RFC 3339.
+// ParseTime reads the times of ztick's wire protocol, which are fewer than [parse.Time]'s:
+// nanoseconds since 1970, "YYYY-MM-DD HH:MM:SS" in UTC, or RFC 3339.
 func ParseTime(text string) (op.Wall, error) {
 	if nanoseconds, err := strconv.ParseInt(text, 10, 64); err == nil {
 		return op.Wall(nanoseconds), nil
@@ -41,8 +42,12 @@ func ParseRFC3339(text string) (op.Wall, error) {
 
 func parseLayout(layout, text string) (op.Wall, error) {
 	t, err := time.Parse(layout, text)
-	if err != nil || t.Before(time.Unix(0, math.MinInt64)) || t.After(time.Unix(0, math.MaxInt64)) {
+	if err != nil {
 		return 0, ErrTimestamp
 	}
-	return op.WallOf(t), nil
+	at, err := parse.ToWall(t)
+	if err != nil {
+		return 0, ErrTimestamp
+	}
+	return at, nil
 }

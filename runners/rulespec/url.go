@@ -4,10 +4,7 @@ import (
 	"errors"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
-
-	"trivet/fsm/schedule"
 )
 
 // ErrMalformedURL stands in for the errors of net/url, which quote the password.
@@ -37,38 +34,4 @@ func unescape(s string) string {
 		return decoded
 	}
 	return s
-}
-
-// Redacted returns r's arguments with the password in its URL, if any, as ***.
-func Redacted(r schedule.Runner) []string {
-	args := slices.Clone(r.Args)
-	switch {
-	case r.Kind == schedule.HTTP && len(args) > 1:
-		args[1] = redact(args[1], httpAuthorityEnd(args[1]))
-	case (r.Kind == schedule.AMQP || r.Kind == schedule.Redis) && len(args) > 0:
-		args[0] = redact(args[0], len(args[0]))
-	}
-	return args
-}
-
-// httpAuthorityEnd keeps an @ in a path or query from passing for the end of a
-// password. In a URL that does not parse, it may well be one.
-func httpAuthorityEnd(raw string) int {
-	start := len(schemePrefix.FindString(raw))
-	end := strings.IndexAny(raw[start:], "/?#")
-	if _, err := url.Parse(raw); err != nil || end < 0 {
-		return len(raw)
-	}
-	return start + end
-}
-
-// redact hides the password of the user info that ends at the last @ before limit.
-func redact(raw string, limit int) string {
-	start := len(schemePrefix.FindString(raw))
-	at := strings.LastIndexByte(raw[:limit], '@')
-	colon := strings.IndexByte(raw[start:max(at, start)], ':')
-	if colon < 0 {
-		return raw
-	}
-	return raw[:start+colon+1] + "***" + raw[at:]
 }

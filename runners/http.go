@@ -30,7 +30,8 @@ func runHTTP(ctx context.Context, attempt schedule.Attempt) (warning string, err
 	method, address := attempt.Runner.Args[0], attempt.Runner.Args[1]
 	var body []byte
 	if method == http.MethodPost || method == http.MethodPut {
-		if body, err = webhookBody(attempt); err != nil {
+		body, err = webhookBody(attempt)
+		if err != nil {
 			return "", err
 		}
 	}

@@ -11,34 +11,30 @@ import (
 	"slices"
 	"strings"
 	"syscall"
-	"time"
 
 	"trivet/fsm/schedule"
 )
 
-const (
-	// outputBytes is how much of a process's output is kept, from the end.
-	outputBytes = 4096
-	// notedOutputBytes is how much of that goes into the note of a failure.
-	notedOutputBytes = 768
-	// outputWait is how long descendants may hold the output open after the process has exited.
-	outputWait = 250 * time.Millisecond
-)
+// notedOutputBytes is how much of a process's output goes into the note of a failure.
+const notedOutputBytes = 768
 
-// runProcess is the shell, direct and awf runners. Only the exit status counts.
+// runProcess is the shell, direct and awf runners. Only the exit status counts,
+// and what the process has left in the background runs on.
 func runProcess(ctx context.Context, attempt schedule.Attempt, argv []string, log *slog.Logger) error {
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...) //nolint:gosec // running what a rule names is the point
 	cmd.Env = append(slices.DeleteFunc(os.Environ(), isServerSetting),
 		"TRIVET_JOB_ID="+attempt.JobID, "TRIVET_RUN_KEY="+attempt.Key.String())
-	output := &tail{}
-	cmd.Stdout, cmd.Stderr = output, output
-	cmd.WaitDelay = outputWait
+	output, err := collectOutput()
+	if err != nil {
+		return fmt.Errorf("cannot start the program: %w", err)
+	}
+	cmd.Stdout, cmd.Stderr = output.writer, output.writer
 	// In a group of its own, whatever the process starts can be killed with it.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 
-	err := cmd.Run()
-	text := bytes.TrimSpace(output.kept)
+	err = cmd.Run()
+	text := bytes.TrimSpace(output.finish())
 	if len(text) > 0 {
 		log.Debug("output of a run", "output", string(text))
 	}
@@ -63,16 +59,3 @@ func isServerSetting(variable string) bool {
 	name, _, _ := strings.Cut(variable, "=")
 	return strings.HasPrefix(name, "TRIVET_") || name == "FAKTORY_PASSWORD" || name == "DFLOCKD_AUTH_TOKEN"
 }
-
-// tail is a writer that keeps the last outputBytes.
-type tail struct {
-	kept []byte
-}
-
-func (t *tail) Write(p []byte) (int, error) {
-	fresh := lastBytes(p, outputBytes)
-	t.kept = append(append(t.kept[:0], lastBytes(t.kept, outputBytes-len(fresh))...), fresh...)
-	return len(p), nil
-}
-
-func lastBytes(p []byte, n int) []byte { return p[max(0, len(p)-n):] }

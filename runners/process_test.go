@@ -111,3 +111,19 @@ func TestOnlyTheTailOfOutputIsKept(t *testing.T) {
 		}
 	}
 }
+
+func TestABackgroundChildMayWriteAfterTheRunHasEnded(t *testing.T) {
+	const script = `(until [ -e go ]; do /bin/sleep 0.02; done; i=0; while [ $i -lt 3000 ]; do printf '%100s\n' $i; i=$((i+1)); done; : >done) &`
+	for _, path := range []string{os.Getenv("PATH"), t.TempDir()} { // with cat, and without
+		t.Chdir(t.TempDir())
+		t.Setenv("PATH", path)
+		wantExecuted(t, trial{}.run(t, schedule.Shell, script))
+		if err := os.WriteFile("go", nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		harness.WaitFor(t, "the child to finish", func() bool {
+			_, err := os.Stat("done")
+			return err == nil
+		})
+	}
+}

@@ -26,7 +26,8 @@ const (
 // run makes one attempt. The warning is for a success that may not be what the rule meant.
 func run(ctx context.Context, cfg *Config, attempt schedule.Attempt, log *slog.Logger) (warning string, err error) {
 	// The rule may have come through a node with other settings.
-	if attempt.Runner, err = cfg.Policy.Check(attempt.Runner); err != nil {
+	attempt.Runner, err = cfg.Policy.Check(attempt.Runner)
+	if err != nil {
 		return "", err
 	}
 	ctx, cancel := withLimit(ctx, cfg.TimeLimit)

@@ -124,8 +124,10 @@ func (m *Machine) Apply(index, term uint64, data []byte) (Outcome, error) {
 
 	tx := m.begin(stamp)
 	for _, part := range m.parts() {
+		tx.BeginPhase()
 		part.Advance(tx)
 	}
+	tx.BeginPhase()
 	var outcome Outcome
 	for _, b := range batches {
 		if session, fresh := m.admit(tx, b.origin, b.seq); fresh {

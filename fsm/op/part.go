@@ -30,3 +30,10 @@ type Part interface {
 	// Load adds one record, in the order of Save, to a new part.
 	Load(kind uint8, record []byte) error
 }
+
+// Usage is how much of one kind of thing a part holds.
+type Usage struct {
+	Kind  string // plural, such as "counters"
+	Count int
+	Bytes int64 // an estimate of the heap that they take, with their indexes
+}

@@ -40,6 +40,7 @@ type Tx struct {
 	Deliveries []Delivery
 
 	draws uint64
+	work  work
 }
 
 // LatestWall is the latest that the time may be. A lifetime that counts from it

@@ -1,6 +1,7 @@
 package listener
 
 import (
+	"bufio"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -23,9 +24,12 @@ var longAgo = time.Unix(1, 0)
 type Conn struct {
 	cfg    *Config
 	raw    net.Conn
-	stream net.Conn // raw, or TLS over it
+	stream net.Conn // raw with the write timeout, or TLS over that
 	input
 	secured bool // the handshake has been tried
+
+	turn    turn
+	writeMu sync.Mutex // keeps each Write and Stream in one piece
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -35,11 +39,11 @@ type Conn struct {
 	readDeadline time.Time
 }
 
-func newConn(socket net.Conn, cfg *Config) *Conn {
-	c := &Conn{cfg: cfg, raw: socket, stream: socket}
+func newConn(socket duplex, cfg *Config) *Conn {
+	c := &Conn{cfg: cfg, raw: socket, stream: timedConn{socket, cfg.WriteTimeout}, turn: turn{budget: cfg.Budget}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	if cfg.TLS != nil {
-		c.stream = tls.Server(socket, cfg.TLS)
+		c.stream = tls.Server(c.stream, cfg.TLS)
 	}
 	return c
 }
@@ -84,14 +88,43 @@ func (c *Conn) secure() error {
 // Greeted lifts the deadline of Greet: the connection may now idle for ever.
 func (c *Conn) Greeted() { c.greetBy = time.Time{} }
 
-// Write sends p whole, within the write timeout.
+// Reserve waits for the turn to build a reply of about size bytes. The turn lasts until the next Write or read.
+func (c *Conn) Reserve(size int) {
+	_ = c.turn.take(context.Background(), size) // a drain lets the command in hand finish
+}
+
+// Write sends p whole, unless the client takes none of it for the write timeout. A large p may be
+// moved to disk while the client reads, which frees its memory if the caller has no further use for it.
 func (c *Conn) Write(p []byte) (int, error) {
-	if c.cfg.WriteTimeout > 0 {
-		if err := c.raw.SetWriteDeadline(time.Now().Add(c.cfg.WriteTimeout)); err != nil {
-			return 0, err
-		}
+	size := len(p)
+	if size <= largeBuffer {
+		c.turn.end()
+		c.writeMu.Lock()
+		defer c.writeMu.Unlock()
+		return c.stream.Write(p)
 	}
-	return c.stream.Write(p)
+	reply := spool{budget: c.cfg.Budget}
+	defer reply.close()
+	if err := reply.adopt(p); err != nil {
+		return 0, err
+	}
+	c.writeMu.Lock()
+	defer c.writeMu.Unlock()
+	if err := c.turn.send(c.stream, &reply); err != nil {
+		return 0, err
+	}
+	return size, nil
+}
+
+// Stream sends a reply of any length as render makes it, with no other Write in between.
+// render should stop at the first error of its writer, which Stream then returns.
+func (c *Conn) Stream(render func(*bufio.Writer)) error {
+	c.turn.end()
+	c.writeMu.Lock()
+	defer c.writeMu.Unlock()
+	out := bufio.NewWriterSize(c.stream, freeBytes)
+	render(out)
+	return out.Flush()
 }
 
 // Abort cuts the connection, and with it any read or write. It never blocks for the client.
@@ -127,6 +160,7 @@ func (c *Conn) moveReadDeadline(deadline time.Time) {
 // finish closes without a reset: closing on unread input would send one, and
 // the client could lose the last reply to it.
 func (c *Conn) finish() {
+	c.turn.end()
 	c.drain() // makes a later drain a no-op, which would otherwise cut the linger short
 	type halfCloser interface{ CloseWrite() error }
 	for _, layer := range []net.Conn{c.stream, c.raw} {

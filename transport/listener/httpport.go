@@ -68,7 +68,9 @@ func (p *HTTPPort) Addr() net.Addr { return p.socket.Addr() }
 func (p *HTTPPort) Serve(handler http.Handler) error {
 	p.server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer p.logPanic(r)
-		handler.ServeHTTP(w, r)
+		t := &turn{budget: p.cfg.Budget}
+		defer t.end()
+		handler.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), turnKey{}, t)))
 	})
 	if err := p.server.Serve(p.socket); !errors.Is(err, http.ErrServerClosed) {
 		return fmt.Errorf("%s port: %w", p.cfg.Name, err)
@@ -108,7 +110,7 @@ func (p *HTTPPort) count(conn net.Conn, state http.ConnState) {
 	}
 }
 
-// timedSocket limits each write. The server's own WriteTimeout limits a whole
+// timedSocket accepts each connection as a timedConn. The server's own WriteTimeout limits a whole
 // response, and would cut a long backup or a wait for a lock.
 type timedSocket struct {
 	*net.TCPListener
@@ -121,24 +123,4 @@ func (s timedSocket) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	return timedConn{conn, s.timeout}, nil
-}
-
-// duplex leaves out TCPConn's ReadFrom, which would write past timedConn.
-type duplex interface {
-	net.Conn
-	CloseWrite() error
-}
-
-type timedConn struct {
-	duplex
-	timeout time.Duration
-}
-
-func (c timedConn) Write(p []byte) (int, error) {
-	if c.timeout > 0 {
-		if err := c.SetWriteDeadline(time.Now().Add(c.timeout)); err != nil {
-			return 0, err
-		}
-	}
-	return c.duplex.Write(p)
 }

@@ -32,11 +32,14 @@ type input struct {
 
 // ReadLine begins a request. It returns the next line without its LF, which must
 // come within limit bytes, and may wait any time for the first of them. The line
-// is valid until the next read or WatchHangup.
+// is valid until the next read or WatchHangup. A long one waits for its turn in
+// the [Budget], which lasts until then or until the next Write. After
+// ErrTooLong or ErrNoRoom, SkipLine drops the rest of the line.
 func (c *Conn) ReadLine(limit int) ([]byte, error) {
 	if c.ctx.Err() != nil {
 		return nil, ErrShutdown
 	}
+	c.turn.end()
 	c.finishBy = time.Time{}
 	return c.line(limit, false)
 }
@@ -75,7 +78,38 @@ func (c *Conn) line(limit int, begun bool) ([]byte, error) {
 		if searched == limit {
 			return nil, ErrTooLong
 		}
+		if searched >= freeBytes {
+			return c.longLine(limit)
+		}
 		if err := c.await(begun || searched > 0); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// longLine gathers a line outside the connection's own buffer.
+func (c *Conn) longLine(limit int) ([]byte, error) {
+	line := spool{budget: c.cfg.Budget}
+	defer line.close()
+	for {
+		unread := c.unread()
+		part, _, ended := bytes.Cut(unread[:min(len(unread), limit-line.size)], []byte("\n"))
+		if !ended && line.size+len(part) == limit {
+			return nil, ErrTooLong
+		}
+		if _, err := line.Write(part); err != nil {
+			return nil, err
+		}
+		if ended {
+			c.start += len(part) + 1
+			whole, err := c.turn.load(c.ctx, &line)
+			if err != nil && c.ctx.Err() != nil {
+				err = ErrShutdown
+			}
+			return whole, err
+		}
+		c.buf, c.start = c.buf[:0], 0 // emptied, so that it does not grow
+		if err := c.await(true); err != nil {
 			return nil, err
 		}
 	}
@@ -122,13 +156,10 @@ func (c *Conn) fill() error {
 }
 
 // makeRoom moves unread input to the front. The buffer grows when a line needs
-// it or the last read filled it, and shrinks again after a very long line.
+// it or the last read filled it.
 func (c *Conn) makeRoom() {
 	wasFull, unread := len(c.buf) == cap(c.buf), c.unread()
-	switch {
-	case len(unread) == 0 && cap(c.buf) > 2*largeBuffer:
-		c.buf = make([]byte, 0, largeBuffer)
-	case c.start > 0:
+	if c.start > 0 {
 		c.buf = c.buf[:copy(c.buf, unread)]
 	}
 	c.start = 0
@@ -155,6 +186,7 @@ func (c *Conn) HasHungUp() bool {
 // channel closes if the client closes or half-closes. The handler must call stop
 // before it reads again. Past 64 KiB of pipelined input a hang-up goes unseen.
 func (c *Conn) WatchHangup() (hungUp <-chan struct{}, stop func()) {
+	c.turn.end()
 	gone, stopped := make(chan struct{}), make(chan struct{})
 	c.setReadDeadline(time.Time{})
 	go func() {

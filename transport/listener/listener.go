@@ -2,8 +2,8 @@
 // accepting, TLS, a cap on connections, bounded lines, and draining.
 //
 // Each connection has one goroutine, which the listener owns and waits for. A
-// connection holds memory in proportion to the line it is sending, up to the
-// limit that its protocol sets, and next to none while idle.
+// connection has small buffers of its own. Whatever is larger, coming or going,
+// counts against the [Budget] that all ports share.
 package listener
 
 import (
@@ -28,8 +28,9 @@ type Config struct {
 	MaxConns int         // 0 for no limit
 	// RequestTimeout limits the time from a request's first byte to its last. 0 for no limit.
 	RequestTimeout time.Duration
-	// WriteTimeout limits each write to a client that does not read. 0 for no limit.
+	// WriteTimeout limits the time for which a client may take none of a reply. 0 for no limit.
 	WriteTimeout time.Duration
+	Budget       *Budget // shared by all ports; nil for none
 	Logger       *slog.Logger
 }
 
@@ -53,7 +54,7 @@ type Handler interface {
 // Listener is an open port and its connections.
 type Listener struct {
 	cfg      Config
-	socket   net.Listener
+	socket   *net.TCPListener
 	handlers sync.WaitGroup
 
 	mu       sync.Mutex
@@ -76,7 +77,7 @@ func (l *Listener) Addr() net.Addr { return l.socket.Addr() }
 // Serve accepts connections until Drain is called.
 func (l *Listener) Serve(handler Handler) {
 	for {
-		socket, err := l.socket.Accept()
+		socket, err := l.socket.AcceptTCP()
 		switch {
 		case errors.Is(err, net.ErrClosed):
 			return
@@ -89,7 +90,7 @@ func (l *Listener) Serve(handler Handler) {
 	}
 }
 
-func (l *Listener) admit(socket net.Conn, handler Handler) bool {
+func (l *Listener) admit(socket *net.TCPConn, handler Handler) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.draining || l.cfg.MaxConns > 0 && len(l.conns) >= l.cfg.MaxConns {

@@ -46,6 +46,12 @@ func (s *State) Lookup(key string) (Summary, bool) {
 	return l.summary(key), found
 }
 
+// Stands reports whether a token's grant holds its key at the given time.
+func (s *State) Stands(key string, token Token, now op.Elapsed) bool {
+	c, found := s.holders.Get(&claim{key: key, token: token})
+	return found && c.token == token && now < c.deadline
+}
+
 // List yields keys in order, idle ones too.
 func (s *State) List(page ordered.Page) iter.Seq[Summary] {
 	return func(yield func(Summary) bool) {

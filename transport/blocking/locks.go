@@ -13,20 +13,20 @@ import (
 // The grant of a command that enqueues may be [locks.Grant.Queued].
 func (w *Waiter) Acquire(command *locks.Acquire, timeout time.Duration) (locks.Grant, error) {
 	if command.WaitMode == locks.Enqueue {
-		return w.claim(command, command.Request)
+		return w.claim(command, command.Key, command.Request)
 	}
-	return w.awaitGrant(command, command.Request, timeout)
+	return w.awaitGrant(command, command.Key, command.Request, timeout)
 }
 
 // Collect waits up to timeout for a key that the client has enqueued for.
 func (w *Waiter) Collect(command *locks.Collect, timeout time.Duration) (locks.Grant, error) {
-	return w.awaitGrant(command, command.Request, timeout)
+	return w.awaitGrant(command, command.Key, command.Request, timeout)
 }
 
-func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], request uint64, timeout time.Duration) (locks.Grant, error) {
+func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], key string, request uint64, timeout time.Duration) (locks.Grant, error) {
 	w.Mailbox.expect(request)
 	defer w.Mailbox.clear()
-	grant, err := w.claim(command, request)
+	grant, err := w.claim(command, key, request)
 	if err != nil || !grant.Queued() {
 		return grant, err
 	}
@@ -34,19 +34,42 @@ func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], request uin
 		deadline: w.Caller.ReadAt().Add(timeout), timedOut: locks.ErrBusy,
 		withdraw: &locks.Withdraw{Request: request}, abandon: &locks.Abandon{Request: request},
 	}.await(w)
-	granted, _ := event.(locks.Granted)
-	return granted.Grant, err
+	granted, ok := event.(locks.Granted)
+	if !ok {
+		return locks.Grant{}, err
+	}
+	since := w.Caller.ReadAt()
+	if w.Mailbox.madeAfter.After(since) {
+		since = w.Mailbox.madeAfter
+	}
+	return granted.Grant, w.confirm(key, request, granted.Grant, since)
 }
 
 // claim commits a request for a grant, and abandons it unless the caller can learn of it.
-func (w *Waiter) claim(command op.Op[locks.State, locks.Grant], request uint64) (locks.Grant, error) {
+func (w *Waiter) claim(command op.Op[locks.State, locks.Grant], key string, request uint64) (locks.Grant, error) {
 	abandon := &locks.Abandon{Request: request}
 	grant, err := cluster.Do(context.Background(), w.Client, command)
-	w.UndoIfUnknown(err, abandon)
+	if err != nil {
+		w.UndoIfUnknown(err, abandon)
+		return grant, err
+	}
+	w.Mailbox.progress.note(w.Caller.ReadAt())
 	// Closing a client that may have failed over releases nothing, so its new grant would last out its lease.
-	if err == nil && w.Client.Doubted() && w.Caller.HasHungUp() {
+	if w.Client.Doubted() && w.Caller.HasHungUp() {
 		cluster.Post(w.Client, abandon)
 		return grant, ErrCallerLeft
 	}
-	return grant, err
+	if grant.Queued() {
+		return grant, nil
+	}
+	return grant, w.confirm(key, request, grant, w.Caller.ReadAt())
+}
+
+// confirm abandons a grant that may not be told.
+func (w *Waiter) confirm(key string, request uint64, grant locks.Grant, since time.Time) error {
+	err := ConfirmGrant(w.Client, key, grant, since)
+	if err != nil {
+		cluster.Post(w.Client, &locks.Abandon{Request: request})
+	}
+	return err
 }

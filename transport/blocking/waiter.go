@@ -5,6 +5,7 @@
 //   - A request times out only if the log says so. When its time is up it is
 //     withdrawn, and the order of the log decides between that and its answer.
 //   - Whatever is granted or popped for a caller that cannot be told is given back.
+//   - No caller is told of a grant whose lease ended while its node was behind the log.
 package blocking
 
 import (
@@ -43,16 +44,19 @@ type Caller interface {
 
 // Mailbox passes the answer to a client's waiting request from the apply goroutine to its [Waiter].
 type Mailbox struct {
-	node   *cluster.Node
-	answer chan op.Event
+	node     *cluster.Node
+	progress *Progress
+	answer   chan op.Event
 
-	mu       sync.Mutex
-	expected uint64 // the number of the request that may wait; 0 for none
+	mu        sync.Mutex
+	expected  uint64    // the number of the request that may wait; 0 for none
+	madeAfter time.Time // a time before that of the latest answer's entry
 }
 
 // NewMailbox returns a mailbox, to which the client's [cluster.Handler] must offer every event.
-func NewMailbox(node *cluster.Node) *Mailbox {
-	return &Mailbox{node: node, answer: make(chan op.Event, 1)}
+// The more clients share progress, the fewer grants need confirming.
+func NewMailbox(node *cluster.Node, progress *Progress) *Mailbox {
+	return &Mailbox{node: node, progress: progress, answer: make(chan op.Event, 1)}
 }
 
 // Accept takes an event if it answers a request, and reports whether it did. It never blocks.
@@ -71,6 +75,7 @@ func (m *Mailbox) Accept(event op.Event) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if request == m.expected && len(m.answer) == 0 {
+		m.madeAfter = m.progress.asOf()
 		m.answer <- event
 	} else {
 		m.giveBack(event)

@@ -4,7 +4,6 @@ import (
 	"sync"
 	"time"
 
-	"trivet/cluster"
 	"trivet/fsm/op"
 	"trivet/fsm/signals"
 	"trivet/transport/blocking"
@@ -48,8 +47,8 @@ type inbox struct {
 	closed        bool
 }
 
-func newInbox(node *cluster.Node, conn *listener.Conn) *inbox {
-	return &inbox{conn: conn, mailbox: blocking.NewMailbox(node)}
+func newInbox(server *Server, conn *listener.Conn) *inbox {
+	return &inbox{conn: conn, mailbox: blocking.NewMailbox(server.node, &server.progress)}
 }
 
 // Deliver implements [cluster.Handler].

@@ -5,6 +5,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm/locks"
+	"trivet/transport/blocking"
 )
 
 // family is what the verbs of one kind of lock ask for.
@@ -107,7 +108,7 @@ func parseRenew(w wording) parser {
 	return func(r *request) action {
 		renew := &locks.Renew{Key: r.key, Token: r.token(), Lease: r.lease()}
 		return action{renew, func(s *session) error {
-			grant, err := commit(s.client, renew)
+			grant, err := blocking.Renew(s.node, s.client, renew, s.inbox.ReadAt())
 			if errors.Is(err, locks.ErrLeaseExpired) && !w[s.dialect].fence {
 				return locks.ErrNotHeld // the clients that take no fence know only the plain error
 			}

@@ -13,6 +13,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm/locks"
+	"trivet/transport/blocking"
 	"trivet/transport/listener"
 )
 
@@ -40,6 +41,7 @@ type Server struct {
 	node        *cluster.Node
 	cfg         Config
 	connCounter *connCounter
+	progress    blocking.Progress
 }
 
 // New returns a server, which must be closed once its ports have drained.

@@ -46,7 +46,7 @@ type session struct {
 }
 
 func newSession(server *Server, dialect Dialect, conn *listener.Conn) *session {
-	s := &session{Server: server, dialect: dialect, conn: conn, inbox: newInbox(server.node, conn)}
+	s := &session{Server: server, dialect: dialect, conn: conn, inbox: newInbox(server, conn)}
 	s.client = server.node.Connect(s.inbox)
 	s.waiter = blocking.Waiter{Client: s.client, Mailbox: s.inbox.mailbox, Caller: s.inbox}
 	s.request.cfg = &server.cfg

@@ -5,10 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"trivet/cluster"
 	"trivet/fsm/locks"
-	"trivet/fsm/op"
 	"trivet/transport/apijson"
+	"trivet/transport/blocking"
 )
 
 const (
@@ -58,17 +57,19 @@ func (s *Server) acquireLock(r *request) (apijson.Grant, error) {
 		return apijson.Grant{}, err
 	}
 	if wait > 0 {
-		return granted(awaitLock(r, acquire, wait))
+		return granted(s.awaitLock(r, acquire, wait))
 	}
-	return granted(cluster.DoOrUndo(r.Context(), r.node, acquire, func(late locks.Grant) op.Command {
-		return &locks.Release{Key: acquire.Key, Token: late.Token}
-	}))
+	return granted(tryLock(r, acquire))
 }
 
 func renewLock(r *request) (apijson.Grant, error) {
 	var renewal apijson.Renewal
 	r.body(&renewal)
-	return granted(write(r, &locks.Renew{Key: r.name("key"), Token: r.token(renewal.Token), Lease: r.lease(renewal.LeaseMS)}))
+	renew := &locks.Renew{Key: r.name("key"), Token: r.token(renewal.Token), Lease: r.lease(renewal.LeaseMS)}
+	if err := r.check(); err != nil {
+		return apijson.Grant{}, err
+	}
+	return granted(blocking.Renew(r.node, r.node, renew, time.Now()))
 }
 
 // releaseLock resigns from an election, so that its observers hear of it.

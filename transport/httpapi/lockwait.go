@@ -22,11 +22,14 @@ const (
 	waitNumber = 1
 )
 
+var errLateGrant = fmt.Errorf("%w: the lease ended before this node learned of the grant", errNotReady)
+
 var errWaitCut = fmt.Errorf("%w: this node is stopping or cut off, so the wait has ended", errNotReady)
 
 // awaitLock queues for a key as a connection that lasts for one request and leaves its grant standing.
-func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Grant, error) {
-	caller := &lockCaller{request: r, readAt: time.Now(), mailbox: blocking.NewMailbox(r.node)}
+func (s *Server) awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Grant, error) {
+	listener.EndTurn(r.Request)
+	caller := &lockCaller{request: r, readAt: time.Now(), mailbox: blocking.NewMailbox(r.node, &s.progress)}
 	caller.waiting, caller.cut = context.WithCancel(context.Background())
 	defer caller.cut()
 	waiter := blocking.Waiter{Client: r.node.Connect(caller), Mailbox: caller.mailbox, Caller: caller}
@@ -37,6 +40,8 @@ func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Gr
 	switch {
 	case err == nil && caller.HasHungUp(): // a client that has only half-closed still reads the reply
 	case errors.Is(err, blocking.ErrInterrupted), errors.Is(err, blocking.ErrAnswerLost), errors.Is(err, blocking.ErrCallerLeft):
+	case errors.Is(err, locks.ErrLeaseExpired):
+		return grant, errLateGrant
 	default:
 		return grant, err
 	}
@@ -47,6 +52,24 @@ func awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Gr
 		return locks.Grant{}, cluster.ErrOutcomeUnknown
 	}
 	return locks.Grant{}, errWaitCut
+}
+
+// tryLock asks for a key once, which needs no connection.
+func tryLock(r *request, acquire *locks.Acquire) (locks.Grant, error) {
+	release := func(grant locks.Grant) op.Command { return &locks.Release{Key: acquire.Key, Token: grant.Token} }
+	sent := time.Now()
+	grant, err := cluster.DoOrUndo(r.Context(), r.node, acquire, release)
+	if err != nil {
+		return grant, err
+	}
+	err = blocking.ConfirmGrant(r.node, acquire.Key, grant, sent)
+	if err != nil {
+		cluster.Post(r.node, release(grant))
+	}
+	if errors.Is(err, locks.ErrLeaseExpired) {
+		err = errLateGrant
+	}
+	return grant, err
 }
 
 // lockCaller is an HTTP request that waits for a lock.

@@ -18,6 +18,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/locks"
 	"trivet/runners/rulespec"
+	"trivet/transport/blocking"
 	"trivet/transport/httpguard"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
@@ -43,9 +44,10 @@ type Config struct {
 
 // Server is the http.Handler of one node.
 type Server struct {
-	node *cluster.Node
-	cfg  Config
-	mux  *http.ServeMux
+	node     *cluster.Node
+	cfg      Config
+	mux      *http.ServeMux
+	progress blocking.Progress
 }
 
 // New returns the server for node.

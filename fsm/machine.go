@@ -7,6 +7,7 @@ import (
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
+	"trivet/fsm/proxied"
 	"trivet/fsm/schedule"
 	"trivet/fsm/signals"
 	"trivet/fsm/values"
@@ -23,6 +24,7 @@ const (
 	partJobs
 	partSchedule
 	partCron
+	partProxied
 	partCount
 )
 
@@ -34,6 +36,7 @@ type Machine struct {
 	Jobs     *jobs.State
 	Schedule *schedule.State
 	Cron     *cron.State
+	Proxied  *proxied.State
 
 	header
 	nodes nodeTable
@@ -48,6 +51,7 @@ func New() *Machine {
 	m.Jobs = jobs.New(m.Locks)
 	m.Schedule = schedule.New(m.Jobs, m.Signals)
 	m.Cron = cron.New(m.Jobs, m.Schedule)
+	m.Proxied = proxied.New()
 	return m
 }
 
@@ -60,12 +64,13 @@ func (m *Machine) Clone() *Machine {
 	c.Jobs = m.Jobs.Clone(c.Locks)
 	c.Schedule = m.Schedule.Clone(c.Jobs, c.Signals)
 	c.Cron = m.Cron.Clone(c.Jobs, c.Schedule)
+	c.Proxied = m.Proxied.Clone()
 	return c
 }
 
 // parts returns each kind of state in the order of its partID, from partSignals.
 func (m *Machine) parts() [partCount - 1]op.Part {
-	return [...]op.Part{m.Signals, m.Locks, m.Values, m.Jobs, m.Schedule, m.Cron}
+	return [...]op.Part{m.Signals, m.Locks, m.Values, m.Jobs, m.Schedule, m.Cron, m.Proxied}
 }
 
 // Index returns the position in the log that the state reflects.
@@ -123,6 +128,9 @@ func (m *Machine) Apply(index, term uint64, data []byte) (Outcome, error) {
 	}
 
 	tx := m.begin(stamp)
+	for _, conn := range m.Proxied.Expire(tx) {
+		m.drop(tx, op.Span{First: conn, Last: conn}, op.KeepGrants)
+	}
 	for _, part := range m.parts() {
 		tx.BeginPhase()
 		part.Advance(tx)
@@ -135,6 +143,7 @@ func (m *Machine) Apply(index, term uint64, data []byte) (Outcome, error) {
 		}
 	}
 	m.lastFence = tx.LastFence
+	m.Proxied.Count(tx.Deliveries)
 	outcome.Deliveries = tx.Deliveries
 	return outcome, nil
 }

@@ -8,6 +8,7 @@ import (
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
+	"trivet/fsm/proxied"
 	"trivet/fsm/schedule"
 	"trivet/fsm/signals"
 	"trivet/fsm/values"
@@ -42,6 +43,7 @@ var kinds = func() *registry {
 	register(r, partJobs, jobs.Commands, func(m *Machine) *jobs.State { return m.Jobs })
 	register(r, partSchedule, schedule.Commands, func(m *Machine) *schedule.State { return m.Schedule })
 	register(r, partCron, cron.Commands, func(m *Machine) *cron.State { return m.Cron })
+	register(r, partProxied, proxied.Commands, func(m *Machine) *proxied.State { return m.Proxied })
 	return r
 }()
 

@@ -25,6 +25,9 @@ type Granted struct {
 // IsEvent implements [op.Event].
 func (Granted) IsEvent() {}
 
+// IsAnswer implements [op.Answer].
+func (Granted) IsAnswer() {}
+
 // WaitMode is what a request does if its key is not to be had at once.
 type WaitMode uint8
 

@@ -10,6 +10,12 @@ type Conn uint64
 
 const localBits = 40
 
+// ProxiedSession has the connections that come through a proxy. They can move between nodes, so they belong to none.
+const ProxiedSession Session = 0
+
+// Proxied reports whether the connection comes through a proxy.
+func (c Conn) Proxied() bool { return c != 0 && c.Session() == ProxiedSession }
+
 // Conn returns the cluster's name for a connection that its node knows as local.
 func (s Session) Conn(local uint64) Conn {
 	return Conn(s)<<localBits | Conn(local)&(1<<localBits-1)

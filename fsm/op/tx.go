@@ -14,6 +14,12 @@ type Event interface {
 	IsEvent()
 }
 
+// Answer is an event that ends the wait of one request.
+type Answer interface {
+	Event
+	IsAnswer()
+}
+
 // Delivery is an event with its addressee.
 type Delivery struct {
 	To    Conn // zero: every node's listeners

@@ -49,6 +49,9 @@ type RoundEnded struct {
 // IsEvent implements [op.Event].
 func (RoundEnded) IsEvent() {}
 
+// IsAnswer implements [op.Answer].
+func (RoundEnded) IsAnswer() {}
+
 // Arrive joins a barrier's round, or begins one. Its result is true if that
 // completes the round; otherwise a RoundEnded event follows. With ErrRoundFailed
 // the round has ended for everyone.

@@ -238,6 +238,9 @@ type Popped struct {
 // IsEvent implements [op.Event].
 func (Popped) IsEvent() {}
 
+// IsAnswer implements [op.Answer].
+func (Popped) IsAnswer() {}
+
 // Fields implements [codec.Value].
 func (a *Await) Fields(c *codec.Codec) {
 	a.From.Fields(c)

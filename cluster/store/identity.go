@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-
 	"trivet/cluster/peer"
 	"trivet/fsm"
 )
@@ -61,7 +59,7 @@ func (s *Store) SetIdentity(id Identity) error {
 func (s *Store) checkIdentity(used bool) error {
 	_, err := s.Identity()
 	switch {
-	case !errors.Is(err, raftboltdb.ErrKeyNotFound):
+	case !errors.Is(err, errKeyNotFound):
 		return err
 	case used:
 		return fmt.Errorf("%s is %w: it is missing or has been emptied", logFile, fsm.ErrDamaged)

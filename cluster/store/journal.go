@@ -23,7 +23,7 @@ import (
 // page holds an empty record that names the epoch, and a new epoch disowns all
 // that follows. After each sync an empty record seals the end. So a bad record
 // with the epoch anywhere behind it was once whole, and is damage; one without
-// was cut off by a crash, and was never acknowledged.
+// was cut off by a crash, and was never acknowledged, unless journalEndFile says otherwise.
 const (
 	journalFile  = "journal"
 	journalBytes = 4 << 20
@@ -33,10 +33,11 @@ const (
 )
 
 type journal struct {
-	file  *os.File
-	epoch [epochBytes]byte
-	end   int
-	buf   []byte
+	file   *os.File
+	epoch  [epochBytes]byte
+	end    int
+	buf    []byte
+	synced journalEnd
 }
 
 type journalRecord []raft.Log
@@ -61,7 +62,8 @@ func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
 	case errors.Is(err, fs.ErrNotExist):
 		err = fmt.Errorf("%s is %w: it is missing", journalFile, fsm.ErrDamaged)
 	case err == nil:
-		if entries, err = readJournal(content); err != nil {
+		entries, err = readJournal(dir, content)
+		if err != nil {
 			err = fmt.Errorf("%s is %w: %w", journalFile, fsm.ErrDamaged, err)
 		}
 	}
@@ -69,8 +71,13 @@ func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
 		return nil, nil, err
 	}
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
-	return &journal{file: file}, entries, err
+	if err != nil {
+		return nil, nil, err
+	}
+	return &journal{file: file, synced: openJournalEnd(dir)}, entries, nil
 }
+
+func (j *journal) close() error { return errors.Join(j.file.Close(), j.synced.close()) }
 
 // writeZeros allocates the file, so that no later sync has to. It goes page by
 // page, or Linux would cache the file in large pieces that are slower to sync.
@@ -86,7 +93,7 @@ func writeZeros(path string) error {
 	return errors.Join(err, file.Sync(), file.Close())
 }
 
-func readJournal(content []byte) (entries []raft.Log, err error) {
+func readJournal(dir string, content []byte) (entries []raft.Log, err error) {
 	if len(content) != journalBytes {
 		return nil, errors.New("wrong size")
 	}
@@ -97,8 +104,12 @@ func readJournal(content []byte) (entries []raft.Log, err error) {
 	for rest := content[firstRecord:]; ; {
 		payload, ok := parseRecord(rest, epoch)
 		if !ok || len(payload) == 0 {
+			end := journalBytes - len(rest)
 			if bytes.Contains(rest[epochBytes:], epoch) {
-				return nil, fmt.Errorf("wrong checksum at byte %d", journalBytes-len(rest))
+				return nil, fmt.Errorf("wrong checksum at byte %d", end)
+			}
+			if synced := readJournalEnd(dir, epoch); end < synced {
+				return nil, fmt.Errorf("it ends at byte %d, but was synced up to byte %d", end, synced)
 			}
 			return entries, nil
 		}
@@ -146,7 +157,10 @@ func (j *journal) commit() error {
 func (j *journal) reset() error {
 	_, _ = rand.Read(j.epoch[:]) // documented never to fail
 	j.end = firstRecord
-	return errors.Join(j.put(make([]byte, recordHead), 0), j.sync())
+	if err := j.put(make([]byte, recordHead), 0); err != nil {
+		return err
+	}
+	return j.sync()
 }
 
 // put fills in the head of a record and writes it.
@@ -158,4 +172,10 @@ func (j *journal) put(record []byte, at int) error {
 	return err
 }
 
-func (j *journal) sync() error { return syncData(j.file) }
+func (j *journal) sync() error {
+	err := syncData(j.file)
+	if err == nil {
+		j.synced.set(j.epoch[:], j.end)
+	}
+	return err
+}

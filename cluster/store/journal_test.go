@@ -47,17 +47,51 @@ func TestAChangedByteInAnySyncedRecordIsDamage(t *testing.T) {
 }
 
 func TestARecordThatACrashCutOffIsDropped(t *testing.T) {
-	for _, lost := range []int{1, 100, len(entryAt(lastEntry).Data) + 15} {
+	for _, lost := range []int{1, 100, len(entryAt(lastEntry+1).Data) + 15} {
 		dir := usedDirectory(t)
-		path, content, seal := journalOf(t, dir)
-		clear(content[seal-lost:])
-		must.Succeed(t, os.WriteFile(path, content, 0o600))
 		s, err := store.Open(dir)
 		must.Succeed(t, err)
-		if last, err := s.Log.LastIndex(); last != lastEntry-1 {
+		must.Succeed(t, s.Log.StoreLog(entryAt(lastEntry+1)))
+		endBeforeSync, err := os.ReadFile(filepath.Join(dir, "journal.end"))
+		must.Succeed(t, errors.Join(err, s.Log.StoreLog(entryAt(lastEntry+2)), s.Close()))
+
+		path, content, seal := journalOf(t, dir)
+		clear(content[seal-lost:])
+		must.Succeed(t, errors.Join(os.WriteFile(path, content, 0o600), os.WriteFile(path+".end", endBeforeSync, 0o600)))
+		s, err = store.Open(dir)
+		must.Succeed(t, err)
+		if last, err := s.Log.LastIndex(); last != lastEntry+1 {
 			t.Errorf("with %d bytes lost the log ends at %d (%v)", lost, last, err)
 		}
 		must.Succeed(t, s.Close())
+	}
+}
+
+func TestAZeroedEndOfTheJournalIsDamage(t *testing.T) {
+	dir := usedDirectory(t)
+	path, good, seal := journalOf(t, dir)
+	lastRecord := bytes.LastIndex(good[:seal], good[:8])
+	for _, from := range []int{4096, lastRecord, seal - 1} {
+		bad := bytes.Clone(good)
+		clear(bad[from:])
+		must.Succeed(t, os.WriteFile(path, bad, 0o600))
+		if err := openWhole(t, dir); !errors.Is(err, fsm.ErrDamaged) {
+			t.Errorf("zeroed from byte %d of %d: %v", from, seal, err)
+		}
+	}
+}
+
+func TestALostOrDamagedRecordOfTheJournalsEndCostsNothing(t *testing.T) {
+	flip := func(path string) error {
+		content, err := os.ReadFile(path)
+		must.Succeed(t, err)
+		content[8] ^= 1
+		return os.WriteFile(path, content, 0o600)
+	}
+	for _, damage := range []func(string) error{os.Remove, flip, func(path string) error { return os.Truncate(path, 5) }} {
+		dir := usedDirectory(t)
+		must.Succeed(t, damage(filepath.Join(dir, "journal.end")))
+		must.Succeed(t, openWhole(t, dir))
 	}
 }
 

@@ -10,17 +10,16 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"trivet/fsm"
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Log is Raft's log and stable store. To raft-boltdb it adds checksums and a
+// Log is Raft's log and stable store. To Bolt it adds checksums and a
 // journal for the newest entries, and it notices a disk that fails or hangs.
 type Log struct {
-	bolt            *raftboltdb.BoltStore
+	bolt            *boltFile
 	snapshots       *Snapshots
 	onFault         atomic.Pointer[func(error)]
 	begun, finished atomic.Uint64 // writes

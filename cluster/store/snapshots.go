@@ -6,9 +6,12 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
 	"trivet/fsm"
@@ -19,6 +22,37 @@ import (
 type Snapshots struct {
 	dir   string // the data directory
 	files *raft.FileSnapshotStore
+	space func() (Space, error)
+}
+
+const (
+	snapshotsDir     = "snapshots"
+	unfinishedSuffix = ".tmp"
+	// syncBytes of a snapshot are written between two syncs, and two looks at the free space.
+	syncBytes = 2 << 20
+)
+
+// openSnapshots first removes what a crash has left of snapshots, which may be what fills the disk.
+// The caller must hold the directory's lock.
+func openSnapshots(dir string, space func() (Space, error)) (*Snapshots, error) {
+	s := &Snapshots{dir: dir, space: space}
+	names, err := os.ReadDir(filepath.Join(dir, snapshotsDir))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	for _, name := range names {
+		if id, unfinished := strings.CutSuffix(name.Name(), unfinishedSuffix); unfinished {
+			if err := os.RemoveAll(s.unfinishedPath(id)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	s.files, err = raft.NewFileSnapshotStoreWithLogger(dir, 1, hclog.NewNullLogger())
+	return s, err
+}
+
+func (s *Snapshots) unfinishedPath(id string) string {
+	return filepath.Join(s.dir, snapshotPath(id)+unfinishedSuffix)
 }
 
 var _ raft.SnapshotStore = (*Snapshots)(nil)
@@ -29,46 +63,70 @@ func (s *Snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 ) (raft.SnapshotSink, error) {
 	sink, err := s.files.Create(version, index, term, members, membersIndex, transport)
 	if err != nil {
+		// Raft does not say which directory it made, but names it TERM-INDEX-TIME.
+		made, _ := fs.Glob(os.DirFS(filepath.Join(s.dir, snapshotsDir)), fmt.Sprintf("%d-%d-*%s", term, index, unfinishedSuffix))
+		for _, name := range made {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(s.dir, snapshotPath(name))))
+		}
 		return nil, err
 	}
-	meta := raft.SnapshotMeta{Index: index, Term: term, Configuration: members, ConfigurationIndex: membersIndex}
-	if _, err := sink.Write(metaSum(&meta)); err != nil {
-		_ = sink.Cancel()
-		return nil, err
-	}
+	steady := &steadySink{SnapshotSink: sink, dir: s.unfinishedPath(sink.ID()), space: s.space}
 	// Raft's sink hides its file, but a sync through another handle does as well.
-	file, err := os.OpenFile(filepath.Join(s.dir, snapshotPath(sink.ID())+".tmp", "state.bin"), os.O_WRONLY, 0)
-	if err != nil {
-		return nil, errors.Join(err, sink.Cancel())
+	steady.file, err = os.OpenFile(filepath.Join(steady.dir, "state.bin"), os.O_WRONLY, 0)
+	if err == nil {
+		meta := raft.SnapshotMeta{Index: index, Term: term, Configuration: members, ConfigurationIndex: membersIndex}
+		_, err = sink.Write(metaSum(&meta))
 	}
-	return &steadySink{SnapshotSink: sink, file: file}, nil
+	if err != nil {
+		return nil, errors.Join(err, steady.Cancel())
+	}
+	return steady, nil
 }
 
-// steadySink syncs as it goes. One sync of a whole snapshot would keep the disk
-// from the log for as long as that takes.
+// steadySink syncs as it goes, since one sync of a whole snapshot would keep the disk from the log
+// for as long as that takes. It fails before the disk is full, and then leaves nothing behind.
 type steadySink struct {
 	raft.SnapshotSink
+	dir      string
+	space    func() (Space, error)
 	file     *os.File
 	unsynced int
 }
 
 func (s *steadySink) Write(data []byte) (int, error) {
-	const syncBytes = 2 << 20
-	written, err := s.SnapshotSink.Write(data)
-	if s.unsynced += written; err == nil && s.unsynced >= syncBytes {
-		s.unsynced, err = 0, syncData(s.file)
+	if s.unsynced+len(data) >= syncBytes {
+		if err := syncData(s.file); err != nil {
+			return 0, err
+		}
+		s.unsynced = 0
+		if space, err := s.space(); err == nil && !space.FitsSnapshot(int64(max(syncBytes, len(data)))) {
+			return 0, ErrNoRoom
+		}
 	}
+	written, err := s.SnapshotSink.Write(data)
+	s.unsynced += written
 	return written, err
 }
 
 func (s *steadySink) Close() error {
-	defer s.file.Close()
+	defer s.cleanUp()
 	return s.SnapshotSink.Close()
 }
 
 func (s *steadySink) Cancel() error {
-	defer s.file.Close()
+	defer s.cleanUp()
 	return s.SnapshotSink.Cancel()
+}
+
+// cleanUp removes the snapshot unless it was finished, which has moved it. After a failed write,
+// Raft's sink leaves the directory, and keeps the file open until it is collected. The file
+// is emptied too, since its blocks would stay in use for that long.
+func (s *steadySink) cleanUp() {
+	if _, err := os.Stat(strings.TrimSuffix(s.dir, unfinishedSuffix)); errors.Is(err, fs.ErrNotExist) {
+		_ = s.file.Truncate(0)
+		_ = os.RemoveAll(s.dir) // or else at the next start
+	}
+	_ = s.file.Close()
 }
 
 // List implements [raft.SnapshotStore].
@@ -116,7 +174,7 @@ func (s *Snapshots) Load() (*fsm.Machine, *raft.SnapshotMeta, error) {
 	return machine, meta, nil
 }
 
-func snapshotPath(id string) string { return filepath.Join("snapshots", id) }
+func snapshotPath(id string) string { return filepath.Join(snapshotsDir, id) }
 
 func metaSum(meta *raft.SnapshotMeta) []byte {
 	text := fmt.Appendf(nil, "%d %d %d", meta.Index, meta.Term, meta.ConfigurationIndex)

@@ -14,10 +14,6 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"trivet/fsm"
@@ -26,8 +22,6 @@ import (
 const (
 	logFile  = "raft.db"
 	lockWait = 500 * time.Millisecond
-	// mapBytes of address space spare Bolt the remapping that stalls all access as the file grows.
-	mapBytes = 1 << 30
 )
 
 var errLocked = errors.New("locked by another trivet process")
@@ -38,7 +32,7 @@ type Store struct {
 	Snapshots *Snapshots
 
 	dir  string
-	bolt *raftboltdb.BoltStore
+	bolt *boltFile
 }
 
 // Open opens dir, and creates it if need be.
@@ -70,11 +64,13 @@ func (s *Store) open() (err error) {
 	if err := s.openBolt(); err != nil {
 		return err
 	}
-	files, err := raft.NewFileSnapshotStoreWithLogger(s.dir, 1, hclog.NewNullLogger())
+	s.Snapshots, err = openSnapshots(s.dir, s.Space)
 	if err != nil {
 		return err
 	}
-	s.Snapshots = &Snapshots{dir: s.dir, files: files}
+	if err := s.bolt.createBuckets(); err != nil {
+		return err
+	}
 	s.Log = &Log{bolt: s.bolt, snapshots: s.Snapshots}
 
 	latest, err := s.Snapshots.Latest()
@@ -91,7 +87,7 @@ func (s *Store) open() (err error) {
 		return err
 	}
 	if used {
-		return nil
+		return s.Snapshots.files.ReapSnapshots() // a crash may have left the one before the latest
 	}
 	return writeFormat(s.dir)
 }
@@ -115,17 +111,7 @@ func (s *Store) openBolt() error {
 		return err
 	}
 	var err error
-	s.bolt, err = raftboltdb.New(raftboltdb.Options{
-		Path:                    path,
-		MsgpackUseNewTimeFormat: true,
-		BoltOptions: &bbolt.Options{
-			Timeout: lockWait,
-			// The file never shrinks, and its free list would be rewritten at every commit.
-			NoFreelistSync:  true,
-			FreelistType:    bbolt.FreelistMapType,
-			InitialMmapSize: mapBytes,
-		},
-	})
+	s.bolt, err = openBoltFile(path)
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return errLocked
 	}
@@ -137,7 +123,7 @@ func (s *Store) Close() (err error) {
 	if s.Log != nil && s.Log.journal != nil {
 		s.Log.AwaitSync()
 		s.Log.awaitCopy()
-		err = s.Log.journal.file.Close()
+		err = s.Log.journal.close()
 	}
 	if s.bolt != nil {
 		err = errors.Join(err, s.bolt.Close())

@@ -37,7 +37,7 @@ const (
 var hookPatches = []overlay.Patch{
 	{File: "cluster/wallclock.go", Import: hooksPackage, Old: "time.Now()", New: "time.Now().Add(hooks.ClockOffset())"},
 	{File: journalSource, Import: hooksPackage, Old: "j.file.WriteAt(record,", New: "hooks.WriteAt(j.file, record,"},
-	{File: journalSource, Old: "return syncData(", New: "hooks.Syncing(j.file); return syncData("},
+	{File: journalSource, Old: "err := syncData(", New: "hooks.Syncing(j.file); err := syncData("},
 	{
 		File: snapshotSource, Import: hooksPackage,
 		Old: "written, err := s.SnapshotSink.Write(data)",

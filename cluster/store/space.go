@@ -1,0 +1,49 @@
+package store
+
+import (
+	"errors"
+	"os"
+	"syscall"
+)
+
+// ErrNoRoom means that a snapshot would leave too little of the disk for the log.
+var ErrNoRoom = errors.New("no room on the disk for a snapshot")
+
+// Space describes the file system of a data directory, in bytes.
+type Space struct {
+	Total int64
+	Free  int64
+	// Reusable is free inside raft.db, which never shrinks. The log can use it, and a snapshot cannot.
+	Reusable int64
+}
+
+// Reserve is the room that a node keeps for the log, so that it can still finish and delete what it holds.
+func (s Space) Reserve() int64 {
+	const share, least, most = 16, 8 << 20, 256 << 20
+	return min(max(s.Total/share, least), most)
+}
+
+// LogRoom is how far the log can grow and leave half of the reserve.
+func (s Space) LogRoom() int64 { return s.Free + s.Reusable - s.Reserve()/2 }
+
+// FitsSnapshot reports whether a snapshot leaves room for the log. A small one may use the
+// last of the disk, since it lets the log be dropped.
+func (s Space) FitsSnapshot(bytes int64) bool {
+	return bytes < s.Free && (bytes < syncBytes || bytes < s.LogRoom())
+}
+
+// Space measures the data directory's file system.
+func (s *Store) Space() (Space, error) {
+	var stat syscall.Statfs_t
+	if err := syscall.Statfs(s.dir, &stat); err != nil {
+		return Space{}, &os.PathError{Op: "statfs", Path: s.dir, Err: err}
+	}
+	if stat.Blocks == 0 {
+		return Space{}, errors.New("the file system does not report its size")
+	}
+	return Space{
+		Total:    int64(stat.Blocks) * blockBytes(&stat),
+		Free:     int64(stat.Bavail) * blockBytes(&stat),
+		Reusable: s.bolt.reusableBytes(),
+	}, nil
+}

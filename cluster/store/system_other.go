@@ -1,0 +1,14 @@
+//go:build !linux
+
+package store
+
+import (
+	"os"
+	"syscall"
+)
+
+func syncData(file *os.File) error { return file.Sync() }
+
+func unmapPages(uintptr, int64) {}
+
+func blockBytes(stat *syscall.Statfs_t) int64 { return int64(stat.Bsize) }

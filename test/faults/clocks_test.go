@@ -10,6 +10,22 @@ import (
 	"trivet/test/wire"
 )
 
+func leaderClockAhead(s *scene, meanwhile func()) { s.shiftClock(s.leader, time.Hour, meanwhile) }
+
+func jumpClock(s *scene, meanwhile func()) {
+	offsets := []time.Duration{-365 * 24 * time.Hour, -time.Hour, -30 * time.Second, 30 * time.Second, 365 * 24 * time.Hour}
+	s.shiftClock(s.anyNode(), offsets[s.rand.IntN(len(offsets))], meanwhile)
+}
+
+func (s *scene) shiftClock(n *harness.Node, offset time.Duration, meanwhile func()) {
+	s.note("the clock of %s is off by %v", n.Name, offset)
+	read := s.expectLog(n, hooks.ReportClock)
+	s.changeHooks(n, func(h *hooks.Settings) { h.ClockOffset = offset })
+	read() // now, since the next fault may end the node
+	meanwhile()
+	s.changeHooks(n, func(h *hooks.Settings) { h.ClockOffset = 0 })
+}
+
 func plan(t *testing.T, client *wire.ZtickClient, id string, at time.Time) {
 	t.Helper()
 	if err := errors.Join(client.SetRule("all", "job.", "signal", "fired"), client.Set(id, at)); err != nil {

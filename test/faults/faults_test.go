@@ -38,12 +38,8 @@ var hookPatches = []overlay.Patch{
 	{File: "cluster/wallclock.go", Import: hooksPackage, Old: "time.Now()", New: "time.Now().Add(hooks.ClockOffset())"},
 	{File: journalSource, Import: hooksPackage, Old: "j.file.WriteAt(record,", New: "hooks.WriteAt(j.file, record,"},
 	{File: journalSource, Old: "err := syncData(", New: "hooks.Syncing(j.file); err := syncData("},
-	{
-		File: snapshotSource, Import: hooksPackage,
-		Old: "written, err := s.SnapshotSink.Write(data)",
-		New: "written, err := s.SnapshotSink.Write(data); hooks.WritingSnapshot(s.file)",
-	},
-	{File: snapshotSource, Old: "return s.SnapshotSink.Close()", New: "defer hooks.WroteSnapshot(); return s.SnapshotSink.Close()"},
+	{File: snapshotSource, Import: hooksPackage, Old: "s.SnapshotSink.Close()", New: "hooks.CloseSnapshot(s.SnapshotSink, s.file)"},
+	{File: "fsm/machine.go", Import: hooksPackage, Old: "stamp, batches, err := decodeEntry(", New: "hooks.Applying(data); stamp, batches, err := decodeEntry("},
 	{File: networkSource, Import: hooksPackage, Old: "n.socket.Accept()", New: "hooks.Delayed(n.socket.Accept())"},
 	{File: networkSource, Old: "conn := socket\n", New: "socket, _ = hooks.Delayed(socket, nil); conn := socket\n"},
 	{

@@ -40,6 +40,31 @@ func replaceMember(s *scene, meanwhile func()) {
 	old.Discard()
 }
 
+// replaceMemberWhileDown replaces a member behind the back of a stopped node. It then kills as
+// many others as the cluster can lose, so that an election needs both that node and the newcomer.
+func replaceMemberWhileDown(s *scene, meanwhile func()) {
+	stale, old := s.followers[0], s.followers[1]
+	stale.Terminate()
+	joiner := s.cluster.Add()
+	harness.WaitFor(s, joiner.Name+" to vote", func() bool {
+		status, err := joiner.Status()
+		return err == nil && status.Voters() == len(s.members)+1
+	})
+	harness.MustCLI(s, "members", "remove", old.Name, "--addr", joiner.HTTP())
+	members := slices.Clone(s.members)
+	members[slices.Index(members, old)] = joiner
+	s.setMembers(members)
+	old.Discard()
+	harness.Eventually(s, "a write through "+joiner.Name, func() error { return write(joiner) })
+
+	s.note("%s has replaced %s while %s was down", joiner.Name, old.Name, stale.Name)
+	victims := slices.Concat(s.theLeader(), s.followers[2:])[:len(members)/2]
+	kill(s, victims, func() {
+		stale.Start()
+		meanwhile()
+	})
+}
+
 func rollingRestart(s *scene, _ func()) {
 	for _, n := range s.all() {
 		n.Restart()

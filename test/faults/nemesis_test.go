@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"trivet/test/faults/hooks"
 	"trivet/test/harness"
 )
 
@@ -16,47 +17,58 @@ const (
 	onNetwork layer = iota
 	onClock
 	onProcess
-	onMembership // needs a majority throughout, so it comes alone
+	alone // needs a majority throughout, so it is combined with nothing
 )
 
 type fault struct {
 	name  string
 	layer layer
-	// tolerated means that the cluster must make progress during this fault, if it is the only one.
-	tolerated bool
+	// serveWithin is how soon after the fault's start a majority must serve, if it is the only fault.
+	serveWithin time.Duration
 	// inject starts the fault, calls meanwhile, checks that the fault took hold, and ends it.
 	inject func(s *scene, meanwhile func())
 }
 
+const (
+	// outage is the serveWithin of a fault that may leave no healthy majority.
+	outage = 0
+	// sickLeaderLimit adds the time that a leader may take to find that it is of no use.
+	sickLeaderLimit = 10*time.Second + progressLimit
+)
+
 var allFaults = []fault{
-	{"isolate-leader", onNetwork, true, isolateLeader},
-	{"split", onNetwork, true, split},
-	{"deaf-leader", onNetwork, true, deafenLeader},
-	{"mute-follower", onNetwork, true, muteFollower},
-	{"bridge", onNetwork, true, bridge},
-	{"block-follower-port", onNetwork, true, on((*scene).aMinority, blockPort)},
-	{"delay", onNetwork, true, delayMessages},
-	{"flap", onNetwork, false, flap},
-	{"lose-packets", onNetwork, false, losePackets},
+	{"isolate-leader", onNetwork, progressLimit, isolateLeader},
+	{"split", onNetwork, progressLimit, split},
+	{"deaf-leader", onNetwork, progressLimit, deafenLeader},
+	{"mute-follower", onNetwork, progressLimit, muteFollower},
+	{"bridge", onNetwork, progressLimit, bridge},
+	{"block-follower-port", onNetwork, progressLimit, on((*scene).aMinority, blockPort)},
+	{"delay", onNetwork, progressLimit, delayMessages},
+	{"flap", onNetwork, outage, flap},
+	{"lose-packets", onNetwork, outage, losePackets},
 
-	{"leader-clock-ahead", onClock, true, leaderClockAhead},
-	{"jump-clock", onClock, true, jumpClock},
+	{"leader-clock-ahead", onClock, progressLimit, leaderClockAhead},
+	{"jump-clock", onClock, progressLimit, jumpClock},
 
-	{"kill-leader", onProcess, true, on((*scene).theLeader, kill)},
-	{"kill-minority", onProcess, true, on((*scene).aMinority, kill)},
-	{"kill-all", onProcess, false, on((*scene).all, kill)},
-	{"kill-in-turn", onProcess, false, killInTurn},
-	{"pause-leader", onProcess, true, on((*scene).theLeader, pause)},
-	{"pause-minority", onProcess, true, on((*scene).aMinority, pause)},
-	{"fill-disk", onProcess, true, fillDisk},
-	{"cut-power-leader", onProcess, true, on((*scene).theLeader, cutPower(0.5))},
-	{"cut-power-all", onProcess, false, on((*scene).all, cutPower(1))},
+	{"kill-leader", onProcess, progressLimit, on((*scene).theLeader, kill)},
+	{"kill-minority", onProcess, progressLimit, on((*scene).aMinority, kill)},
+	{"kill-all", onProcess, outage, on((*scene).all, kill)},
+	{"kill-in-turn", onProcess, outage, killInTurn},
+	{"pause-leader", onProcess, progressLimit, on((*scene).theLeader, pause)},
+	{"pause-minority", onProcess, progressLimit, on((*scene).aMinority, pause)},
+	{"fill-disk", onProcess, progressLimit, fillDisk},
+	{"slow-follower-disk", onProcess, progressLimit, on((*scene).aMinority, slowDisk)},
+	{"cut-power-leader", onProcess, progressLimit, on((*scene).theLeader, cutPower(0.5))},
+	{"cut-power-all", onProcess, outage, on((*scene).all, cutPower(1))},
 
-	{"wipe", onMembership, true, wipe},
-	{"replace-member", onMembership, false, replaceMember},
-	{"rolling-restart", onMembership, false, rollingRestart},
-	{"kill-until-compacted", onMembership, true, untilCompacted(kill)},
-	{"pause-until-compacted", onMembership, true, untilCompacted(pause)},
+	{"wipe", alone, progressLimit, wipe},
+	{"replace-member", alone, outage, replaceMember},
+	{"rolling-restart", alone, outage, rollingRestart},
+	{"cut-power-in-snapshot", alone, progressLimit, cutPowerAt(hooks.HalfWritten)},
+	{"cut-power-after-snapshot", alone, progressLimit, cutPowerAt(hooks.JustFinished)},
+	{"abandon-frozen-node", alone, progressLimit, abandonFrozenNode},
+	{"kill-until-compacted", alone, progressLimit, untilCompacted(kill)},
+	{"pause-until-compacted", alone, progressLimit, untilCompacted(pause)},
 }
 
 func faultNamed(name string) fault {
@@ -99,8 +111,8 @@ func (r *round) suffer(faults ...fault) {
 	}
 	step := func() {
 		over := time.After(length)
-		if len(faults) == 1 && faults[0].tolerated {
-			r.requireProgress("into " + faults[0].name)
+		if len(faults) == 1 && faults[0].serveWithin != outage {
+			r.requireService(faults[0].serveWithin, faults[0].name)
 		}
 		<-over
 	}
@@ -137,7 +149,7 @@ func (r *round) drawFaults() []fault {
 }
 
 func conflict(a, b fault) bool {
-	return a.layer == b.layer || a.layer == onMembership || b.layer == onMembership
+	return a.layer == b.layer || a.layer == alone || b.layer == alone
 }
 
 // tookHold fails the round unless a fault had the effect that shows it.

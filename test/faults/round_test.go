@@ -16,12 +16,9 @@ import (
 	"trivet/test/faults/network"
 	"trivet/test/faults/workload"
 	"trivet/test/harness"
-	"trivet/test/wire"
 )
 
 const (
-	// progressLimit is how soon a cluster must take writes again, once it has a healthy majority.
-	progressLimit = 5 * time.Second
 	// calm is the time between faults, in which clients see what the last one did.
 	calm = 700 * time.Millisecond
 	// With so few entries between snapshots and behind them, compaction runs all the time, and a
@@ -141,35 +138,6 @@ func (r *round) note(format string, args ...any) {
 	now, text := r.history.Now(), fmt.Sprintf(format, args...)
 	r.Logf("%6.2fs %s", now.Seconds(), text)
 	r.history.Add(history.Op{Workload: "faults", Verb: "note", Arg: text, Start: now, End: now, Outcome: history.OK})
-}
-
-// requireProgress requires that a write through some node succeeds within progressLimit.
-func (r *round) requireProgress(when string) {
-	began := time.Now()
-	written := make(chan error, len(r.members))
-	for _, n := range r.members {
-		go func() { written <- harness.Poll(progressLimit, func() error { return write(n) }) }()
-	}
-	var failures []error
-	for range r.members {
-		err := <-written
-		if took := time.Since(began); err == nil && took <= progressLimit {
-			r.note("progress %v %s", took.Round(time.Millisecond), when)
-			return
-		}
-		failures = append(failures, err)
-	}
-	r.judge(errors.Join(fmt.Errorf("no progress within %v %s", progressLimit, when), errors.Join(failures...)))
-}
-
-func write(n *harness.Node) error {
-	client, err := wire.DialDflockd(n.Dflockd(), wire.Timeout(progressLimit))
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	_, err = client.Incr("progress", 1)
-	return err
 }
 
 // waitUntilWhole waits until every member serves and votes, and nobody else is a member.

@@ -57,22 +57,20 @@ func Syncing(file *os.File) {
 	disk.unsynced = slices.DeleteFunc(disk.unsynced, func(w overwrite) bool { return w.file == file })
 }
 
-// WritingSnapshot is called after each write to a snapshot's file, which a power cut leaves half as long.
-func WritingSnapshot(file *os.File) {
-	const oneIn = 4
-	if current.Load().PowerCutInSnapshot && rand.IntN(oneIn) == 0 {
+// CloseSnapshot stands in for the call that syncs a snapshot's file and gives the snapshot its name.
+func CloseSnapshot(sink io.Closer, file *os.File) error {
+	step := current.Load().PowerCutAt
+	if step == HalfWritten {
 		if info, err := file.Stat(); err == nil {
 			_ = file.Truncate(info.Size() / 2)
 		}
 		cutPower(1)
 	}
-}
-
-// WroteSnapshot is called once a snapshot has its name, and before the log that it replaces is dropped.
-func WroteSnapshot() {
-	if current.Load().PowerCutInSnapshot {
+	err := sink.Close()
+	if step == JustFinished {
 		cutPower(1)
 	}
+	return err
 }
 
 // cutPower does not return. It keeps the lock, so that nothing more is written.

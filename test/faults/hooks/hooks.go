@@ -1,8 +1,9 @@
-// Package hooks bends a node's clock, disk and network. No product code imports it: the fault tests patch
+// Package hooks injects faults into a node's clock, disk, network and state machine. No product code imports it: the fault tests patch
 // it into a binary of their own, and steer it through a file that each node polls.
 package hooks
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -35,9 +36,19 @@ type Settings struct {
 	NetworkDelay time.Duration
 	// PowerCut kills the process, after undoing this share of the writes that are not yet synced.
 	PowerCut float64
-	// PowerCutInSnapshot does the same at a random step of the next snapshot that the node writes.
-	PowerCutInSnapshot bool
+	// PowerCutAt does the same, losing all of them, at a step of the next snapshot that the node writes.
+	PowerCutAt SnapshotStep
 }
+
+// A SnapshotStep is a moment in the writing of a snapshot.
+type SnapshotStep int
+
+const (
+	// HalfWritten is before the snapshot is synced. The cut loses half of its file.
+	HalfWritten SnapshotStep = iota + 1
+	// JustFinished is after the snapshot has its name, and before the log that it replaces is dropped.
+	JustFinished
+)
 
 // Write replaces the settings in a node's file.
 func (s Settings) Write(path string) error {
@@ -97,6 +108,16 @@ func load(path string) {
 	if settings.PowerCut > 0 && previous.PowerCut == 0 {
 		// The next sync is the worst moment for it, but an idle node has none.
 		time.AfterFunc(10*pollInterval, func() { cutPower(settings.PowerCut) })
+	}
+}
+
+// Poison in a log entry makes the state machine panic, as a bug in a command would.
+const Poison = "fault-hook-poison"
+
+// Applying is called before each entry is applied.
+func Applying(entry []byte) {
+	if bytes.Contains(entry, []byte(Poison)) {
+		panic("fault hook: a poisoned entry")
 	}
 }
 

@@ -39,9 +39,10 @@ type boltFile struct {
 	mapped mappedPages
 }
 
-func openBoltFile(path string) (*boltFile, error) {
+func openBoltFile(path string, readOnly bool) (*boltFile, error) {
 	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		Timeout: lockWait,
+		Timeout:  lockWait,
+		ReadOnly: readOnly,
 		// The file never shrinks, and its free list would be rewritten at every commit.
 		NoFreelistSync:  true,
 		FreelistType:    bbolt.FreelistMapType,

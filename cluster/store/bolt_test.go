@@ -40,7 +40,7 @@ func TestRaftBoltdbAndThisPackageShareOneLayout(t *testing.T) {
 		if turn%2 == 0 {
 			s, err = raftboltdb.New(raftboltdb.Options{Path: path, MsgpackUseNewTimeFormat: true})
 		} else {
-			s, err = openBoltFile(path)
+			s, err = openBoltFile(path, false)
 		}
 		must.Succeed(t, err)
 		if value, err := s.Get([]byte("turn")); turn > 0 && !bytes.Equal(value, []byte{turn - 1}) {
@@ -75,7 +75,7 @@ func TestRaftBoltdbAndThisPackageShareOneLayout(t *testing.T) {
 
 func TestALargeEntryIsWrittenOnce(t *testing.T) {
 	const entries, entryBytes = 12, 1 << 20
-	b, err := openBoltFile(filepath.Join(t.TempDir(), logFile))
+	b, err := openBoltFile(filepath.Join(t.TempDir(), logFile), false)
 	must.Succeed(t, err)
 	defer b.Close()
 	must.Succeed(t, b.createBuckets())

@@ -61,6 +61,3 @@ func (l *Log) awaitCopy() {
 	l.copying.Lock()
 	defer l.copying.Unlock()
 }
-
-// settle is the old name of flush.
-func (l *Log) settle(entries []raft.Log) error { return l.flush(entries) }

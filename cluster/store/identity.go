@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 
 	"trivet/cluster/peer"
 	"trivet/fsm"
@@ -62,7 +61,7 @@ func (s *Store) checkIdentity(used bool) error {
 	case !errors.Is(err, errKeyNotFound):
 		return err
 	case used:
-		return fmt.Errorf("%s is %w: it is missing or has been emptied", logFile, fsm.ErrDamaged)
+		return errLogFileLost
 	default:
 		return s.SetIdentity(Identity{Node: NewNodeID()})
 	}

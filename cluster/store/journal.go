@@ -54,18 +54,12 @@ func (r *journalRecord) Fields(c *codec.Codec) {
 // openJournal returns the entries that are in it. The caller must store them and reset it before appending.
 func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
 	path := filepath.Join(dir, journalFile)
-	content, err := os.ReadFile(path)
 	var entries []raft.Log
-	switch {
-	case create:
+	var err error
+	if create {
 		err = writeZeros(path)
-	case errors.Is(err, fs.ErrNotExist):
-		err = fmt.Errorf("%s is %w: it is missing", journalFile, fsm.ErrDamaged)
-	case err == nil:
-		entries, err = readJournal(dir, content)
-		if err != nil {
-			err = fmt.Errorf("%s is %w: %w", journalFile, fsm.ErrDamaged, err)
-		}
+	} else {
+		entries, err = readJournal(dir)
 	}
 	if err != nil {
 		return nil, nil, err
@@ -93,7 +87,22 @@ func writeZeros(path string) error {
 	return errors.Join(err, file.Sync(), file.Close())
 }
 
-func readJournal(dir string, content []byte) (entries []raft.Log, err error) {
+func readJournal(dir string) ([]raft.Log, error) {
+	content, err := os.ReadFile(filepath.Join(dir, journalFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s is %w: it is missing", journalFile, fsm.ErrDamaged)
+	}
+	if err != nil {
+		return nil, err
+	}
+	entries, err := parseJournal(dir, content)
+	if err != nil {
+		return nil, fmt.Errorf("%s is %w: %w", journalFile, fsm.ErrDamaged, err)
+	}
+	return entries, nil
+}
+
+func parseJournal(dir string, content []byte) (entries []raft.Log, err error) {
 	if len(content) != journalBytes {
 		return nil, errors.New("wrong size")
 	}
@@ -150,7 +159,13 @@ func (j *journal) commit() error {
 	if err := j.sync(); err != nil {
 		return err
 	}
-	return j.put(j.buf[:recordHead], j.end)
+	return j.seal()
+}
+
+// seal writes the empty record at the end.
+func (j *journal) seal() error {
+	j.buf = append(j.buf[:0], make([]byte, recordHead)...)
+	return j.put(j.buf, j.end)
 }
 
 // reset empties the journal.

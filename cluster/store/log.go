@@ -26,7 +26,6 @@ type Log struct {
 
 	appending sync.Mutex // guards the journal and changes of tail; held until an append is durable
 	journal   *journal
-	overlap   atomic.Pointer[func() bool]
 	tail      atomic.Pointer[[]raft.Log] // consecutive; appended to or replaced, never modified
 
 	copying sync.Mutex // guards copied; held while entries of tail go into Bolt
@@ -47,6 +46,13 @@ func (l *Log) SetFaultHandler(handle func(error)) { l.onFault.Store(&handle) }
 func (l *Log) Writes() (finished uint64, busy bool) {
 	finished = l.finished.Load()
 	return finished, l.begun.Load() > finished
+}
+
+// Probe writes to the journal and syncs it, and changes nothing. It shows how fast an idle disk is.
+func (l *Log) Probe() error {
+	l.appending.Lock()
+	defer l.appending.Unlock()
+	return l.write(func() error { return errors.Join(l.journal.seal(), l.journal.sync()) })
 }
 
 // Set implements [raft.StableStore].
@@ -97,37 +103,37 @@ func (l *Log) fault(err error) error {
 	return err
 }
 
-// check reads every entry, and requires the log to go on from the snapshot without a gap.
-func (l *Log) check(snapshot *raft.SnapshotMeta) error {
+// check reads every entry, and requires the log to go on from the snapshot without a gap. The log
+// is superseded if the node stopped between installing a snapshot and dropping its log.
+func (l *Log) check(snapshot *raft.SnapshotMeta) (superseded bool, err error) {
 	if snapshot == nil {
 		snapshot = &raft.SnapshotMeta{}
 	}
 	first, err := l.FirstIndex()
 	if err != nil {
-		return err
+		return false, err
 	}
 	last, err := l.LastIndex()
 	if err != nil || last == 0 {
-		return err
+		return false, err
 	}
 	if first > snapshot.Index+1 {
-		return fmt.Errorf("the snapshot is missing or %w: nothing holds entries %d to %d",
+		return false, fmt.Errorf("the snapshot is missing or %w: nothing holds entries %d to %d",
 			fsm.ErrDamaged, snapshot.Index+1, first-1)
 	}
-	superseded := last < snapshot.Index
+	superseded = last < snapshot.Index
 	for index := first; index <= last; index++ {
 		var entry raft.Log
-		if err := l.GetLog(index, &entry); errors.Is(err, raft.ErrLogNotFound) {
-			return fmt.Errorf("%s is %w: entry %d is missing", logFile, fsm.ErrDamaged, index)
-		} else if err != nil {
-			return err
+		err := l.GetLog(index, &entry)
+		if errors.Is(err, raft.ErrLogNotFound) {
+			return false, fmt.Errorf("%s is %w: entry %d is missing", logFile, fsm.ErrDamaged, index)
+		}
+		if err != nil {
+			return false, err
 		}
 		superseded = superseded || index == snapshot.Index && entry.Term != snapshot.Term
 	}
-	if superseded {
-		return l.Clear() // the node stopped between installing a snapshot and dropping its log
-	}
-	return nil
+	return superseded, nil
 }
 
 func valueSum(label, value []byte) []byte {

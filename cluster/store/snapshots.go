@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
 	"trivet/fsm"
@@ -32,23 +31,15 @@ const (
 	syncBytes = 2 << 20
 )
 
-// openSnapshots first removes what a crash has left of snapshots, which may be what fills the disk.
-// The caller must hold the directory's lock.
-func openSnapshots(dir string, space func() (Space, error)) (*Snapshots, error) {
-	s := &Snapshots{dir: dir, space: space}
-	names, err := os.ReadDir(filepath.Join(dir, snapshotsDir))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
-	}
+// removeUnfinishedSnapshots clears away what a crash has left. The caller must hold the directory's lock.
+func removeUnfinishedSnapshots(dir string) error { return removeSnapshots(dir, "*"+unfinishedSuffix) }
+
+func removeSnapshots(dir, pattern string) error {
+	names, err := fs.Glob(os.DirFS(filepath.Join(dir, snapshotsDir)), pattern)
 	for _, name := range names {
-		if id, unfinished := strings.CutSuffix(name.Name(), unfinishedSuffix); unfinished {
-			if err := os.RemoveAll(s.unfinishedPath(id)); err != nil {
-				return nil, err
-			}
-		}
+		err = errors.Join(err, os.RemoveAll(filepath.Join(dir, snapshotPath(name))))
 	}
-	s.files, err = raft.NewFileSnapshotStoreWithLogger(dir, 1, hclog.NewNullLogger())
-	return s, err
+	return err
 }
 
 func (s *Snapshots) unfinishedPath(id string) string {
@@ -64,11 +55,7 @@ func (s *Snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 	sink, err := s.files.Create(version, index, term, members, membersIndex, transport)
 	if err != nil {
 		// Raft does not say which directory it made, but names it TERM-INDEX-TIME.
-		made, _ := fs.Glob(os.DirFS(filepath.Join(s.dir, snapshotsDir)), fmt.Sprintf("%d-%d-*%s", term, index, unfinishedSuffix))
-		for _, name := range made {
-			err = errors.Join(err, os.RemoveAll(filepath.Join(s.dir, snapshotPath(name))))
-		}
-		return nil, err
+		return nil, errors.Join(err, removeSnapshots(s.dir, fmt.Sprintf("%d-%d-*%s", term, index, unfinishedSuffix)))
 	}
 	steady := &steadySink{SnapshotSink: sink, dir: s.unfinishedPath(sink.ID()), space: s.space}
 	// Raft's sink hides its file, but a sync through another handle does as well.

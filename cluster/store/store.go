@@ -9,11 +9,15 @@ package store
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"trivet/fsm"
@@ -24,7 +28,10 @@ const (
 	lockWait = 500 * time.Millisecond
 )
 
-var errLocked = errors.New("locked by another trivet process")
+var (
+	errLocked      = errors.New("locked by another trivet process")
+	errLogFileLost = fmt.Errorf("%s is %w: it is missing or has been emptied", logFile, fsm.ErrDamaged)
+)
 
 // Store is an open data directory.
 type Store struct {
@@ -36,24 +43,70 @@ type Store struct {
 }
 
 // Open opens dir, and creates it if need be.
-func Open(dir string) (*Store, error) {
-	s := &Store{dir: dir}
-	if err := s.open(); err != nil {
-		_ = s.Close()
-		return nil, fmt.Errorf("data directory %s: %w", dir, err)
-	}
-	return s, nil
-}
+func Open(dir string) (*Store, error) { return openWith(dir, (*Store).openForWriting) }
 
-func (s *Store) open() (err error) {
+// OpenReadOnly makes all the checks of Open, and changes no file. The result must not be written to.
+// A log that the snapshot has superseded, which Open would drop, stays.
+func OpenReadOnly(dir string) (*Store, error) { return openWith(dir, (*Store).openForReading) }
+
+func openWith(dir string, open func(*Store) error) (_ *Store, err error) {
+	s := &Store{dir: dir}
 	// Bolt trusts its file: damage shows as a panic or a fault.
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("%s is %w: %v", logFile, fsm.ErrDamaged, cause)
 		}
+		if err != nil {
+			_ = s.Close()
+			err = fmt.Errorf("data directory %s: %w", dir, err)
+		}
 	}()
+	if err := open(s); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
 
+func (s *Store) openForReading() error {
+	used, err := readFormat(s.dir)
+	if err != nil {
+		return err
+	}
+	if !used {
+		return errors.New("no node has used it")
+	}
+	if info, err := os.Stat(filepath.Join(s.dir, logFile)); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
+		return errLogFileLost
+	}
+	if err := s.openBolt(true); err != nil {
+		return err
+	}
+	if err := s.openSnapshotsAndLog(); err != nil {
+		return err
+	}
+	if err := s.checkIdentity(true); err != nil {
+		return err
+	}
+	journaled, err := readJournal(s.dir)
+	if err != nil {
+		return err
+	}
+	inBolt, err := s.bolt.LastIndex()
+	if err != nil {
+		return err
+	}
+	// After a crash in a flush, Bolt has all of the journal and may have more.
+	tail := slices.DeleteFunc(journaled, func(entry raft.Log) bool { return entry.Index <= inBolt })
+	s.Log.tail.Store(&tail)
+	latest, err := s.Snapshots.Latest()
+	if err == nil {
+		_, err = s.Log.check(latest)
+	}
+	return err
+}
+
+func (s *Store) openForWriting() error {
 	if err := os.MkdirAll(s.dir, 0o700); err != nil {
 		return err
 	}
@@ -61,17 +114,16 @@ func (s *Store) open() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := s.openBolt(); err != nil {
+	if err := s.openBolt(false); err != nil {
 		return err
 	}
-	s.Snapshots, err = openSnapshots(s.dir, s.Space)
-	if err != nil {
+	// This comes once the directory is locked, and before any write, since they may be what fills the disk.
+	if err := removeUnfinishedSnapshots(s.dir); err != nil {
 		return err
 	}
-	if err := s.bolt.createBuckets(); err != nil {
+	if err := errors.Join(s.bolt.createBuckets(), s.openSnapshotsAndLog()); err != nil {
 		return err
 	}
-	s.Log = &Log{bolt: s.bolt, snapshots: s.Snapshots}
 
 	latest, err := s.Snapshots.Latest()
 	if err != nil {
@@ -83,7 +135,11 @@ func (s *Store) open() (err error) {
 	if err := s.replayJournal(used); err != nil {
 		return err
 	}
-	if err := s.Log.check(latest); err != nil {
+	superseded, err := s.Log.check(latest)
+	if superseded {
+		err = s.Log.Clear()
+	}
+	if err != nil {
 		return err
 	}
 	if used {
@@ -102,16 +158,23 @@ func (s *Store) replayJournal(used bool) error {
 		return err
 	}
 	s.Log.journal = journal
-	return s.Log.settle(entries)
+	return s.Log.flush(entries)
 }
 
-func (s *Store) openBolt() error {
+func (s *Store) openSnapshotsAndLog() error {
+	files, err := raft.NewFileSnapshotStoreWithLogger(s.dir, 1, hclog.NewNullLogger())
+	s.Snapshots = &Snapshots{dir: s.dir, files: files, space: s.Space}
+	s.Log = &Log{bolt: s.bolt, snapshots: s.Snapshots}
+	return err
+}
+
+func (s *Store) openBolt(readOnly bool) error {
 	path := filepath.Join(s.dir, logFile)
 	if err := checkBoltFile(path); err != nil {
 		return err
 	}
 	var err error
-	s.bolt, err = openBoltFile(path)
+	s.bolt, err = openBoltFile(path, readOnly)
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return errLocked
 	}

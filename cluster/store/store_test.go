@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -66,7 +67,12 @@ func usedDirectory(t *testing.T) string {
 // openWhole returns the error of opening dir, and fails the test if it opens with anything missing.
 func openWhole(t *testing.T, dir string) error {
 	t.Helper()
-	s, err := store.Open(dir)
+	return openWholeWith(t, dir, store.Open)
+}
+
+func openWholeWith(t *testing.T, dir string, open func(string) (*store.Store, error)) error {
+	t.Helper()
+	s, err := open(dir)
 	if err != nil {
 		return err
 	}
@@ -114,7 +120,8 @@ func TestAChangedLogFileOpensWholeOrIsNamed(t *testing.T) {
 		must.Succeed(t, os.Remove(path)) // a panic in Bolt leaves the old file locked until the process ends
 		must.Succeed(t, os.WriteFile(path, bad, 0o600))
 		if err := openWhole(t, dir); err != nil {
-			if refused++; !errors.Is(err, fsm.ErrDamaged) || !strings.Contains(err.Error(), "raft.db") {
+			refused++
+			if !errors.Is(err, fsm.ErrDamaged) || !strings.Contains(err.Error(), "raft.db") {
 				t.Fatalf("trial %d: %v", trial, err)
 			}
 		}
@@ -153,9 +160,45 @@ func TestALostOrChangedFileIsNamed(t *testing.T) {
 		dir := usedDirectory(t)
 		paths, _ := filepath.Glob(filepath.Join(dir, c.pattern))
 		must.Succeed(t, c.damage(paths[0]))
-		if err := openWhole(t, dir); err == nil || !strings.Contains(err.Error(), c.want) {
-			t.Errorf("%s: got %v, want %q", c.pattern, err, c.want)
+		for _, err := range []error{openWholeWith(t, dir, store.OpenReadOnly), openWhole(t, dir)} {
+			if err == nil || !strings.Contains(err.Error(), c.want) {
+				t.Errorf("%s: got %v, want %q", c.pattern, err, c.want)
+			}
 		}
+	}
+}
+
+func TestOpeningReadOnlyChangesNoFile(t *testing.T) {
+	contents := func(dir string) map[string]string {
+		files := map[string]string{}
+		must.Succeed(t, filepath.WalkDir(dir, func(path string, _ os.DirEntry, err error) error {
+			content, _ := os.ReadFile(path) // a directory has none
+			files[path] = string(content)
+			return err
+		}))
+		return files
+	}
+	dir := usedDirectory(t)
+	before := contents(dir)
+	must.Succeed(t, openWholeWith(t, dir, store.OpenReadOnly))
+	if !maps.Equal(before, contents(dir)) {
+		t.Error("the directory has changed")
+	}
+	if _, err := store.OpenReadOnly(t.TempDir()); err == nil {
+		t.Error("an empty directory was opened")
+	}
+}
+
+func TestAProbeLeavesTheLogAsItWas(t *testing.T) {
+	dir := usedDirectory(t)
+	s, err := store.Open(dir)
+	must.Succeed(t, err)
+	must.Succeed(t, errors.Join(s.Log.Probe(), s.Log.StoreLog(entryAt(lastEntry+1)), s.Log.Probe(), s.Close()))
+	s, err = store.OpenReadOnly(dir)
+	must.Succeed(t, err)
+	defer s.Close()
+	if last, err := s.Log.LastIndex(); last != lastEntry+1 {
+		t.Fatalf("the log ends at %d (%v)", last, err)
 	}
 }
 

@@ -57,6 +57,42 @@ linters:
             - { pkg: trivet/fsm/schedule, desc: the cluster knows no kind of state }
             - { pkg: trivet/fsm/signals, desc: the cluster knows no kind of state }
             - { pkg: trivet/fsm/values, desc: the cluster knows no kind of state }
+        cluster-parts:
+          files: ["${base-path}/cluster/*/*.go", "!${base-path}/cluster/clustertest/*.go", "!$test"]
+          deny:
+            - { pkg: trivet/cluster$, desc: a part is handed what it needs and knows no Node }
+        raft:
+          files:
+            - "!${base-path}/cluster/consensus/*.go"
+            - "!${base-path}/cluster/store/*.go"
+            - "!${base-path}/cluster/offline/*.go"
+            - "!${base-path}/test/**"
+            - "!$test"
+          deny:
+            - { pkg: github.com/hashicorp/raft, desc: use cluster/consensus }
+        membership:
+          files: ["${base-path}/cluster/membership/*.go", "!$test"]
+          # Its decisions are pure functions, so it may import only these.
+          list-mode: strict
+          allow: [cmp$, errors$, fmt$, slices$, time$, trivet/fsm$, trivet/fsm/op$]
+        outbox-and-link:
+          files: ["${base-path}/cluster/outbox/*.go", "${base-path}/cluster/link/*.go", "!$test"]
+          deny:
+            - { pkg: trivet/cluster/consensus, desc: commands travel to a leader without knowing how it is chosen }
+            - { pkg: trivet/cluster/store, desc: commands on their way are not stored }
+        jobjson:
+          files: ["${base-path}/transport/jobjson/**", "!$test"]
+          deny:
+            - { pkg: trivet/cluster, desc: it only parses and renders; transport/jobops commits }
+        cli:
+          files: ["${base-path}/cmd/trivet/cli/**", "!$test"]
+          deny:
+            - { pkg: trivet/cmd/trivet/server, desc: the operator's commands are clients of the API }
+            - { pkg: trivet/transport/httpapi, desc: the API's types are in transport/apijson }
+        server:
+          files: ["${base-path}/cmd/trivet/server/**", "!$test"]
+          deny:
+            - { pkg: trivet/cmd/trivet/cli, desc: main joins the server and the operator's commands }
         runners:
           files: ["${base-path}/runners/**", "!$test"]
           deny:
@@ -93,9 +129,9 @@ linters:
       analyze-types: true
       forbid:
         - pattern: ^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker|Local|LoadLocation)$
-          msg: time and its zones travel in the log
+          msg: pure code is told the time; for the state machine it travels in the log
         - pattern: ^(fmt\.Print.*|print|println)$
-          msg: the state machine does no I/O
+          msg: pure code does no I/O
     gocognit:
       min-complexity: 30
     revive:
@@ -119,7 +155,7 @@ linters:
 
   exclusions:
     rules:
-      - { linters: [forbidigo], path-except: ^fsm/ }
+      - { linters: [forbidigo], path-except: ^(fsm|cluster/membership)/ }
       - { linters: [forbidigo, gocognit], path: _test\.go$ }
       # Where closing can lose data, the code syncs first and checks that.
       - { linters: [errcheck], text: "\\.Close` is not checked" }

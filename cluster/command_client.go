@@ -52,9 +52,6 @@ func (c *Client) MayHaveFailedOver() bool {
 	return c.node.contact.absences.Load() != c.absencesAtPrevious.Load()
 }
 
-// Doubted is the old name of MayHaveFailedOver.
-func (c *Client) Doubted() bool { return c.MayHaveFailedOver() }
-
 // Overdue reports whether the client may have given up on a request that was read at this time.
 func (c *Client) Overdue(read time.Time) bool {
 	return c.MayHaveFailedOver() || time.Since(read) > slowCommit

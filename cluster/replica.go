@@ -89,7 +89,7 @@ func (r *replica) deliver(index uint64, delivery op.Delivery) {
 		return
 	}
 	switch event := delivery.Event.(type) {
-	case fsm.Buried:
+	case fsm.DeclaredDead:
 		if event.Origin == r.origin {
 			r.eventsLost("the cluster took this node for dead")
 		}

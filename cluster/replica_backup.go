@@ -3,8 +3,6 @@ package cluster
 import (
 	"context"
 	"io"
-
-	"trivet/cluster/offline"
 )
 
 // Backup writes a snapshot that holds every write acknowledged before the call.
@@ -15,12 +13,3 @@ func (n *Node) Backup(ctx context.Context, to io.Writer) error {
 	}
 	return n.replica.Clone().Save(to)
 }
-
-// RestoreReport is [offline.Report].
-type RestoreReport = offline.Report
-
-// These have moved to package offline.
-var (
-	Restore = offline.Restore
-	Recover = offline.Recover
-)

@@ -123,6 +123,3 @@ type DeclaredDead struct{ Origin Origin }
 
 // IsEvent implements [op.Event].
 func (DeclaredDead) IsEvent() {}
-
-// Buried is the former name of [DeclaredDead].
-type Buried = DeclaredDead

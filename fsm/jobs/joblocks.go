@@ -109,14 +109,14 @@ func (s *State) arrangeLine(tx *op.Tx, q *queue, lock string) {
 
 func (s *State) claimLock(tx *op.Tx, q *queue, lock string) *lineClaim {
 	claim := &lineClaim{lock: lock, queue: q.name}
-	claim.ticket, claim.granted = s.locks.Claim(tx, lock, OfferTime)
+	claim.ticket, claim.granted = s.locks.ClaimForJob(tx, lock, OfferTime)
 	s.lineClaims.Set(claim)
 	return claim
 }
 
 func (s *State) withdraw(tx *op.Tx, claim *lineClaim) {
 	s.lineClaims.Delete(claim)
-	s.locks.Yield(tx, claim.lock, claim.ticket)
+	s.locks.ReleaseForJob(tx, claim.lock, claim.ticket)
 }
 
 // withdrawIdleClaims keeps queues that are paused or gone from holding up a lock.
@@ -142,7 +142,7 @@ func (s *State) takeLock(tx *op.Tx, q *queue, r *Reservation, o *Options) bool {
 		return false
 	}
 	s.lineClaims.Delete(claim)
-	o.ticket, o.Fence = claim.ticket, s.locks.Hold(tx, o.Lock, claim.ticket, r.Expires.Sub(tx.Elapsed))
+	o.ticket, o.Fence = claim.ticket, s.locks.RenewForJob(tx, o.Lock, claim.ticket, r.Expires.Sub(tx.Elapsed))
 	r.Job = r.Job.with(o)
 	s.lockHolders.Set(o.Lock, r)
 	return true
@@ -158,7 +158,7 @@ func (s *State) releaseLock(tx *op.Tx, job Packed) Packed {
 		return job
 	}
 	s.lockHolders.Delete(o.Lock)
-	s.locks.Yield(tx, o.Lock, o.ticket)
+	s.locks.ReleaseForJob(tx, o.Lock, o.ticket)
 	o.ticket, o.Fence = 0, 0
 	return job.with(o)
 }
@@ -172,7 +172,7 @@ func (s *State) claimByTicket(lock string, ticket uint64) (*lineClaim, bool) {
 	return nil, false
 }
 
-// LockGranted implements [locks.Tenant].
+// LockGranted implements [locks.JobListener].
 func (s *State) LockGranted(tx *op.Tx, lock string, ticket uint64) {
 	claim, found := s.claimByTicket(lock, ticket)
 	if !found {
@@ -186,7 +186,7 @@ func (s *State) LockGranted(tx *op.Tx, lock string, ticket uint64) {
 	}
 }
 
-// LockLost implements [locks.Tenant]. A job is never reserved without its lock, so its reservation fails.
+// LockLost implements [locks.JobListener]. A job is never reserved without its lock, so its reservation fails.
 func (s *State) LockLost(tx *op.Tx, lock string, ticket uint64) {
 	if offer, found := s.claimByTicket(lock, ticket); found {
 		s.lineClaims.Delete(offer)
@@ -204,10 +204,10 @@ func (s *State) LockLost(tx *op.Tx, lock string, ticket uint64) {
 // yieldLocks gives up all claims and grants of a store that has been flushed.
 func (s *State) yieldLocks(tx *op.Tx, flushed *store) {
 	for claim := range flushed.lineClaims.All() {
-		s.locks.Yield(tx, claim.lock, claim.ticket)
+		s.locks.ReleaseForJob(tx, claim.lock, claim.ticket)
 	}
 	for lock, r := range flushed.lockHolders.Scan {
-		s.locks.Yield(tx, lock, r.Job.Options().ticket)
+		s.locks.ReleaseForJob(tx, lock, r.Job.Options().ticket)
 	}
 }
 

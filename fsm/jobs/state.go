@@ -85,7 +85,7 @@ func New(keys *locks.State) *State {
 		byBeat:  ordered.NewSet(beatsEarlier),
 		links:   ordered.NewMap[op.Conn, string](),
 	}}
-	keys.Host(s)
+	keys.SetJobListener(s)
 	return s
 }
 
@@ -113,7 +113,7 @@ func newStore() store {
 func (s *State) Clone(keys *locks.State) *State {
 	c := *s
 	c.locks = keys
-	keys.Host(&c)
+	keys.SetJobListener(&c)
 	c.queues, c.days = s.queues.Clone(), s.days.Clone()
 	for set, tree := range s.sets {
 		c.sets[set] = tree.Clone()

@@ -133,7 +133,7 @@ func (s *State) extend(tx *op.Tx, r *Reservation, left time.Duration) {
 	s.unindex(r)
 	s.index(&longer)
 	if o := r.Job.Options(); o != nil && o.Fence != 0 {
-		s.locks.Hold(tx, o.Lock, o.ticket, left)
+		s.locks.RenewForJob(tx, o.Lock, o.ticket, left)
 		s.lockHolders.Set(o.Lock, &longer)
 	}
 }

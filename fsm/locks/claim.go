@@ -20,7 +20,7 @@ const (
 	Lead              // an election's slot: observers hear when it is granted and when it ends
 	Read              // shared with other readers
 	Write             // shared with no one
-	Job               // the [Tenant]'s: shared with no one, on a key of any kind
+	Job               // the [JobListener]'s: shared with no one, on a key of any kind
 )
 
 // claim is a request for a key, waiting or granted. Once indexed it is replaced, never modified.

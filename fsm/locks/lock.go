@@ -84,7 +84,7 @@ func (s *State) end(tx *op.Tx, c *claim, why ending) {
 	s.remove(tx, &l, c, why)
 	s.grantWaiting(tx, c.key, l)
 	if c.mode == Job && why == lost {
-		s.tenant.LockLost(tx, c.key, c.ticket)
+		s.jobListener.LockLost(tx, c.key, c.ticket)
 	}
 }
 
@@ -118,7 +118,7 @@ func (s *State) grantWaiting(tx *op.Tx, key string, l lock) {
 			tx.Send(head.conn, Granted{Request: head.request, Grant: head.grant()})
 		}
 		if head.mode == Job {
-			s.tenant.LockGranted(tx, key, head.ticket)
+			s.jobListener.LockGranted(tx, key, head.ticket)
 		}
 	}
 	l.idleSince = tx.Elapsed

@@ -44,9 +44,9 @@ const maxExpiriesPerEntry = 4096
 
 // State is the replicated state of this package.
 type State struct {
-	signals *signals.State
-	tenant  Tenant
-	tickets tickets
+	signals     *signals.State
+	jobListener JobListener
+	tickets     tickets
 
 	locks   ordered.Map[string, lock]
 	idle    ordered.Set[ordered.Expiry] // the locks with no claim, by when they are forgotten
@@ -76,7 +76,7 @@ func New(hub *signals.State) *State {
 	}
 }
 
-// Clone returns a copy that later commands leave alone. It has no tenant yet.
+// Clone returns a copy that later commands leave alone. It has no job listener yet.
 func (s *State) Clone(hub *signals.State) *State {
 	return &State{
 		signals: hub,

@@ -55,7 +55,7 @@ func (w *Waiter) claim(command op.Op[locks.State, locks.Grant], key string, requ
 	}
 	w.Mailbox.progress.note(w.Caller.ReadAt())
 	// Closing a client that may have failed over releases nothing, so its new grant would last out its lease.
-	if w.Client.Doubted() && w.Caller.HasHungUp() {
+	if w.Client.MayHaveFailedOver() && w.Caller.HasHungUp() {
 		cluster.Post(w.Client, abandon)
 		return grant, ErrCallerLeft
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"trivet/cluster"
+	"trivet/cluster/offline"
 )
 
 const recoverWarning = `This makes the stopped node in %s the only member of a new cluster.
@@ -24,13 +24,13 @@ applied index, and copy the directory first.
 
 `
 
-// offline holds the flags of the commands that work on a stopped node.
-type offline struct {
+// stoppedNode holds the flags of the commands that work on a stopped node.
+type stoppedNode struct {
 	DataDir string `required:"" placeholder:"DIR" help:"Data directory of the node."`
 	output
 }
 
-func (o *offline) announce(report cluster.RestoreReport) error {
+func (o *stoppedNode) announce(report offline.Report) error {
 	return o.print(report,
 		fmt.Sprintf("%s now holds the new cluster %s, with the state of index %d (%s).",
 			o.DataDir, report.Cluster, report.Index, report.Time.UTC().Format(time.RFC3339)),
@@ -40,7 +40,7 @@ func (o *offline) announce(report cluster.RestoreReport) error {
 
 type restoreCmd struct {
 	File string `arg:"" help:"The backup."`
-	offline
+	stoppedNode
 }
 
 func (c *restoreCmd) Run() error {
@@ -49,7 +49,7 @@ func (c *restoreCmd) Run() error {
 		return err
 	}
 	defer backup.Close()
-	report, err := cluster.Restore(c.DataDir, backup)
+	report, err := offline.Restore(c.DataDir, backup)
 	if err != nil {
 		return fmt.Errorf("restore %s: %w", c.File, err)
 	}
@@ -57,7 +57,7 @@ func (c *restoreCmd) Run() error {
 }
 
 type recoverCmd struct {
-	offline
+	stoppedNode
 	Yes bool `env:"-" help:"Do not ask for confirmation."`
 }
 
@@ -69,7 +69,7 @@ func (c *recoverCmd) Run() error {
 	if !c.Yes && !confirmed() {
 		return errors.New("nothing was changed; to go ahead, answer yes or pass --yes")
 	}
-	report, err := cluster.Recover(c.DataDir)
+	report, err := offline.Recover(c.DataDir)
 	if err != nil {
 		return err
 	}

@@ -6,17 +6,17 @@ import (
 	"trivet/fsm/op"
 )
 
-// Tenant is the other kind of state that claims keys, in mode [Job]. Its claims
+// JobListener is the other kind of state that claims keys, in mode [Job]. Its claims
 // stand in the same queues as those of clients, and it knows each by a ticket.
-type Tenant interface {
+type JobListener interface {
 	// LockGranted says that a claim that had to wait holds its key. It must not call back.
 	LockGranted(tx *op.Tx, key string, ticket uint64)
 	// LockLost says that a grant has run out or was revoked.
 	LockLost(tx *op.Tx, key string, ticket uint64)
 }
 
-// Host names the tenant, which must be done before any of its claims is made or loaded.
-func (s *State) Host(tenant Tenant) { s.tenant = tenant }
+// SetJobListener names the listener, which must be done before any of its claims is made or loaded.
+func (s *State) SetJobListener(listener JobListener) { s.jobListener = listener }
 
 // Free reports whether nobody holds a key or waits for it.
 func (s *State) Free(key string) bool {
@@ -24,8 +24,8 @@ func (s *State) Free(key string) bool {
 	return l.unclaimed()
 }
 
-// Claim asks for a key on the tenant's behalf. A key keeps whatever kind it has; a new one is a plain lock.
-func (s *State) Claim(tx *op.Tx, key string, lease time.Duration) (ticket uint64, granted bool) {
+// ClaimForJob asks for a key for a job. A key keeps whatever kind it has; a new one is a plain lock.
+func (s *State) ClaimForJob(tx *op.Tx, key string, lease time.Duration) (ticket uint64, granted bool) {
 	l, known := s.locks.Get(key)
 	if !known {
 		l.limit = 1
@@ -39,9 +39,9 @@ func (s *State) Claim(tx *op.Tx, key string, lease time.Duration) (ticket uint64
 	return c.ticket, c.granted()
 }
 
-// Hold sets the tenant's grant to end a lease from now. It returns the fence, or 0 if there is no such grant.
-func (s *State) Hold(tx *op.Tx, key string, ticket uint64, lease time.Duration) uint64 {
-	c, found := s.tenancy(key, ticket)
+// RenewForJob sets a job's grant to end a lease from now. It returns the fence, or 0 if there is no such grant.
+func (s *State) RenewForJob(tx *op.Tx, key string, ticket uint64, lease time.Duration) uint64 {
+	c, found := s.jobClaim(key, ticket)
 	if !found || !c.granted() {
 		return 0
 	}
@@ -51,15 +51,15 @@ func (s *State) Hold(tx *op.Tx, key string, ticket uint64, lease time.Duration) 
 	}).token.Fence
 }
 
-// Yield ends the tenant's claim, waiting or granted, if it still stands.
-func (s *State) Yield(tx *op.Tx, key string, ticket uint64) {
-	if c, found := s.tenancy(key, ticket); found {
+// ReleaseForJob ends a job's claim, waiting or granted, if it still stands.
+func (s *State) ReleaseForJob(tx *op.Tx, key string, ticket uint64) {
+	if c, found := s.jobClaim(key, ticket); found {
 		s.end(tx, c, released)
 	}
 }
 
-func (s *State) tenancy(key string, ticket uint64) (*claim, bool) {
-	// A tenant that holds a key is its only holder.
+func (s *State) jobClaim(key string, ticket uint64) (*claim, bool) {
+	// A job that holds a key is its only holder.
 	if c, found := s.holders.Seek(&claim{key: key}); found && c.ticket == ticket {
 		return c, true
 	}

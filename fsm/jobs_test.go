@@ -50,6 +50,7 @@ func drawJobsCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&jobs.DiscardWaiting{Queue: queue, Keys: keys},
 		&jobs.Clear{Set: jobs.Set(choice)},
 		&jobs.Push{Jobs: []jobs.Packed{job.Pack(), job.Pack()[:choice]}},
+		&jobs.DoubtDeliveries{},
 		&jobs.Flush{},
 	}).Draw(t, "jobs")
 }

@@ -34,6 +34,8 @@ func drawWorkflowCommand(t *rapid.T, m *fsm.Machine) op.Command {
 	job.SetOptions(jobs.Options{Batch: batch, Lock: lock, Track: true, ExpiresIn: span})
 	unique := job
 	unique.SetOptions(jobs.Options{Batch: batch, UniqueKey: jid, UniqueFor: span, UniqueUntilStart: number == 0})
+	respelled := job
+	respelled.SetOptions(jobs.Options{Batch: batch, UniqueKey: queue, CanonicalKey: jid, UniqueFor: span})
 	for r := range m.Jobs.Reservations(0) {
 		jid = r.JID
 	}
@@ -48,5 +50,8 @@ func drawWorkflowCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&jobs.SetThrottle{Throttle: jobs.Throttle{Queue: queue, Concurrency: number, PerWorker: int64(len(lock)), Timeout: span}},
 		&jobs.RemoveThrottle{Queue: queue},
 		&locks.Revoke{Key: lock},
+		&jobs.SubmitRespelled{Submit: jobs.Submit{Jobs: []jobs.Packed{respelled.Pack(), job.Pack()}}},
+		&jobs.DeleteBatch{ID: batch},
+		&jobs.SetBatchRetention{Finished: span - time.Duration(number)},
 	}).Draw(t, "workflow")
 }

@@ -54,6 +54,9 @@ func NewMarks() Marks {
 // Clone returns a copy that changes to m leave alone.
 func (m Marks) Clone() Marks { return Marks{m.set.Clone()} }
 
+// Len returns the number of marks.
+func (m Marks) Len() int { return m.set.Len() }
+
 // Has reports whether mark is in the set.
 func (m Marks) Has(mark Mark) bool {
 	_, found := m.set.Get(mark)

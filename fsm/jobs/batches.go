@@ -72,8 +72,9 @@ type Batch struct {
 	Pending int64 // not yet acknowledged
 	Failed  int64 // of those, the ones that have run
 
-	draft    bool    // it has never been committed
-	commitAt op.Wall // when it commits by itself; 0 for never
+	draft      bool    // it has never been committed
+	commitAt   op.Wall // when it commits by itself; 0 for never
+	finishedAt op.Wall // when it last became idle, from [op.ResilienceLevel] on; otherwise 0
 }
 
 // Fields implements [codec.Value].
@@ -98,6 +99,9 @@ func (b *Batch) Fields(c *codec.Codec) {
 	codec.Int(c, &b.Failed)
 	codec.Bool(c, &b.draft)
 	codec.Int(c, &b.commitAt)
+	if codec.More(c, b.finishedAt != 0) {
+		codec.Int(c, &b.finishedAt)
+	}
 }
 
 func (b *Batch) name() string { return b.ID }
@@ -134,11 +138,23 @@ func (s *State) changeBatch(tx *op.Tx, id string, change func(*Batch)) {
 				newlyPassed[stage] = 1
 			}
 		}
-		s.batches.put(&b)
-		if newlyPassed == [stageCount]int64{} {
-			break
+		if b.idle() && !old.idle() && tx.Level >= op.ResilienceLevel {
+			b.finishedAt = tx.LatestWall()
+		}
+		s.putBatch(&b)
+		parent, hasParent := s.Batch(b.Parent)
+		if newlyPassed == [stageCount]int64{} || !hasParent {
+			return
 		}
 		change = addChildren(-newlyPassed[Complete], -newlyPassed[Success])
+		tx.Spend(1)
+		if tx.Exhausted() { // nothing limits how deeply batches nest
+			changed := *parent
+			change(&changed)
+			s.putBatch(&changed)
+			s.changedBatches.push(changed.ID)
+			return
+		}
 	}
 }
 
@@ -181,17 +197,33 @@ func (s *State) countSuccess(tx *op.Tx, job Packed, o *Options) {
 	s.changeBatch(tx, o.CallbackOf, func(b *Batch) { b.Stages[o.Stage].State = CallbackAcknowledged })
 	s.changeBatch(tx, o.Batch, func(b *Batch) {
 		b.Pending--
-		if job.Unpack().Failure != nil {
+		if countsAsFailed(job, o) {
 			b.Failed--
 		}
 	})
 }
 
+func countsAsFailed(job Packed, o *Options) bool { return o.writtenOff || job.Unpack().Failure != nil }
+
 // countFailure counts a job's first failure. It takes the job as it was before that.
 func (s *State) countFailure(tx *op.Tx, job Packed, o *Options) {
-	if o != nil && job.Unpack().Failure == nil {
+	if o != nil && !countsAsFailed(job, o) {
 		s.changeBatch(tx, o.Batch, func(b *Batch) { b.Failed++ })
 	}
+}
+
+// writeOff counts a job that is stopped by an operator as failed, so that its batch's complete
+// callback does not wait for it. It returns the job as it must be stored if it is kept.
+func (s *State) writeOff(tx *op.Tx, job Packed, o *Options, kept bool) Packed {
+	if o == nil || o.Batch == "" || countsAsFailed(job, o) {
+		return job
+	}
+	s.countFailure(tx, job, o)
+	if !kept {
+		return job
+	}
+	o.writtenOff = true
+	return job.with(o)
 }
 
 func (s *State) advanceBatches(tx *op.Tx) {
@@ -201,11 +233,8 @@ func (s *State) advanceBatches(tx *op.Tx) {
 			return
 		case b.commitAt != 0:
 			s.changeBatch(tx, b.ID, func(b *Batch) { b.commit(tx) })
-		case b.draft: // its producer gave up, so the parent goes on without it
-			s.batches.delete(b)
-			s.changeBatch(tx, b.Parent, addChildren(-1, -1))
 		default:
-			s.batches.delete(b)
+			s.removeBatch(tx, b)
 		}
 	}
 }
@@ -214,18 +243,15 @@ func (b *Batch) commit(tx *op.Tx) {
 	b.Committed, b.draft, b.commitAt, b.ExpiresAt = true, false, 0, tx.LatestWall().Add(BatchLifetime)
 }
 
-// worksOn reports whether a worker has reserved a job of a batch.
-func (s *State) worksOn(wid, batch string) bool {
-	for r := range s.Reservations(0) {
-		if wid == "" || r.WID != wid {
-			continue
-		}
-		if o := r.Job.Options(); o != nil && o.Batch == batch {
-			return true
-		}
+// countBatchWork follows the start or the end of a reservation.
+func (s *State) countBatchWork(r *Reservation, change int64) {
+	if o := s.optionsOf(r.Job); o != nil && o.Batch != "" && r.WID != "" {
+		s.batchWork.add(workerShare(o.Batch, r.WID), change)
 	}
-	return false
 }
+
+// worksOn reports whether a worker has reserved a job of a batch.
+func (s *State) worksOn(wid, batch string) bool { return s.batchWork.get(workerShare(batch, wid)) > 0 }
 
 // NewBatch makes an uncommitted batch. Its result is the id.
 type NewBatch struct {
@@ -250,7 +276,7 @@ func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
 	}
 	b := &Batch{Parent: n.Parent, Description: n.Description, CreatedAt: tx.Wall, ExpiresAt: tx.LatestWall().Add(DraftLifetime), draft: true}
 	for stage, callback := range n.Callbacks {
-		if _, err := checkPushed(callback); err != nil && callback != "" {
+		if _, err := checkPushed(tx, callback); err != nil && callback != "" {
 			return "", err
 		}
 		b.Stages[stage].Callback = callback
@@ -262,7 +288,7 @@ func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
 	for b.ID == "" || s.batches.has(b.ID) {
 		b.ID = fmt.Sprintf("b-%016x", tx.Random())
 	}
-	s.batches.put(b)
+	s.putBatch(b)
 	return b.ID, nil
 }
 

@@ -13,8 +13,9 @@
 // throttles keep their state in files of their own, and the transitions call them.
 //
 // No command takes time in proportion to the jobs that wait. One that deletes them all
-// drops a whole tree, and one that acts on some of them is given their keys. Only
-// changing a throttle and reopening a batch look through the reservations.
+// drops a whole tree, and one that acts on some of them is given their keys. What that
+// means for their batches and locks is spread over the next entries; see deferred.go.
+// Only making or removing a throttle visits reservations, and only those of its queue.
 //
 // Reservations run on elapsed time. Schedules, retries, the dead set's expiry
 // and the silence of workers run on wall time, which costs no entry before a

@@ -24,6 +24,7 @@ func (ca *Cause) Fields(c *codec.Codec) {
 // The causes of failures that no worker reported.
 var (
 	reservationExpired = Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}
+	nodeLost           = Cause{ErrType: "NodeLost", Message: "the node that handed out the job was lost before any worker reported on it, so it may never have run"}
 	lockRevoked        = Cause{ErrType: "LockRevoked", Message: "the job's lock was released by force"}
 )
 
@@ -34,6 +35,8 @@ type Failure struct {
 	FailedAt   op.Wall
 	NextAt     op.Wall // when the latest retry was due; 0 if there never was one
 	Cause
+
+	lateHolders []holder // the latest whose reservations were ended for them, from [op.ResilienceLevel] on
 }
 
 // Fields implements [codec.Value].
@@ -43,9 +46,13 @@ func (f *Failure) Fields(c *codec.Codec) {
 	codec.Int(c, &f.FailedAt)
 	codec.Int(c, &f.NextAt)
 	f.Cause.Fields(c)
+	if codec.More(c, len(f.lateHolders) > 0) {
+		codec.Values(c, &f.lateHolders)
+	}
 }
 
 // Fail ends a reservation with a failure. The job is retried, dies or is discarded, as its Retry says.
+// A worker that has lost its reservation of the job cannot end that of another.
 type Fail struct {
 	JID string
 	WID string // of the sender, who need not be the holder
@@ -64,10 +71,11 @@ func (f *Fail) Fields(c *codec.Codec) {
 // Apply implements [op.Op].
 func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) {
 	r := s.reserved(f.JID, f.WID)
-	if r == nil {
+	if r == nil || r.isLate(holderFor(f.WID, tx.Conn)) {
 		return op.None{}, ErrNotReserved
 	}
-	s.fail(tx, r, f)
+	job := r.Job.Unpack()
+	s.fail(tx, r, job.nextFailure(tx, f), job.lastEnding())
 	return op.None{}, nil
 }
 
@@ -76,6 +84,7 @@ func (j *Job) nextFailure(tx *op.Tx, report *Fail) *Failure {
 	failure := &Failure{Remaining: j.Retry, FailedAt: tx.Wall, Cause: report.Cause}
 	if last := j.Failure; last != nil {
 		failure.RetryCount, failure.Remaining, failure.NextAt = last.RetryCount+1, last.Remaining, last.NextAt
+		failure.lateHolders = last.lateHolders
 		if failure.Remaining > 0 {
 			failure.Remaining--
 		}
@@ -100,6 +109,14 @@ func (j *Job) hasRetryLeft() bool {
 		return j.Retry > 0
 	}
 	return j.Failure.RetryCount+1 < j.Retry
+}
+
+// lastEnding is how the job ends if it fails with no retry left.
+func (j *Job) lastEnding() ending {
+	if j.Retry == 0 {
+		return discarded
+	}
+	return died
 }
 
 // backoff is Faktory's: 25 retries span about 20 days.

@@ -80,13 +80,19 @@ func (im *Import) Apply(s *State, tx *op.Tx) ([]imported.Outcome, error) {
 		}
 	}
 	outcomes := make([]imported.Outcome, 0, len(im.Queues)+len(im.Jobs))
+	var opened []string
 	for _, from := range im.Queues {
 		outcome := s.imported.Add(from.mark())
 		outcomes = append(outcomes, outcome)
 		if outcome == imported.Taken {
 			q := s.openQueue(from.Name)
 			q.paused = q.paused || from.Paused
+			opened = append(opened, from.Name)
 		}
+	}
+	if tx.Level >= op.ResilienceLevel {
+		s.withdrawClaimsOf(tx, opened)
+		s.runDeferred(tx)
 	}
 	for _, j := range im.Jobs {
 		outcome := s.imported.Add(j.Mark)

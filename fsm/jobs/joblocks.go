@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"trivet/fsm/codec"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
 )
@@ -32,24 +31,6 @@ type linePlace struct {
 
 func aheadInLine(a, b *linePlace) bool {
 	return cmp.Or(strings.Compare(a.lock, b.lock), cmp.Compare(a.id, b.id)) < 0
-}
-
-// lineClaim is a line's claim on its lock.
-type lineClaim struct {
-	lock, queue string
-	ticket      uint64
-	granted     bool
-}
-
-func (lc *lineClaim) Fields(c *codec.Codec) {
-	codec.String(c, &lc.lock)
-	codec.String(c, &lc.queue)
-	codec.Uint(c, &lc.ticket)
-	codec.Bool(c, &lc.granted)
-}
-
-func byLockAndQueue(a, b *lineClaim) bool {
-	return cmp.Or(strings.Compare(a.lock, b.lock), strings.Compare(a.queue, b.queue)) < 0
 }
 
 func (q *queue) firstInLine(lock string) (id uint64, found bool) {
@@ -94,7 +75,7 @@ func (s *State) leaveLine(tx *op.Tx, q *queue, id uint64, o *Options) {
 // Otherwise the job waits for the lock if that is busy, and is offered to Fetch if not.
 func (s *State) arrangeLine(tx *op.Tx, q *queue, lock string) {
 	first, found := q.firstInLine(lock)
-	claim, claimed := s.lineClaims.Get(&lineClaim{lock: lock, queue: q.name})
+	claim, claimed := s.claims.ofLine(lock, q.name)
 	switch {
 	case !found && claimed:
 		s.withdraw(tx, claim)
@@ -107,33 +88,9 @@ func (s *State) arrangeLine(tx *op.Tx, q *queue, lock string) {
 	}
 }
 
-func (s *State) claimLock(tx *op.Tx, q *queue, lock string) *lineClaim {
-	claim := &lineClaim{lock: lock, queue: q.name}
-	claim.ticket, claim.granted = s.locks.ClaimForJob(tx, lock, OfferTime)
-	s.lineClaims.Set(claim)
-	return claim
-}
-
-func (s *State) withdraw(tx *op.Tx, claim *lineClaim) {
-	s.lineClaims.Delete(claim)
-	s.locks.ReleaseForJob(tx, claim.lock, claim.ticket)
-}
-
-// withdrawIdleClaims keeps queues that are paused or gone from holding up a lock.
-func (s *State) withdrawIdleClaims(tx *op.Tx) {
-	for _, claim := range s.lineClaims.Items() {
-		if q, known := s.queues.GetMut(claim.queue); !known {
-			s.withdraw(tx, claim)
-		} else if q.paused {
-			s.withdraw(tx, claim)
-			s.arrangeLine(tx, q, claim.lock)
-		}
-	}
-}
-
 // takeLock gives the first job of a line its lock for as long as r lasts, or blocks the job.
 func (s *State) takeLock(tx *op.Tx, q *queue, r *Reservation, o *Options) bool {
-	claim, claimed := s.lineClaims.Get(&lineClaim{lock: o.Lock, queue: q.name})
+	claim, claimed := s.claims.ofLine(o.Lock, q.name)
 	if !claimed {
 		claim = s.claimLock(tx, q, o.Lock)
 	}
@@ -141,7 +98,7 @@ func (s *State) takeLock(tx *op.Tx, q *queue, r *Reservation, o *Options) bool {
 		q.blocked.Set(r.Key.ID, waiting{job: r.Job, enqueuedAt: r.EnqueuedAt})
 		return false
 	}
-	s.lineClaims.Delete(claim)
+	s.claims.delete(claim)
 	o.ticket, o.Fence = claim.ticket, s.locks.RenewForJob(tx, o.Lock, claim.ticket, r.Expires.Sub(tx.Elapsed))
 	r.Job = r.Job.with(o)
 	s.lockHolders.Set(o.Lock, r)
@@ -163,22 +120,13 @@ func (s *State) releaseLock(tx *op.Tx, job Packed) Packed {
 	return job.with(o)
 }
 
-func (s *State) claimByTicket(lock string, ticket uint64) (*lineClaim, bool) {
-	for claim := range s.lineClaims.Range(&lineClaim{lock: lock}, func(c *lineClaim) bool { return c.lock == lock }) {
-		if claim.ticket == ticket {
-			return claim, true
-		}
-	}
-	return nil, false
-}
-
 // LockGranted implements [locks.JobListener].
 func (s *State) LockGranted(tx *op.Tx, lock string, ticket uint64) {
-	claim, found := s.claimByTicket(lock, ticket)
+	claim, found := s.claims.withTicket(ticket)
 	if !found {
-		return // Flush is about to yield it
+		return // it was flushed, and reviewClaim will release it
 	}
-	s.lineClaims.Set(&lineClaim{lock: lock, queue: claim.queue, ticket: ticket, granted: true})
+	s.claims.put(&lineClaim{lock: lock, queue: claim.queue, ticket: ticket, granted: true})
 	if q, known := s.queues.GetMut(claim.queue); known {
 		first, _ := q.firstInLine(lock)
 		moveWaiting(first, q.blocked, q.jobs)
@@ -188,26 +136,16 @@ func (s *State) LockGranted(tx *op.Tx, lock string, ticket uint64) {
 
 // LockLost implements [locks.JobListener]. A job is never reserved without its lock, so its reservation fails.
 func (s *State) LockLost(tx *op.Tx, lock string, ticket uint64) {
-	if offer, found := s.claimByTicket(lock, ticket); found {
-		s.lineClaims.Delete(offer)
+	if offer, found := s.claims.withTicket(ticket); found {
+		s.claims.delete(offer)
 		return
 	}
-	switch r, held := s.lockHolders.Get(lock); {
+	switch r, held := s.holderOf(lock, ticket); {
 	case !held:
 	case r.Expires <= tx.Elapsed:
 		s.timeOut(tx, r)
 	default:
-		s.fail(tx, r, &Fail{Cause: lockRevoked})
-	}
-}
-
-// yieldLocks gives up all claims and grants of a store that has been flushed.
-func (s *State) yieldLocks(tx *op.Tx, flushed *store) {
-	for claim := range flushed.lineClaims.All() {
-		s.locks.ReleaseForJob(tx, claim.lock, claim.ticket)
-	}
-	for lock, r := range flushed.lockHolders.Scan {
-		s.locks.ReleaseForJob(tx, lock, r.Job.Options().ticket)
+		s.takeAway(tx, r, lockRevoked)
 	}
 }
 

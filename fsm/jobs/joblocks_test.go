@@ -22,7 +22,7 @@ func pushLocked(r *fsmtest.Replica, jids ...string) {
 }
 
 func acquire(r *fsmtest.Replica, conn uint64) locks.Grant {
-	return fsmtest.Must(r, conn, &locks.Acquire{Key: "k", Limit: 1, Lease: time.Hour, Patience: locks.Wait})
+	return fsmtest.Must(r, conn, &locks.Acquire{Key: "k", Limit: 1, Lease: time.Hour, WaitMode: locks.Wait})
 }
 
 func holders(r *fsmtest.Replica) (modes []locks.Mode) {
@@ -124,7 +124,7 @@ func drawLockStep(t *rapid.T, r *fsmtest.Replica) op.Command {
 	push, fetch := &jobs.Submit{Jobs: []jobs.Packed{job.Pack()}}, &jobs.Fetch{Queues: []string{queue}}
 	steps := []op.Command{
 		push, push, fetch, fetch, &locks.Revoke{Key: key}, &fsm.Disconnect{},
-		&locks.Acquire{Key: key, Limit: 1, Lease: time.Minute, Patience: locks.Wait},
+		&locks.Acquire{Key: key, Limit: 1, Lease: time.Minute, WaitMode: locks.Wait},
 		&jobs.ChangeQueues{Change: jobs.QueueChange(rapid.IntRange(0, 2).Draw(t, "change")), Names: []string{queue}},
 	}
 	for held := range r.Jobs.Reservations(0) {

@@ -74,7 +74,13 @@ func (s *State) acceptImported(tx *op.Tx, j ImportedJob) {
 	case InWorking:
 		entry.Key.ID = s.nextID()
 		left := max(0, j.At.Time().Sub(tx.Wall.Time()))
-		s.index(&Reservation{Entry: entry, JID: j.Job.Head().JID, WID: j.WID, ReservedAt: j.ReservedAt, Expires: tx.Elapsed.Add(left)})
+		job := j.Job.Head()
+		r := &Reservation{Entry: entry, JID: job.JID, Queue: job.Queue, WID: j.WID, ReservedAt: j.ReservedAt, Expires: tx.Elapsed.Add(left)}
+		if tx.Level < op.ResilienceLevel {
+			s.index(r, false) // with no slot of its throttle
+		} else {
+			s.reserve(tx, r, nil)
+		}
 	}
 }
 
@@ -108,8 +114,11 @@ func (s *State) reserveNext(tx *op.Tx, q *queue, wid string) *Reservation {
 	id, head, _ := q.jobs.PopMin()
 	job, o := head.job.Head(), s.optionsOf(head.job)
 	r := &Reservation{
-		Entry: head.entry(id), JID: job.JID, WID: wid,
+		Entry: head.entry(id), JID: job.JID, Queue: q.name, WID: wid,
 		ReservedAt: tx.Wall, Expires: tx.Elapsed.Add(job.reserveFor()),
+	}
+	if tx.Level >= op.ResilienceLevel {
+		r.conn = tx.Conn
 	}
 	if o != nil {
 		tooLate := o.ExpiresAt != 0 && o.ExpiresAt <= tx.Wall && tx.WallAgreed
@@ -135,7 +144,7 @@ func (s *State) reserveNext(tx *op.Tx, q *queue, wid string) *Reservation {
 
 // reserve begins a reservation. The job has left its queue, and has its lock if it needs one.
 func (s *State) reserve(tx *op.Tx, r *Reservation, o *Options) {
-	s.index(r)
+	s.index(r, r.conn != 0)
 	s.takeSlot(tx, r)
 	s.track(tx, r.Job, o, Working)
 }
@@ -162,25 +171,35 @@ func (s *State) succeed(tx *op.Tx, r *Reservation) {
 	s.end(tx, entry, succeeded, nil)
 }
 
-// timeOut fails a reservation whose time has run out.
+// timeOut ends a reservation whose time has run out.
 func (s *State) timeOut(tx *op.Tx, r *Reservation) {
 	s.counters.Expired++
-	s.fail(tx, r, &Fail{Cause: reservationExpired})
+	s.takeAway(tx, r, reservationExpired)
 }
 
-// fail ends a reservation with a failure. The job's Retry decides what follows.
-func (s *State) fail(tx *op.Tx, r *Reservation, report *Fail) {
+// takeAway fails a reservation without its worker's knowledge. That worker may still be running
+// the job, or may never have got it. In the second case the job must not be discarded unseen.
+func (s *State) takeAway(tx *op.Tx, r *Reservation, cause Cause) {
+	job := r.Job.Unpack()
+	failure, last := job.nextFailure(tx, &Fail{Cause: cause}), job.lastEnding()
+	if tx.Level >= op.ResilienceLevel {
+		failure.noteLateHolder(r.holder())
+		if !s.isDelivered(r) && !job.hasRetryLeft() {
+			failure.Cause, last = nodeLost, died
+		}
+	}
+	s.fail(tx, r, failure, last)
+}
+
+// fail ends a reservation with a failure. The job is retried if it may be, and otherwise ends as last says.
+func (s *State) fail(tx *op.Tx, r *Reservation, failure *Failure, last ending) {
 	entry := s.release(tx, r)
 	s.count(tx.Wall, Outcomes{Processed: 1, Failed: 1})
-	job := entry.Job.Unpack()
-	failure := job.nextFailure(tx, report)
-	switch {
-	case job.hasRetryLeft():
+	tx.Spend(2 + len(entry.Job)/bytesPerStep)
+	if job := entry.Job.Unpack(); job.hasRetryLeft() {
 		s.retry(tx, entry, failure)
-	case job.Retry == 0:
-		s.end(tx, entry, discarded, failure)
-	default:
-		s.end(tx, entry, died, failure)
+	} else {
+		s.end(tx, entry, last, failure)
 	}
 }
 
@@ -208,12 +227,29 @@ func (s *State) end(tx *op.Tx, entry Entry, how ending, failure *Failure) {
 		s.countFailure(tx, entry.Job, o)
 	case killed:
 		s.track(tx, entry.Job, o, Died)
-	case deleted, purged:
+		if tx.Level >= op.ResilienceLevel {
+			entry.Job = s.writeOff(tx, entry.Job, o, true)
+		}
+	case deleted:
+		if tx.Level >= op.ResilienceLevel && o != nil {
+			s.trackDeleted(tx, entry.Job, o)
+			s.writeOff(tx, entry.Job, o, false)
+		}
+	case purged:
 	}
 	if how == died {
 		entry.Job = entry.Job.withFailure(failure)
 	}
 	if how == died || how == killed {
 		s.place(Dead, tx.LatestWall(), entry)
+	}
+}
+
+// deleteAll ends the jobs of a queue or a set that was deleted in one step. Entries take a
+// limited number each, so the caller must go on to runDeferred. Where no feature could
+// care about the jobs, they are left to the garbage collector.
+func (s *State) deleteAll(tx *op.Tx, jobs pile[Entry]) {
+	if tx.Level >= op.ResilienceLevel && s.BatchCount()+s.TrackCount() > 0 {
+		s.deletedJobs.add(jobs)
 	}
 }

@@ -12,7 +12,10 @@ import (
 type Options struct {
 	Batch string // the id of the batch that it joins
 
-	UniqueKey        string        // the same for jobs that count as duplicates; empty for none
+	UniqueKey string // the same for jobs that count as duplicates; empty for none
+	// CanonicalKey is a second UniqueKey, the same however the arguments are spelled. It is empty where
+	// the two are equal. A job takes both, since jobs and cron entries of earlier levels have only the first.
+	CanonicalKey     string
 	UniqueFor        time.Duration // from when it is due
 	UniqueUntilStart bool          // rather than until it succeeds
 
@@ -33,6 +36,9 @@ type Assigned struct {
 
 	ticket uint64 // names its claim on that lock
 	serial uint64 // marks it as the owner of its uniqueLock
+
+	// writtenOff says that its batch counts it as failed although it has no [Failure], because it was killed before it ran.
+	writtenOff bool
 }
 
 // Fields implements [codec.Value].
@@ -53,6 +59,17 @@ func (o *Options) Fields(c *codec.Codec) {
 	codec.Uint(c, &o.Fence)
 	codec.Uint(c, &o.ticket)
 	codec.Uint(c, &o.serial)
+	if codec.More(c, o.needsResilienceLevel()) {
+		codec.String(c, &o.CanonicalKey)
+		codec.Bool(c, &o.writtenOff)
+		if !o.needsResilienceLevel() {
+			c.Fail()
+		}
+	}
+}
+
+func (o *Options) needsResilienceLevel() bool {
+	return o.CanonicalKey != "" || o.writtenOff
 }
 
 // SetOptions replaces the job's options.

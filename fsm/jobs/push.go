@@ -40,10 +40,16 @@ func (sb *Submit) Apply(s *State, tx *op.Tx) ([]error, error) {
 	return refusals, nil
 }
 
+// SubmitRespelled is [Submit] for jobs of which some have an [Options.CanonicalKey], which an older node would refuse.
+type SubmitRespelled struct{ Submit }
+
+// Apply implements [op.Op].
+func (sb *SubmitRespelled) Apply(s *State, tx *op.Tx) ([]error, error) { return sb.Submit.Apply(s, tx) }
+
 // Add pushes one job, which may have [Options], at [op.WorkflowLevel] or above.
 // After [ErrBadJob], [ErrNoBatch] or [ErrNotUnique] nothing has changed.
 func (s *State) Add(tx *op.Tx, job Packed) error {
-	o, err := checkPushed(job)
+	o, err := checkPushed(tx, job)
 	if err != nil {
 		return err
 	}
@@ -51,10 +57,13 @@ func (s *State) Add(tx *op.Tx, job Packed) error {
 }
 
 // checkPushed returns the options of a job that comes from outside.
-func checkPushed(packed Packed) (*Options, error) {
+func checkPushed(tx *op.Tx, packed Packed) (*Options, error) {
 	job, ok := packed.unpack()
 	o := job.Options()
 	if !ok || job.Extras != "" && (o == nil || o.Assigned != Assigned{}) {
+		return nil, ErrBadJob
+	}
+	if o != nil && o.needsResilienceLevel() && tx.Level < op.ResilienceLevel {
 		return nil, ErrBadJob
 	}
 	return o, nil

@@ -49,6 +49,10 @@ func (w waiting) entry(id uint64) Entry {
 	return Entry{Key: Key{ID: id}, EnqueuedAt: w.enqueuedAt, Job: w.job}
 }
 
+func waitingPile(jobs ordered.Map[uint64, waiting]) pile[Entry] {
+	return mapPile[uint64, waiting, Entry]{jobs, func(id uint64, w waiting) Entry { return w.entry(id) }}
+}
+
 // IsoCopy is called by the tree of queues when it copies a shared node.
 func (q *queue) IsoCopy() *queue {
 	c := *q
@@ -139,12 +143,15 @@ func (cq *ChangeQueues) Apply(s *State, tx *op.Tx) (int, error) {
 		changed++
 		if cq.Change == Remove {
 			s.queues.Delete(name)
+			s.deleteAll(tx, waitingPile(q.jobs))
+			s.deleteAll(tx, waitingPile(q.blocked))
 			continue
 		}
 		q.paused = cq.Change == Pause
 		q.announce(tx)
 	}
-	s.withdrawIdleClaims(tx)
+	s.withdrawClaimsOf(tx, names)
+	s.runDeferred(tx)
 	return changed, nil
 }
 

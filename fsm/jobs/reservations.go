@@ -7,15 +7,18 @@ import (
 
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // Reservation is a job that a worker holds. It never changes once made.
 type Reservation struct {
-	Entry      // as it was in its queue
-	JID        string
+	Entry             // as it was in its queue
+	JID, Queue string // of the job
 	WID        string // empty if the client is no worker
 	ReservedAt op.Wall
 	Expires    op.Elapsed
+
+	conn op.Conn // that fetched it, from [op.ResilienceLevel] on
 }
 
 // Fields implements [codec.Value].
@@ -25,7 +28,8 @@ func (r *Reservation) Fields(c *codec.Codec) {
 	codec.Int(c, &r.ReservedAt)
 	codec.Int(c, &r.Expires)
 	if c.Reading() {
-		r.JID = r.Job.Head().JID
+		head := r.Job.Head()
+		r.JID, r.Queue = head.JID, head.Queue
 	}
 }
 
@@ -40,14 +44,53 @@ func expiresEarlier(a, b *Reservation) bool {
 	return cmp.Or(cmp.Compare(a.Expires, b.Expires), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
 }
 
-func (s *State) index(r *Reservation) {
+func byQueueAndID(a, b *Reservation) bool {
+	if a.Queue != b.Queue {
+		return a.Queue < b.Queue
+	}
+	return a.Key.ID < b.Key.ID
+}
+
+// reservations holds all of them in several orders, so that no command has to search them.
+type reservations struct {
+	byJID, byExpiry, byQueue ordered.Set[*Reservation]
+
+	delivered ordered.Set[*Reservation] // by connection; see delivery.go
+	batchWork tally                     // by workerShare of a batch
+}
+
+func newReservations() reservations {
+	return reservations{
+		byJID: ordered.NewSet(lessByJID), byExpiry: ordered.NewSet(expiresEarlier), byQueue: ordered.NewSet(byQueueAndID),
+		delivered: ordered.NewSet(byConnAndID), batchWork: newTally(),
+	}
+}
+
+func (rs reservations) clone() reservations {
+	return reservations{rs.byJID.Clone(), rs.byExpiry.Clone(), rs.byQueue.Clone(), rs.delivered.Clone(), rs.batchWork.clone()}
+}
+
+// reservedFrom lists the reservations of one queue's jobs.
+func (rs reservations) reservedFrom(queue string) iter.Seq[*Reservation] {
+	return rs.byQueue.Range(&Reservation{Queue: queue}, func(r *Reservation) bool { return r.Queue == queue })
+}
+
+func (s *State) index(r *Reservation, delivered bool) {
 	s.byJID.Set(r)
 	s.byExpiry.Set(r)
+	s.byQueue.Set(r)
+	if delivered {
+		s.delivered.Set(r)
+	}
+	s.countBatchWork(r, 1)
 }
 
 func (s *State) unindex(r *Reservation) {
 	s.byJID.Delete(r)
 	s.byExpiry.Delete(r)
+	s.byQueue.Delete(r)
+	s.delivered.Delete(r)
+	s.countBatchWork(r, -1)
 }
 
 // reserved finds the reservation that a worker's report is about, or nil. Jids need not be
@@ -79,7 +122,7 @@ func (s *State) firstReserved(jid, fromWID string) (first *Reservation) {
 func (s *State) expireReservations(tx *op.Tx) {
 	for range advanceLimit {
 		r, ok := s.byExpiry.Min()
-		if !ok || r.Expires > tx.Elapsed {
+		if !ok || r.Expires > tx.Elapsed || tx.Exhausted() {
 			return
 		}
 		s.timeOut(tx, r)
@@ -88,7 +131,7 @@ func (s *State) expireReservations(tx *op.Tx) {
 
 // Fetch reserves the oldest job of the first of its queues that has one to give.
 // Its result is nil if none has, or if the worker is no longer [Running].
-// It also gives up after many expired or blocked jobs, and may then be sent again.
+// It also gives up once its entry has passed many expired or blocked jobs, and may then be sent again.
 type Fetch struct {
 	Queues []string
 	WID    string
@@ -114,6 +157,10 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 			r := s.reserveNext(tx, q, f.WID)
 			if r != nil {
 				return r, nil
+			}
+			tx.Spend(2)
+			if tx.Exhausted() {
+				return nil, nil
 			}
 		}
 	}
@@ -146,10 +193,20 @@ func (ret *Return) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (ret *Return) Apply(s *State, tx *op.Tx) (op.None, error) {
-	if r, held := s.byJID.Get(&Reservation{JID: ret.JID, WID: ret.WID, Entry: Entry{Key: Key{ID: ret.ID}}}); held {
+	if r, held := ret.find(s); held {
 		s.handBack(tx, r)
 	}
 	return op.None{}, nil
+}
+
+func (ret *Return) find(s *State) (*Reservation, bool) {
+	return s.byJID.Get(&Reservation{JID: ret.JID, WID: ret.WID, Entry: Entry{Key: Key{ID: ret.ID}}})
+}
+
+// Stands reports whether the reservation that ret would undo has yet to end.
+func (ret *Return) Stands(s *State) bool {
+	_, held := ret.find(s)
+	return held
 }
 
 // Ack deletes a reserved job as done. Its result is whether the job was reserved.

@@ -118,12 +118,14 @@ type Clear struct{ Set Set }
 func (cl *Clear) Fields(c *codec.Codec) { codec.Uint(c, &cl.Set) }
 
 // Apply implements [op.Op].
-func (cl *Clear) Apply(s *State, _ *op.Tx) (int, error) {
+func (cl *Clear) Apply(s *State, tx *op.Tx) (int, error) {
 	if cl.Set >= setCount {
 		return 0, ErrBadChoice
 	}
 	size := s.Size(cl.Set)
+	s.deleteAll(tx, setPile[Entry]{s.sets[cl.Set]})
 	s.sets[cl.Set] = ordered.NewSet(dueEarlier)
+	s.runDeferred(tx)
 	return size, nil
 }
 

@@ -23,6 +23,11 @@ const (
 	recordBatch
 	recordTrack
 	recordUnique
+	recordFetched // a reservation with its connection
+	recordBatchRetention
+	recordDeletedJob
+	recordDoubtfulClaim
+	recordChangedBatch
 )
 
 type totalsRecord struct{ *State }
@@ -75,6 +80,21 @@ func (r *linkRecord) Fields(c *codec.Codec) {
 	codec.String(c, &r.wid)
 }
 
+type fetchedRecord struct {
+	Reservation
+	delivered bool
+}
+
+func (r *fetchedRecord) Fields(c *codec.Codec) {
+	r.Reservation.Fields(c)
+	codec.Uint(c, &r.conn)
+	codec.Bool(c, &r.delivered)
+}
+
+type batchIDRecord struct{ id string }
+
+func (r *batchIDRecord) Fields(c *codec.Codec) { codec.String(c, &r.id) }
+
 // Save implements [op.Part].
 func (s *State) Save(put op.SaveFunc) {
 	put(recordTotals, totalsRecord{s})
@@ -98,7 +118,11 @@ func (s *State) Save(put op.SaveFunc) {
 		}
 	}
 	for r := range s.Reservations(0) {
-		put(recordReservation, r)
+		if r.conn == 0 {
+			put(recordReservation, r)
+		} else {
+			put(recordFetched, &fetchedRecord{*r, s.isDelivered(r)})
+		}
 	}
 	s.workers.Scan(func(_ string, w *Worker) bool {
 		put(recordWorker, w)
@@ -110,6 +134,21 @@ func (s *State) Save(put op.SaveFunc) {
 	})
 	s.imported.Save(put, recordImported)
 	s.saveWorkflows(put)
+	s.saveDeferred(put)
+}
+
+// saveDeferred writes nothing below [op.ResilienceLevel].
+func (s *State) saveDeferred(put op.SaveFunc) {
+	var entry Entry
+	for entry = range s.deletedJobs.all() {
+		put(recordDeletedJob, &entry)
+	}
+	for claim := range s.doubtfulClaims.all() {
+		put(recordDoubtfulClaim, claim)
+	}
+	for id := range s.changedBatches.all() {
+		put(recordChangedBatch, &batchIDRecord{id})
+	}
 }
 
 // saveWorkflows writes nothing below [op.WorkflowLevel], where none of this state exists.
@@ -120,8 +159,11 @@ func (s *State) saveWorkflows(put op.SaveFunc) {
 	for sl := range s.slots.byID.All() {
 		put(recordSlot, sl)
 	}
-	for claim := range s.lineClaims.All() {
+	for claim := range s.claims.byLock.All() {
 		put(recordLineClaim, claim)
+	}
+	if s.batchRetention != 0 {
+		put(recordBatchRetention, &SetBatchRetention{s.batchRetention})
 	}
 	s.batches.save(put, recordBatch)
 	s.tracks.save(put, recordTrack)
@@ -149,7 +191,9 @@ func (s *State) Load(kind uint8, record []byte) error {
 			s.sets[r.set].Load(r.Entry)
 		})
 	case recordReservation:
-		return load(record, s.restoreReservation)
+		return load(record, func(r *Reservation) { s.restoreReservation(r, false) })
+	case recordFetched:
+		return load(record, func(r *fetchedRecord) { s.restoreReservation(&r.Reservation, r.delivered) })
 	case recordWorker:
 		return load(record, func(w *Worker) { s.put(*w) })
 	case recordLink:
@@ -173,9 +217,9 @@ func (s *State) restoreWaiting(q *queue, e *Entry, blocked bool) {
 	}
 }
 
-func (s *State) restoreReservation(r *Reservation) {
-	s.index(r)
+func (s *State) restoreReservation(r *Reservation, delivered bool) {
 	o := s.noteOptions(r.Job)
+	s.index(r, delivered)
 	if o != nil && o.Fence != 0 {
 		s.lockHolders.Set(o.Lock, r)
 	}
@@ -184,17 +228,35 @@ func (s *State) restoreReservation(r *Reservation) {
 func (s *State) loadWorkflow(kind uint8, record []byte) error {
 	switch kind {
 	case recordLineClaim:
-		return load(record, func(claim *lineClaim) { s.lineClaims.Set(claim) })
+		return load(record, s.claims.put)
 	case recordBatch:
-		return load(record, s.batches.put)
+		return load(record, s.putBatch)
+	case recordBatchRetention:
+		return load(record, func(r *SetBatchRetention) { s.batchRetention = r.Finished })
 	case recordTrack:
-		return load(record, s.tracks.put)
+		return load(record, func(t *Track) { s.tracks.put(t) })
 	case recordUnique:
-		return load(record, s.uniques.put)
+		return load(record, func(u *uniqueLock) { s.uniques.put(u) })
 	case recordThrottle:
 		return load(record, func(t *Throttle) { s.throttles.Set(t.Queue, t) })
 	case recordSlot:
 		return load(record, s.slots.add)
+	default:
+		return s.loadDeferred(kind, record)
+	}
+}
+
+func (s *State) loadDeferred(kind uint8, record []byte) error {
+	switch kind {
+	case recordDeletedJob:
+		return load(record, func(e *Entry) {
+			s.noteOptions(e.Job)
+			s.deletedJobs.push(*e)
+		})
+	case recordDoubtfulClaim:
+		return load(record, s.doubtfulClaims.push)
+	case recordChangedBatch:
+		return load(record, func(r *batchIDRecord) { s.changedBatches.push(r.id) })
 	default:
 		return op.ErrUnknownRecord
 	}

@@ -2,6 +2,7 @@ package jobs
 
 import (
 	"errors"
+	"time"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/imported"
@@ -45,36 +46,46 @@ var Commands = []op.Definition[State]{
 	op.Define(19, (*NewBatch).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
 	op.Define(20, (*CommitBatch).Apply, op.Traits{Level: op.WorkflowLevel}),
 	op.Define(21, (*Report).Apply, op.Traits{Level: op.WorkflowLevel}),
+	op.Define(22, (*SubmitRespelled).Apply, op.Traits{Grows: true, Level: op.ResilienceLevel}),
+	op.Define(23, (*DoubtDeliveries).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(24, (*DeleteBatch).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(25, (*SetBatchRetention).Apply, op.Traits{Level: op.ResilienceLevel}),
 }
 
-// advanceLimit is the most that one entry handles of each kind of deadline.
-const advanceLimit = 2048
+const (
+	// advanceLimit is the most that one entry handles of each kind of deadline.
+	advanceLimit = 2048
+	// bytesPerStep is how much of a job can be stored anew in one step of an entry's allowance.
+	bytesPerStep = 4 << 10
+)
 
 // State is the replicated state of this package.
 type State struct {
-	locks     *locks.State
-	lastID    uint64
-	throttles ordered.Map[string, *Throttle] // by queue
+	locks          *locks.State
+	lastID         uint64
+	throttles      ordered.Map[string, *Throttle] // by queue
+	batchRetention time.Duration
 	store
 	registry
+	deferred
 }
 
 // store is all that [Flush] deletes.
 type store struct {
-	queues   ordered.Map[string, *queue]
-	sets     [setCount]ordered.Set[Entry]
-	byJID    ordered.Set[*Reservation]
-	byExpiry ordered.Set[*Reservation] // the same reservations
+	queues ordered.Map[string, *queue]
+	sets   [setCount]ordered.Set[Entry]
+	reservations
 	counters Counters
 	days     ordered.Map[int64, Outcomes] // by days since 1970, in UTC
 	imported imported.Marks
 
 	slots       slots
 	batches     table[*Batch]
+	idleBatches ordered.Set[*Batch] // those of them that are finished
 	tracks      table[*Track]
 	uniques     table[*uniqueLock]
 	sawOptions  bool // if false, no stored job has options; it only saves work, so snapshots omit it
-	lineClaims  ordered.Set[*lineClaim]
+	claims      lineClaims
 	lockHolders ordered.Map[string, *Reservation] // by the key of the lock
 }
 
@@ -91,17 +102,17 @@ func New(keys *locks.State) *State {
 
 func newStore() store {
 	s := store{
-		queues:      ordered.NewMap[string, *queue](),
-		byJID:       ordered.NewSet(lessByJID),
-		byExpiry:    ordered.NewSet(expiresEarlier),
-		days:        ordered.NewMap[int64, Outcomes](),
-		imported:    imported.NewMarks(),
-		slots:       newSlots(),
-		batches:     newTable[*Batch](),
-		tracks:      newTable[*Track](),
-		uniques:     newTable[*uniqueLock](),
-		lineClaims:  ordered.NewSet(byLockAndQueue),
-		lockHolders: ordered.NewMap[string, *Reservation](),
+		queues:       ordered.NewMap[string, *queue](),
+		reservations: newReservations(),
+		days:         ordered.NewMap[int64, Outcomes](),
+		imported:     imported.NewMarks(),
+		slots:        newSlots(),
+		batches:      newTable[*Batch](),
+		idleBatches:  ordered.NewSet(idleLonger),
+		tracks:       newTable[*Track](),
+		uniques:      newTable[*uniqueLock](),
+		claims:       newLineClaims(),
+		lockHolders:  ordered.NewMap[string, *Reservation](),
 	}
 	for set := range s.sets {
 		s.sets[set] = ordered.NewSet(dueEarlier)
@@ -118,18 +129,19 @@ func (s *State) Clone(keys *locks.State) *State {
 	for set, tree := range s.sets {
 		c.sets[set] = tree.Clone()
 	}
-	c.byJID, c.byExpiry = s.byJID.Clone(), s.byExpiry.Clone()
+	c.reservations, c.deferred = s.reservations.clone(), s.deferred.clone()
 	c.workers, c.links, c.byBeat = s.workers.Clone(), s.links.Clone(), s.byBeat.Clone()
 	c.imported = s.imported.Clone()
 	c.throttles, c.slots = s.throttles.Clone(), s.slots.clone()
 	c.batches, c.tracks, c.uniques = s.batches.clone(), s.tracks.clone(), s.uniques.clone()
-	c.lineClaims, c.lockHolders = s.lineClaims.Clone(), s.lockHolders.Clone()
+	c.idleBatches, c.claims, c.lockHolders = s.idleBatches.Clone(), s.claims.clone(), s.lockHolders.Clone()
 	return &c
 }
 
 // Advance implements [op.Part].
 func (s *State) Advance(tx *op.Tx) {
 	s.expireReservations(tx)
+	s.runDeferred(tx)
 	s.expireSlots(tx)
 	s.uniques.expire(int64(tx.Elapsed))
 	if !tx.WallAgreed {
@@ -141,6 +153,7 @@ func (s *State) Advance(tx *op.Tx) {
 	s.reapWorkers(tx)
 	s.tracks.expire(int64(tx.Wall))
 	s.advanceBatches(tx)
+	s.expireFinishedBatches(tx)
 }
 
 // Next implements [op.Part].
@@ -159,8 +172,19 @@ func (s *State) Next() op.Deadlines {
 		next.Wall = min(next.Wall, first.BeatAt.Add(maxSilence))
 	}
 	next.Elapsed = min(next.Elapsed, op.Elapsed(s.uniques.next()))
-	next.Wall = min(next.Wall, op.Wall(s.tracks.next()), op.Wall(s.batches.next()))
+	next.Wall = min(next.Wall, op.Wall(s.tracks.next()), op.Wall(s.batches.next()), s.nextRetentionEnd())
+	if s.pending() {
+		next.Elapsed = 0
+	}
 	return next
+}
+
+// Drop implements [op.Part].
+func (s *State) Drop(_ *op.Tx, gone op.Span, how op.Departure) {
+	s.unlink(gone, how)
+	if how == op.KeepGrants {
+		s.doubtDeliveries(gone)
+	}
 }
 
 func (s *State) nextID() uint64 {
@@ -169,7 +193,7 @@ func (s *State) nextID() uint64 {
 }
 
 // Flush deletes all jobs, queues, batches, counters and history, gives up the locks
-// of jobs, and forgets imports. Workers and throttles stay.
+// of jobs, and forgets imports. Workers, throttles and the retention of batches stay.
 type Flush struct{}
 
 // Fields implements [codec.Value].
@@ -179,6 +203,10 @@ func (*Flush) Fields(*codec.Codec) {}
 func (*Flush) Apply(s *State, tx *op.Tx) (op.None, error) {
 	flushed := s.store
 	s.store = newStore()
-	s.yieldLocks(tx, &flushed)
+	s.deletedJobs, s.changedBatches = backlog[Entry]{}, backlog[string]{}
+	s.withdrawFlushed(tx, &flushed)
+	if flushed.slots.byID.Len() > 0 {
+		tx.Announce(ThrottleChanged{})
+	}
 	return op.None{}, nil
 }

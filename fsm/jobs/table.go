@@ -35,12 +35,13 @@ func (t table[T]) has(name string) bool {
 	return found
 }
 
-func (t table[T]) put(record T) {
-	old, replaced := t.byName.Set(record.name(), record)
+func (t table[T]) put(record T) (old T, replaced bool) {
+	old, replaced = t.byName.Set(record.name(), record)
 	if replaced {
 		t.byDeadline.Delete(old)
 	}
 	t.byDeadline.Set(record)
+	return old, replaced
 }
 
 func (t table[T]) delete(record T) {

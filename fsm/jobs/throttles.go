@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"iter"
+	"math"
 	"time"
 
 	"trivet/fsm/codec"
@@ -39,6 +40,19 @@ func (t *Throttle) Check() error {
 	return nil
 }
 
+// SlotFreed announces that a worker may take one more job of a queue that has a limit for each worker.
+type SlotFreed struct{ Queue, WID string }
+
+// IsEvent implements [op.Event].
+func (SlotFreed) IsEvent() {}
+
+// ThrottleChanged announces that any worker may have more slots of a queue than it had.
+// An empty Queue stands for all.
+type ThrottleChanged struct{ Queue string }
+
+// IsEvent implements [op.Event].
+func (ThrottleChanged) IsEvent() {}
+
 // slot is a reservation's share of a throttle.
 type slot struct {
 	id         uint64 // of the reservation
@@ -57,7 +71,7 @@ func (sl *slot) Fields(c *codec.Codec) {
 type slots struct {
 	byID     ordered.Set[*slot]
 	byExpiry ordered.Set[*slot]
-	counts   ordered.Map[string, int64] // by queue, and by workerShare
+	taken    tally // by queue, and by workerShare
 }
 
 func newSlots() slots {
@@ -66,27 +80,15 @@ func newSlots() slots {
 		byExpiry: ordered.NewSet(func(a, b *slot) bool {
 			return cmp.Or(cmp.Compare(a.expires, b.expires), cmp.Compare(a.id, b.id)) < 0
 		}),
-		counts: ordered.NewMap[string, int64](),
+		taken: newTally(),
 	}
 }
 
-func (s slots) clone() slots { return slots{s.byID.Clone(), s.byExpiry.Clone(), s.counts.Clone()} }
-
-func workerShare(queue, wid string) string { return queue + " " + wid }
-
-func (s slots) taken(share string) int64 {
-	count, _ := s.counts.Get(share)
-	return count
-}
+func (s slots) clone() slots { return slots{s.byID.Clone(), s.byExpiry.Clone(), s.taken.clone()} }
 
 func (s slots) count(sl *slot, change int64) {
-	for _, share := range [...]string{sl.queue, workerShare(sl.queue, sl.wid)} {
-		if count := s.taken(share) + change; count > 0 {
-			s.counts.Set(share, count)
-		} else {
-			s.counts.Delete(share)
-		}
-	}
+	s.taken.add(sl.queue, change)
+	s.taken.add(workerShare(sl.queue, sl.wid), change)
 }
 
 func (s slots) add(sl *slot) {
@@ -99,7 +101,7 @@ func (s *State) takeSlot(tx *op.Tx, r *Reservation) {
 	if s.throttles.Len() == 0 {
 		return
 	}
-	t, throttled := s.throttles.Get(r.Job.Head().Queue)
+	t, throttled := s.throttles.Get(r.Queue)
 	if !throttled {
 		return
 	}
@@ -115,11 +117,15 @@ func (s *State) freeSlot(tx *op.Tx, id uint64) {
 		return
 	}
 	sl, taken := s.slots.byID.Delete(&slot{id: id})
-	if taken {
-		s.slots.byExpiry.Delete(sl)
-		s.slots.count(sl, -1)
-		s.wake(tx, sl.queue)
+	if !taken {
+		return
 	}
+	s.slots.byExpiry.Delete(sl)
+	s.slots.count(sl, -1)
+	if t, throttled := s.throttles.Get(sl.queue); throttled && t.PerWorker > 0 {
+		tx.Announce(SlotFreed{Queue: sl.queue, WID: sl.wid})
+	}
+	s.wake(tx, sl.queue)
 }
 
 func (s *State) expireSlots(tx *op.Tx) {
@@ -135,15 +141,25 @@ func (s *State) expireSlots(tx *op.Tx) {
 // unthrottled returns how many of a queue's waiting jobs its cluster-wide limit allows to start.
 func (s *State) unthrottled(queue string, jobs int) int {
 	if t, throttled := s.throttles.Get(queue); throttled && t.Concurrency > 0 {
-		return int(min(int64(jobs), max(0, t.Concurrency-s.slots.taken(queue))))
+		return int(min(int64(jobs), max(0, t.Concurrency-s.slots.taken.get(queue))))
 	}
 	return jobs
 }
 
+// NoWorkerLimit is what [State.SlotsLeft] returns for a queue with no limit for each worker.
+const NoWorkerLimit = math.MaxInt64
+
+// SlotsLeft returns how many more jobs of a queue its limit for each worker allows one worker.
+func (s *State) SlotsLeft(queue, wid string) int64 {
+	if t, throttled := s.throttles.Get(queue); throttled && t.PerWorker > 0 {
+		return max(0, t.PerWorker-s.slots.taken.get(workerShare(queue, wid)))
+	}
+	return NoWorkerLimit
+}
+
 // Admits reports whether a queue's throttle, if it has one, has a slot for a worker.
 func (s *State) Admits(queue, wid string) bool {
-	t, throttled := s.throttles.Get(queue)
-	return !throttled || s.unthrottled(queue, 1) > 0 && (t.PerWorker == 0 || s.slots.taken(workerShare(queue, wid)) < t.PerWorker)
+	return s.throttles.Len() == 0 || s.unthrottled(queue, 1) > 0 && s.SlotsLeft(queue, wid) > 0
 }
 
 // SetThrottle makes or replaces the throttle of a queue, which need not be known.
@@ -158,12 +174,11 @@ func (st *SetThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
 	t := st.Throttle
 	_, replaced := s.throttles.Set(t.Queue, &t)
 	if !replaced {
-		for r := range s.Reservations(0) {
-			if r.Job.Head().Queue == t.Queue {
-				s.takeSlot(tx, r)
-			}
+		for r := range s.reservedFrom(t.Queue) {
+			s.takeSlot(tx, r)
 		}
 	}
+	tx.Announce(ThrottleChanged{t.Queue})
 	s.wake(tx, t.Queue)
 	return !replaced, nil
 }
@@ -177,12 +192,14 @@ func (rt *RemoveThrottle) Fields(c *codec.Codec) { codec.String(c, &rt.Queue) }
 // Apply implements [op.Op].
 func (rt *RemoveThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
 	_, removed := s.throttles.Delete(rt.Queue)
-	for _, sl := range s.slots.byID.Items() {
-		if sl.queue == rt.Queue {
-			s.freeSlot(tx, sl.id)
-		}
+	if !removed {
+		return false, nil
 	}
-	return removed, nil
+	for r := range s.reservedFrom(rt.Queue) {
+		s.freeSlot(tx, r.Key.ID)
+	}
+	tx.Announce(ThrottleChanged{rt.Queue})
+	return true, nil
 }
 
 // ThrottleInfo describes a throttle.
@@ -197,7 +214,7 @@ func (s *State) Throttle(queue string) (ThrottleInfo, bool) {
 	if !throttled {
 		return ThrottleInfo{}, false
 	}
-	return ThrottleInfo{*t, s.slots.taken(queue)}, true
+	return ThrottleInfo{*t, s.slots.taken.get(queue)}, true
 }
 
 // ThrottleCount returns the number of throttles.
@@ -207,7 +224,7 @@ func (s *State) ThrottleCount() int { return s.throttles.Len() }
 func (s *State) Throttles(page ordered.Page) iter.Seq[ThrottleInfo] {
 	return func(yield func(ThrottleInfo) bool) {
 		for queue, t := range ordered.Names(s.throttles, page) {
-			if !yield(ThrottleInfo{*t, s.slots.taken(queue)}) {
+			if !yield(ThrottleInfo{*t, s.slots.taken.get(queue)}) {
 				return
 			}
 		}

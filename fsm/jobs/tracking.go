@@ -22,7 +22,9 @@ const (
 	Working
 	Succeeded
 	Failed // and will be retried
-	Died   // failed for the last time, expired or was killed
+	Died   // failed for the last time, expired, or was killed or deleted
+	// Untracked is the state of a job without [Options.Track], of which only the progress is known.
+	Untracked
 )
 
 // Progress is what a worker says of a job.
@@ -39,7 +41,7 @@ func (p *Progress) Fields(c *codec.Codec) {
 	codec.String(c, &p.Description)
 }
 
-// Track is the latest news of a job with [Options.Track].
+// Track is the latest news of a job that has [Options.Track], or whose worker has reported progress.
 type Track struct {
 	JID       string
 	State     TrackState
@@ -51,7 +53,7 @@ type Track struct {
 func (t *Track) Fields(c *codec.Codec) {
 	codec.String(c, &t.JID)
 	codec.Uint(c, &t.State)
-	if t.State > Died {
+	if t.State > Untracked {
 		c.Fail()
 	}
 	codec.Int(c, &t.UpdatedAt)
@@ -82,8 +84,16 @@ func (s *State) track(tx *op.Tx, job Packed, o *Options, state TrackState) {
 	s.tracks.put(&Track{JID: jid, State: state, UpdatedAt: tx.LatestWall(), Progress: t.Progress})
 }
 
-// Report records a tracked job's progress. A field that it leaves empty keeps its value.
-// It can also extend the reservation of any job. Its result is whether the job is tracked.
+// trackDeleted ends the record of a job that was waiting. It makes no new one, and leaves
+// alone one that shows a job of the same jid running or done.
+func (s *State) trackDeleted(tx *op.Tx, job Packed, o *Options) {
+	if t, found := s.Track(job.Head().JID); found && (t.State == Enqueued || t.State == Failed) {
+		s.track(tx, job, o, Died)
+	}
+}
+
+// Report records the progress of a job that is tracked or reserved. A field that it leaves empty
+// keeps its value. It can also extend a reservation. Its result is whether the job has a record.
 type Report struct {
 	JID string
 	WID string // of the sender, who need not be the holder
@@ -106,6 +116,9 @@ func (rp *Report) Apply(s *State, tx *op.Tx) (bool, error) {
 		s.extend(tx, r, min(rp.ReserveUntil.Time().Sub(tx.Wall.Time()), MaxReserveSeconds*time.Second))
 		if !s.tracks.has(rp.JID) {
 			s.track(tx, r.Job, r.Job.Options(), Working)
+		}
+		if !s.tracks.has(rp.JID) && rp.Progress != (Progress{}) && tx.Level >= op.ResilienceLevel {
+			s.tracks.put(&Track{JID: ownJID(r.Job), State: Untracked})
 		}
 	}
 	t, tracked := s.Track(rp.JID)
@@ -130,8 +143,9 @@ func (s *State) extend(tx *op.Tx, r *Reservation, left time.Duration) {
 	if longer.Expires <= r.Expires {
 		return
 	}
+	delivered := s.isDelivered(r)
 	s.unindex(r)
-	s.index(&longer)
+	s.index(&longer, delivered)
 	if o := r.Job.Options(); o != nil && o.Fence != 0 {
 		s.locks.RenewForJob(tx, o.Lock, o.ticket, left)
 		s.lockHolders.Set(o.Lock, &longer)

@@ -27,9 +27,25 @@ func (u *uniqueLock) name() string { return u.key }
 
 func (u *uniqueLock) deadline() int64 { return int64(u.expires) }
 
+// uniqueKeys returns none, one or two keys.
+func (o *Options) uniqueKeys() []string {
+	switch {
+	case o == nil || o.UniqueKey == "":
+		return nil
+	case o.CanonicalKey == "":
+		return []string{o.UniqueKey}
+	default:
+		return []string{o.UniqueKey, o.CanonicalKey}
+	}
+}
+
 func (s *State) isDuplicate(tx *op.Tx, o *Options) bool {
-	held, found := s.uniques.byName.Get(o.UniqueKey)
-	return found && held.expires > tx.Elapsed
+	for _, key := range o.uniqueKeys() {
+		if held, found := s.uniques.byName.Get(key); found && held.expires > tx.Elapsed {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *State) lockUnique(tx *op.Tx, due op.Wall, o *Options) {
@@ -38,14 +54,15 @@ func (s *State) lockUnique(tx *op.Tx, due op.Wall, o *Options) {
 	}
 	o.serial = s.nextID()
 	delay := max(0, due.Time().Sub(tx.Wall.Time()))
-	s.uniques.put(&uniqueLock{key: o.UniqueKey, owner: o.serial, expires: tx.Elapsed.Add(delay).Add(o.UniqueFor)})
+	for _, key := range o.uniqueKeys() {
+		s.uniques.put(&uniqueLock{key: key, owner: o.serial, expires: tx.Elapsed.Add(delay).Add(o.UniqueFor)})
+	}
 }
 
 func (s *State) unlockUnique(o *Options) {
-	if o == nil {
-		return
-	}
-	if held, found := s.uniques.byName.Get(o.UniqueKey); found && held.owner == o.serial {
-		s.uniques.delete(held)
+	for _, key := range o.uniqueKeys() {
+		if held, found := s.uniques.byName.Get(key); found && held.owner == o.serial {
+			s.uniques.delete(held)
+		}
 	}
 }

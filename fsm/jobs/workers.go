@@ -128,10 +128,10 @@ func (s *State) reapWorkers(tx *op.Tx) {
 	}
 }
 
-// Drop implements [op.Part]. A worker leaves with the last connection that it
-// closes itself. One that only lost its node is about to dial another, and must
+// unlink takes connections from their workers. A worker leaves with the last connection
+// that it closes itself. One that only lost its node is about to dial another, and must
 // find its phase unchanged, so it stays until it has been silent for too long.
-func (s *State) Drop(_ *op.Tx, gone op.Span, how op.Departure) {
+func (s *State) unlink(gone op.Span, how op.Departure) {
 	var conns []op.Conn
 	s.links.Ascend(gone.First, func(conn op.Conn, _ string) bool {
 		if gone.Contains(conn) {

@@ -6,6 +6,7 @@ import (
 
 	"trivet/fsm/fsmtest"
 	"trivet/fsm/jobs"
+	"trivet/fsm/op"
 )
 
 func optioned(queue, jid string, o jobs.Options) jobs.Job {
@@ -210,7 +211,7 @@ func TestThrottleCountsReservations(t *testing.T) {
 
 	r.Deliveries()
 	fsmtest.Must(r, 0, &jobs.Ack{JID: "1"})
-	equal(t, "events", len(r.Deliveries()), 1)
+	equal(t, "events", r.Deliveries(), []op.Delivery{{Event: jobs.SlotFreed{Queue: "q", WID: "a"}}, {Event: jobs.Ready{Queue: "q"}}})
 	equal(t, "after an ACK", next(r, "a", "q"), "3")
 	r.Wait(time.Minute)
 	equal(t, "after the timeout", []string{next(r, "a", "q"), next(r, "b", "q")}, []string{"4", "5"})

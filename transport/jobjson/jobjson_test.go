@@ -87,7 +87,7 @@ func TestTimesBeyondTheClockDoNotWrap(t *testing.T) {
 func TestBatches(t *testing.T) {
 	limits, good := Limits{JobBytes: 100, BatchJobs: 3}, withFields(`"a":1`)
 	accepted, refused, err := limits.ParseBatch([]byte(`[`+good+`,{},{"jid":"k"}]`), now)
-	if want := (map[string]string{"": "jid is required", "k": "jobtype is required"}); err != nil || len(accepted) != 1 || !reflect.DeepEqual(refused, want) {
+	if want := (map[string]string{"": "jobs must have a reasonable jid parameter", "k": "jobs must have a jobtype parameter"}); err != nil || len(accepted) != 1 || !reflect.DeepEqual(refused, want) {
 		t.Errorf("got %d jobs, %v, %v", len(accepted), refused, err)
 	}
 	for _, spoiled := range []string{good, `null`, `[` + good + `,7]`, `[` + good + `,{"retry":"1"}]`, `[{},{},{},` + good + `]`} {

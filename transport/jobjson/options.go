@@ -21,6 +21,7 @@ var StageNames = [...]string{jobs.Complete: "complete", jobs.Success: "success"}
 // TrackStateNames are Faktory's names for the states of a tracked job.
 var TrackStateNames = [...]string{
 	jobs.Enqueued: "enqueued", jobs.Working: "working", jobs.Succeeded: "success", jobs.Failed: "failed", jobs.Died: "dead",
+	jobs.Untracked: "unknown",
 }
 
 // readOptions gives a job the options that its custom asks for. Those keys are case-sensitive.
@@ -50,7 +51,7 @@ func readOptions(job *jobs.Job) error {
 		}
 	}
 	if o.UniqueFor > 0 {
-		o.UniqueKey, o.UniqueUntilStart = uniqueKey(job), uniqueUntil == "start"
+		o.UniqueKey, o.UniqueUntilStart = uniqueKey(job.Queue, job.Type, job.Args), uniqueUntil == "start"
 		if uniqueUntil != "" && uniqueUntil != "start" && uniqueUntil != "success" {
 			f.mismatch("custom.unique_until", "success or start")
 		}
@@ -69,8 +70,9 @@ func readOptions(job *jobs.Job) error {
 	return f.err
 }
 
-func uniqueKey(job *jobs.Job) string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%s %q %s", job.Queue, job.Type, job.Args))
+// uniqueKey is stored, so it never changes.
+func uniqueKey(queue, jobType, args string) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s %q %s", queue, jobType, args))
 	return string(sum[:])
 }
 

@@ -24,7 +24,20 @@ const (
 	MaxDepth = 256
 )
 
-var errNoJID = errors.New("jid is required")
+var (
+	errNoJID           = errors.New("jid is required")
+	errNoType          = errors.New("jobtype is required")
+	errNoArgs          = errors.New("args is required")
+	errLongReservation = fmt.Errorf("reserve_for may be at most %d seconds", jobs.MaxReserveSeconds)
+)
+
+// faktoryReasons are Faktory's words for the jobs that a PUSHB refuses. Clients compare them.
+var faktoryReasons = map[error]string{
+	errNoJID:           "jobs must have a reasonable jid parameter",
+	errNoType:          "jobs must have a jobtype parameter",
+	errNoArgs:          "jobs must have an args parameter",
+	errLongReservation: "jobs cannot be reserved for more than one day",
+}
 
 // Limits bounds what one request may push.
 type Limits struct {
@@ -79,8 +92,9 @@ func (l Limits) ParseBatch(data []byte, now op.Wall) (accepted []jobs.Packed, re
 		if err != nil {
 			return nil, nil, fmt.Errorf("job %d: %w", count, err)
 		}
-		if err := cmp.Or(l.normalize(&job, object, now), readOptions(&job)); err != nil {
-			refused[job.JID] = err.Error()
+		err = cmp.Or(l.normalize(&job, object, now), readOptions(&job))
+		if err != nil {
+			refused[job.JID] = cmp.Or(faktoryReasons[err], err.Error())
 			continue
 		}
 		accepted = append(accepted, job.Pack())
@@ -130,12 +144,15 @@ func ParseJID(data []byte) (string, error) {
 }
 
 // decode checks types only. It drops unknown and read-only fields.
-func decode(object value) (jobs.Job, error) {
+func decode(object value) (jobs.Job, error) { return decodeOver(jobs.Job{}, object) }
+
+// decodeOver is decode with defaults for the fields that the object lacks.
+func decodeOver(job jobs.Job, object value) (jobs.Job, error) {
 	if object[0] != '{' {
 		return jobs.Job{}, errors.New("a job must be an object")
 	}
 	var f fields
-	job := jobs.Job{Retry: jobs.DefaultRetry}
+	job.Retry = jobs.DefaultRetry
 	for name, v := range object.members() {
 		switch name {
 		case "jid":
@@ -173,11 +190,11 @@ func (l Limits) normalize(job *jobs.Job, source value, now op.Wall) error {
 	case job.JID == "":
 		return errNoJID
 	case job.Type == "":
-		return errors.New("jobtype is required")
+		return errNoType
 	case job.Args == "":
-		return errors.New("args is required")
+		return errNoArgs
 	case job.ReserveSeconds > jobs.MaxReserveSeconds:
-		return fmt.Errorf("reserve_for may be at most %d seconds", jobs.MaxReserveSeconds)
+		return errLongReservation
 	}
 	job.Queue = cmp.Or(job.Queue, DefaultQueue)
 	if err := CheckQueue(job.Queue); err != nil {

@@ -2,6 +2,7 @@ package jobjson
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -10,9 +11,13 @@ import (
 	"trivet/fsm/op"
 )
 
+// namesBytes is ample for what JSON adds to a typical job, so that a large one is not copied twice.
+const namesBytes = 512
+
 // Append adds a stored job to buf as compact JSON, with its fields in Faktory's order.
 func Append(buf []byte, entry jobs.Entry) []byte {
-	job := entry.Job.Unpack()
+	job, start := entry.Job.Unpack(), len(buf)
+	buf = slices.Grow(buf, len(entry.Job)+namesBytes)
 	buf = appendText(buf, `{"jid":`, job.JID)
 	buf = appendText(buf, `,"queue":`, job.Queue)
 	buf = appendText(buf, `,"jobtype":`, job.Type)
@@ -43,6 +48,7 @@ func Append(buf []byte, entry jobs.Entry) []byte {
 	} else if job.Custom != "" {
 		buf = append(append(buf, `,"custom":`...), job.Custom...)
 	}
+	mendSurrogates(buf[start:])
 	return append(buf, '}')
 }
 

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+	"unsafe"
 )
 
 // value is valid, compact JSON. The standard library checks it, so what is left
@@ -25,7 +26,8 @@ func compact(data []byte) (value, error) {
 	if err := json.Compact(&buf, data); err != nil {
 		return "", fmt.Errorf("invalid JSON: %w", err)
 	}
-	return value(buf.String()), nil
+	// Nothing else has the buffer, so it can become the string without a copy, which may be of 16 MiB.
+	return value(unsafe.String(unsafe.SliceData(buf.Bytes()), buf.Len())), nil
 }
 
 // measure returns the length of the value that v starts with, and how deeply that nests.

@@ -1,0 +1,46 @@
+package jobops
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"trivet/cluster"
+	"trivet/fsm/jobs"
+)
+
+// chunkQueues is the most queues that one command changes.
+const chunkQueues = 8192
+
+// ChangeAllQueues acts on every known queue: in one step, or in several if there are very many.
+// An error after the first step is a [cluster.ErrOutcomeUnknown].
+func ChangeAllQueues(ctx context.Context, node *cluster.Node, change jobs.QueueChange) error {
+	// Changing nothing brings the replica up to date, also on a node that allows stale reads.
+	if _, err := cluster.Do(ctx, node, &jobs.ChangeQueues{Change: change}); err != nil {
+		return err
+	}
+	frozen, err := node.Frozen(ctx)
+	if err != nil {
+		return err
+	}
+	if frozen.Jobs.QueueCount() <= chunkQueues {
+		_, err := cluster.Do(ctx, node, &jobs.ChangeQueues{Change: change, All: true})
+		return err
+	}
+	var names []string
+	for q := range frozen.Jobs.Queues() {
+		names = append(names, q.Name)
+	}
+	done := 0
+	for chunk := range slices.Chunk(names, chunkQueues) {
+		_, err := cluster.Do(ctx, node, &jobs.ChangeQueues{Change: change, Names: chunk})
+		if err != nil && done > 0 {
+			err = fmt.Errorf("%w: stopped after %d queues: %w", cluster.ErrOutcomeUnknown, done, err)
+		}
+		if err != nil {
+			return err
+		}
+		done += len(chunk)
+	}
+	return nil
+}

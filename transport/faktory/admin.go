@@ -66,9 +66,19 @@ func (s *session) queue(ctx context.Context, args []byte) error {
 		return fmt.Errorf("unknown subcommand %.32q: expected PAUSE, RESUME, REMOVE or LATENCY", words[0])
 	case len(names) == 0:
 		return fmt.Errorf("QUEUE %s needs the name of a queue, or *", subcommand)
+	case slices.Contains(names, everyQueue):
+		return s.changeAllQueues(ctx, change)
 	default:
-		return commit(ctx, s, &jobs.ChangeQueues{Change: change, Names: names, All: slices.Contains(names, everyQueue)})
+		return commit(ctx, s, &jobs.ChangeQueues{Change: change, Names: names})
 	}
+}
+
+func (s *session) changeAllQueues(ctx context.Context, change jobs.QueueChange) error {
+	err := jobops.ChangeAllQueues(ctx, s.node, change)
+	if err == nil {
+		s.replyOK()
+	}
+	return err
 }
 
 func (s *session) latency(ctx context.Context, names []string) error {

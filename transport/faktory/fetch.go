@@ -2,9 +2,11 @@ package faktory
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"trivet/cluster"
+	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/transport/jobjson"
@@ -17,6 +19,9 @@ const (
 	fetchGrain = 100 * time.Millisecond
 	// fetchLimit includes the wait for a leader. Clients give up after 5 s.
 	fetchLimit = 4500 * time.Millisecond
+	// staleAfter can pass only if the process was frozen. The reservation may then have
+	// ended, and its job and lock gone to another worker. It is far below the shortest reservation.
+	staleAfter = 2 * fetchLimit
 )
 
 func (s *session) fetch(ctx context.Context, args []byte) error {
@@ -30,6 +35,7 @@ func (s *session) fetch(ctx context.Context, args []byte) error {
 		s.write(nullReply)
 		return nil
 	}
+	s.conn.Reserve(len(reserved.Job))
 	sent := s.replyBulk(func(buf []byte) []byte { return jobjson.Append(buf, reserved.Entry) })
 	if !sent {
 		cluster.Post(s.client, reserved.Return())
@@ -60,18 +66,16 @@ func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reser
 	defer wait.end()
 	for {
 		ticket := s.room.enter(command)
-		if !ticket.claimed() && !wait.await(ticket.called) {
+		called := ticket.claimed() || wait.await(ticket.called)
+		if !called {
 			s.room.leave(ticket)
 			return nil
 		}
 		reserved, err := s.reserve(ctx, command, began.Add(fetchLimit))
 		s.room.leave(ticket)
 		switch {
-		case reserved != nil && wait.clientGone():
-			cluster.Post(s.client, reserved.Return())
-			return nil
 		case reserved != nil:
-			return reserved
+			return s.handOut(reserved, &wait)
 		case err != nil:
 			wait.await(nil) // answering early would only make the worker ask again
 			return nil
@@ -81,13 +85,41 @@ func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reser
 	}
 }
 
+// handOut returns the reservation if its job is to be sent. Otherwise it gives the job back and returns nil.
+func (s *session) handOut(reserved *jobs.Reservation, wait *fetchWaiter) *jobs.Reservation {
+	wanted := !wait.clientGone() && time.Since(wait.began) < staleAfter
+	if wanted {
+		wanted = s.handouts.add(reserved, s.recipient())
+	}
+	if !wanted {
+		cluster.Post(s.client, reserved.Return())
+		return nil
+	}
+	return reserved
+}
+
+var errStopping = errors.New("the node is stopping")
+
 func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline time.Time) (*jobs.Reservation, error) {
+	if s.handouts.stopped.Load() {
+		return nil, errStopping
+	}
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
-	return cluster.DoOrUndo(ctx, s.client, command, func(late *jobs.Reservation) op.Command {
+	reserved, err := cluster.DoOrUndo(ctx, s.client, command, func(late *jobs.Reservation) op.Command {
 		if late == nil {
 			return nil
 		}
 		return late.Return()
 	})
+	// If this node catches up by a snapshot it never sees the result, and cannot give the job back.
+	if errors.Is(err, cluster.ErrOutcomeUnknown) && s.level() >= op.ResilienceLevel {
+		cluster.Post(s.client, &jobs.DoubtDeliveries{})
+	}
+	return reserved, err
+}
+
+func (s *Server) level() (level op.Level) {
+	s.node.Peek(func(m *fsm.Machine) { level = m.Level() })
+	return level
 }

@@ -5,7 +5,6 @@ import (
 	"runtime/metrics"
 	"time"
 
-	"trivet/fsm"
 	"trivet/fsm/jobs"
 )
 
@@ -56,10 +55,11 @@ type serverInfo struct {
 }
 
 func (s *session) info(ctx context.Context) error {
-	var reply infoReply
-	if err := s.node.Read(ctx, func(m *fsm.Machine) { reply.Faktory = describe(m.Jobs) }); err != nil {
+	frozen, err := s.node.Frozen(ctx) // listing very many queues must not hold up the log
+	if err != nil {
 		return err
 	}
+	reply := infoReply{Faktory: describe(frozen.Jobs)}
 	reply.Now = time.Now().UTC()
 	reply.UTCTime = reply.Now.Format("15:04:05 MST")
 	reply.Server = serverInfo{

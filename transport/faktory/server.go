@@ -37,12 +37,13 @@ type Config struct {
 
 // Server speaks the protocol for one node.
 type Server struct {
-	node    *cluster.Node
-	cfg     Config
-	room    *waitingRoom
-	gate    *passwordGate
-	beats   beatSlots
-	unwatch func()
+	node     *cluster.Node
+	cfg      Config
+	room     *waitingRoom
+	handouts *handouts
+	gate     *passwordGate
+	beats    beatSlots
+	unwatch  func()
 
 	started     time.Time
 	connections atomic.Int64
@@ -56,7 +57,10 @@ func New(node *cluster.Node, cfg Config) *Server {
 	cfg.Limits.BatchJobs = cmp.Or(cfg.Limits.BatchJobs, jobjson.DefaultLimits.BatchJobs)
 	cfg.Description = cmp.Or(cfg.Description, "trivet")
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
-	s := &Server{node: node, cfg: cfg, room: newWaitingRoom(node.Peek), gate: newPasswordGate(cfg.Password), started: time.Now()}
+	s := &Server{
+		node: node, cfg: cfg, started: time.Now(),
+		room: newWaitingRoom(node.Peek), handouts: newHandouts(node.Peek), gate: newPasswordGate(cfg.Password),
+	}
 	s.unwatch = node.Listen(s.room)
 	return s
 }

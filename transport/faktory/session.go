@@ -101,12 +101,14 @@ func (s *session) run() {
 	ctx := context.Background()
 	s.client = s.node.Connect(s)
 	defer s.leave()
+	s.handouts.countConnection(s.recipient(), 1)
+	defer s.handouts.countConnection(s.recipient(), -1)
 	s.register(ctx)
 	s.replyOK()
 	for !s.closed {
 		verb, args, err := s.read(s.cfg.MaxLineBytes)
 		switch {
-		case errors.Is(err, listener.ErrTooLong):
+		case errors.Is(err, listener.ErrTooLong) || errors.Is(err, listener.ErrNoRoom):
 			s.replyError(err)
 			s.closed = s.closed || s.conn.SkipLine() != nil
 		case err != nil:

@@ -36,12 +36,13 @@ func main() {
 }
 
 func run(args []string) error {
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
-	ctx, err := newParser(&commandLine{}).Parse(args)
+	parser := newParser(&commandLine{})
+	ctx, err := parser.Parse(usualForms(parser.Model, args))
 	if err != nil {
 		return exit.With(exit.Usage, err)
+	}
+	for _, warning := range settings.Warnings(ctx) {
+		server.Warn(ctx, warning)
 	}
 	return ctx.Run(server.Version(fullVersion()))
 }
@@ -51,6 +52,7 @@ func newParser(commands *commandLine) *kong.Kong {
 		kong.Name("trivet"),
 		kong.Description(description),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		settings.Forms(),
 		settings.Variables(),
 		server.Defaults(),
 	)

@@ -59,6 +59,18 @@ func Duration(text string) (time.Duration, error) {
 	}
 }
 
+// Seconds reads a value that the protocols count in whole seconds: a number of them, or a [Duration].
+func Seconds(text string) (int64, error) {
+	if n, err := Int(text); err == nil {
+		return n, nil
+	}
+	d, err := Duration(text)
+	if err == nil && d%time.Second != 0 {
+		err = fmt.Errorf("%.64q is not a whole number of seconds", text)
+	}
+	return int64(d / time.Second), err
+}
+
 // sumTerms returns the nanoseconds in one or more numbers with units.
 func sumTerms(terms string) (total *big.Int, ok bool) {
 	total = new(big.Int)

@@ -22,6 +22,7 @@ import (
 
 	"trivet/cmd/trivet/cli/importer"
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 	"trivet/transport/apijson"
 )
@@ -239,5 +240,39 @@ func TestWrongSourcesAreErrors(t *testing.T) {
 		if got.Code != 1 || !strings.Contains(got.Stderr, want) || strings.Contains(got.Stderr, "hunter2") || strings.Count(got.Stderr, "\n") != 1 {
 			t.Errorf("%s: got %+v, want %q", source, got, want)
 		}
+	}
+}
+
+func TestARunningRedisIsReadHoweverLongItsPath(t *testing.T) {
+	t.Parallel()
+	s, node := startRedis(t), harness.Start(t, 1).Nodes[0]
+	s.do("LPUSH", "q:default", job("saved-job", "default", ""))
+	s.do("SAVE")
+	s.do("LPUSH", "q:default", job("later-job", "default", ""))
+	long := filepath.Join(t.TempDir(), strings.Repeat("d", 120))
+	must.Succeed(t, os.Symlink(s.dir, long))
+	found := func(source string) int {
+		cmd := harness.Command(t, "import", "faktory", source, "--dry-run", "--json", "--addr", node.HTTP())
+		cmd.Env = append(cmd.Env, "TMPDIR="+long)
+		var report importer.Report
+		if result := harness.Run(t, cmd); json.Unmarshal([]byte(result.Stdout), &report) != nil {
+			t.Fatalf("%s: %+v", source, result)
+		}
+		return report.Tallies[slices.IndexFunc(report.Tallies, func(tally importer.Tally) bool { return tally.Kind == "enqueued" })].Found
+	}
+	for _, source := range []string{long, long + "/redis.sock", "unix://" + long + "/redis.sock"} {
+		if got := found(source); got != 2 {
+			t.Errorf("%s: found %d jobs", source, got)
+		}
+	}
+	s.process.Kill() // which leaves its socket behind
+	if got := found(long); got != 1 {
+		t.Errorf("in the file: found %d jobs", got)
+	}
+
+	must.Succeed(t, os.Remove(filepath.Join(s.dir, "redis.sock")))
+	must.Succeed(t, os.Symlink("redis.sock", filepath.Join(s.dir, "redis.sock")))
+	if got := harness.CLI(t, "import", "faktory", s.dir, "--addr", node.HTTP()); got.Code != 1 || !strings.Contains(got.Stderr, "cannot tell whether Redis is running") {
+		t.Errorf("with a socket that cannot be dialled: %+v", got)
 	}
 }

@@ -40,7 +40,8 @@ func (c *backupCmd) Run() error {
 			return err
 		}
 		defer body.Close()
-		if report.Bytes, err = io.Copy(draft, body); err != nil {
+		report.Bytes, err = io.Copy(draft, body)
+		if err != nil {
 			return err
 		}
 		// Loading it as a restore would is the only check that proves that it can be restored.

@@ -72,7 +72,7 @@ func (c *benchCmd) Run() error {
 
 func (c *benchCmd) config() (cfg bench.Config, err error) {
 	cfg = bench.Config{
-		Workload: c.Workload, Addrs: c.Addr, Connections: c.Connections, Duration: c.Duration, Count: c.Count,
+		Workload: c.Workload, Connections: c.Connections, Duration: c.Duration, Count: c.Count,
 		Keys: c.Keys, Name: strings.TrimPrefix(c.Name, "bench-"), Keep: c.Keep, Timeout: c.Timeout,
 	}
 	if c.Duration == 0 && c.Count == 0 {
@@ -81,10 +81,16 @@ func (c *benchCmd) config() (cfg bench.Config, err error) {
 	if !c.Quiet {
 		cfg.Progress = benchProgress()
 	}
-	if cfg.Secret, err = c.secret(); err != nil {
+	cfg.Addrs, err = settings.Dialed("addr", c.Addr)
+	if err != nil {
 		return cfg, err
 	}
-	if cfg.TLS, err = trusting(c.TLSCA); cfg.TLS == nil && c.TLS {
+	cfg.Secret, err = c.secret()
+	if err != nil {
+		return cfg, err
+	}
+	cfg.TLS, err = trusting(c.TLSCA)
+	if cfg.TLS == nil && c.TLS {
 		cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
 	return cfg, err

@@ -13,6 +13,7 @@ import (
 	"trivet/fsm/cron"
 	"trivet/fsm/op"
 	"trivet/runners/cronspec"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 )
@@ -66,13 +67,22 @@ type cronSetCmd struct {
 	Grace    time.Duration `env:"-" default:"1m" help:"How late an occurrence may be before it counts as missed."`
 	Rule     string        `env:"-" placeholder:"ID" help:"Fire this ztick rule."`
 
-	Job        string `env:"-" group:"Job" placeholder:"TYPE" help:"Push a Faktory job of this type."`
-	Queue      string `env:"-" group:"Job" placeholder:"NAME" help:"Its queue, if not default."`
-	Args       string `env:"-" group:"Job" placeholder:"JSON" help:"Its arguments, as an array."`
-	Custom     string `env:"-" group:"Job" placeholder:"JSON" help:"Its custom fields, as an object."`
-	Retry      *int64 `env:"-" group:"Job" placeholder:"N" help:"How often it is retried, if not 25 times."`
-	ReserveFor int64  `env:"-" group:"Job" placeholder:"SECONDS" help:"How long a worker may hold it."`
+	Job        string  `env:"-" group:"Job" placeholder:"TYPE" help:"Push a Faktory job of this type."`
+	Queue      string  `env:"-" group:"Job" placeholder:"NAME" help:"Its queue, if not default."`
+	Args       string  `env:"-" group:"Job" placeholder:"JSON" help:"Its arguments, as an array."`
+	Custom     string  `env:"-" group:"Job" placeholder:"JSON" help:"Its custom fields, as an object."`
+	Retry      *int64  `env:"-" group:"Job" placeholder:"N" help:"How often it is retried, if not 25 times."`
+	ReserveFor seconds `env:"-" group:"Job" placeholder:"SECONDS" help:"How long a worker may hold it, in seconds or as in 30m."`
 	remote
+}
+
+// seconds is a flag that takes a number of seconds, or a duration.
+type seconds int64
+
+func (s *seconds) UnmarshalText(text []byte) error {
+	n, err := parse.Seconds(string(text))
+	*s = seconds(n)
+	return err
 }
 
 func (c *cronSetCmd) Run() error {
@@ -111,6 +121,7 @@ func upcoming(entry apijson.CronEntry) (times []time.Time) {
 }
 
 func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
+	c.Args, c.Custom = jsonArgument(c.Args), jsonArgument(c.Custom)
 	entry := apijson.NewCronEntry{
 		Name: c.Name, Schedule: c.Schedule, TimeZone: c.TimeZone, Missed: cron.Policy(c.Missed),
 		GraceSeconds: int32(min(c.Grace/time.Second, math.MaxInt32)), Rule: c.Rule,
@@ -127,7 +138,7 @@ func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
 	case c.Job != "":
 		entry.Job = &apijson.CronJob{
 			Type: c.Job, Queue: c.Queue, Args: json.RawMessage(c.Args), Custom: json.RawMessage(c.Custom),
-			Retry: c.Retry, ReserveFor: c.ReserveFor,
+			Retry: c.Retry, ReserveFor: int64(c.ReserveFor),
 		}
 	case c.Queue+c.Args+c.Custom != "" || c.Retry != nil || c.ReserveFor != 0:
 		return entry, errors.New("--queue, --args, --custom, --retry and --reserve-for go with --job")

@@ -41,6 +41,11 @@ func (c *devCmd) Run(parsed *kong.Context) error {
 	if c.Nodes < 1 || c.Nodes > maxDevNodes {
 		return exit.Usagef("--nodes must be from 1 to %d", maxDevNodes)
 	}
+	host, err := settings.Host("bind", c.Bind)
+	if err != nil {
+		return exit.With(exit.Usage, err)
+	}
+	c.Bind = host
 	ctx, restoreSignals := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	defer restoreSignals()
 	if c.DataDir == "" {
@@ -126,7 +131,8 @@ func awaitReady(ctx context.Context, nodes []*devNode, exited <-chan *devNode) e
 				return errors.Join(fmt.Errorf("%s is not ready after %v", node.name, devStartTime), err)
 			case <-time.After(devPoll):
 			}
-			if err = client.Call(ctx, http.MethodGet, "/readyz", nil, nil); err == nil {
+			err = client.Call(ctx, http.MethodGet, "/readyz", nil, nil)
+			if err == nil {
 				break
 			}
 		}

@@ -34,7 +34,8 @@ func (n *devNode) start(args []string, exited chan<- *devNode) error {
 	n.cmd = exec.Command(self, args...)
 	// In a group of its own, the child does not get the terminal's Ctrl-C as well.
 	n.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if n.lifeline, err = n.cmd.StdinPipe(); err != nil {
+	n.lifeline, err = n.cmd.StdinPipe()
+	if err != nil {
 		return err
 	}
 	log, err := n.cmd.StderrPipe()

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -14,7 +13,6 @@ import (
 
 	"trivet/cmd/trivet/cli/importer"
 	"trivet/cmd/trivet/exit"
-	"trivet/runners/rulespec"
 	"trivet/transport/apijson"
 )
 
@@ -55,11 +53,15 @@ func (c *importZtickCmd) Run() error {
 		source.Since = time.Now()
 	}
 	if c.RunSince != "" {
-		since, err := rulespec.ParseTime(c.RunSince)
-		if err != nil || since.Time().After(source.Since) || since.Time().Year() <= 1970 { // seconds, read as nanoseconds
-			return exit.With(exit.Usage, errors.New("--run-since takes a past time, such as 2026-01-02T03:04:05Z"))
+		since, err := moment("--run-since", c.RunSince)
+		if err != nil {
+			return err
 		}
-		source.Since = since.Time()
+		if since.After(time.Now()) {
+			return exit.Usagef("--run-since takes a past time, not %s; write -2h for two hours ago", since.Format(time.RFC3339))
+		}
+		fmt.Fprintln(os.Stderr, "trivet: --run-since is", since.Format(time.RFC3339Nano))
+		source.Since = since
 	}
 	return c.run(func(ctx context.Context, to importer.Target) (importer.Report, error) {
 		return importer.Ztick(ctx, source, to)

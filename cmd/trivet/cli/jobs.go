@@ -3,17 +3,22 @@ package cli
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"os"
+	"time"
 
+	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/cmd/trivet/exit"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 )
 
 type jobsCmd struct {
 	Push   jobsPushCmd   `cmd:"" help:"Push a job, and print its jid."`
-	List   jobsListCmd   `cmd:"" help:"List or search the jobs of a queue or a set."`
+	List   jobsListCmd   `cmd:"" default:"withargs" help:"List or search the jobs of a queue or a set."`
 	Retry  jobsRetryCmd  `cmd:"" set:"timeout=5m" help:"Enqueue dead jobs, retries or scheduled jobs now."`
 	Kill   jobsKillCmd   `cmd:"" set:"timeout=5m" help:"Move retries or scheduled jobs to the dead set."`
 	Delete jobsDeleteCmd `cmd:"" set:"timeout=5m" help:"Delete dead jobs, retries or scheduled jobs."`
@@ -24,14 +29,15 @@ type jobsPushCmd struct {
 	Args   string `arg:"" optional:"" default:"[]" help:"Its arguments, as a JSON array."`
 	Queue  string `env:"-" default:"default" help:"Its queue."`
 	JID    string `env:"-" name:"jid" help:"Its id. The default is random."`
-	At     string `env:"-" placeholder:"TIME" help:"Run it no earlier than this: RFC 3339, or +DURATION."`
+	At     string `env:"-" placeholder:"TIME" help:"Run it no earlier than this: '2030-01-02 09:00' (UTC), RFC 3339, +10m or @SECONDS since 1970."`
 	Retry  int64  `env:"-" default:"25" help:"How often to retry it. 0 discards it if it fails, and --retry=-1 sends it to the dead set."`
 	Custom string `env:"-" default:"{}" placeholder:"JSON" help:"Its custom values, as a JSON object."`
 	remote
 }
 
 func (c *jobsPushCmd) Run() error {
-	at, err := moment(c.At)
+	at, err := c.at()
+	c.Args, c.Custom = jsonArgument(c.Args), jsonArgument(c.Custom)
 	switch {
 	case err != nil:
 		return err
@@ -54,6 +60,23 @@ func (c *jobsPushCmd) Run() error {
 		return err
 	}
 	return c.print(pushed, pushed.JID)
+}
+
+// at returns the job's time as RFC 3339, or "". It shows it on standard error, since the output is the jid alone.
+func (c *jobsPushCmd) at() (string, error) {
+	if c.At == "" {
+		return "", nil
+	}
+	at, err := moment("--at", c.At)
+	if err != nil {
+		return "", err
+	}
+	text := at.Format(time.RFC3339Nano)
+	if at.After(time.Now()) {
+		fmt.Fprintln(os.Stderr, "trivet: --at is", text)
+	}
+	warnIfPast(at, "the job is enqueued at once")
+	return text, nil
 }
 
 // jobSearch holds the flags that pick jobs.
@@ -79,13 +102,18 @@ func (c *jobsListCmd) Run() error {
 		return exit.Usagef("--queue does not go with %s; try --search", c.From)
 	}
 	query := url.Values{"q": {c.Text}, "jobtype": {c.JobType}, "jid": {c.JID}}
-	return list(&c.listing, path, query, "KEY\tJID\tQUEUE\tTYPE\tTIME\tARGS\tERROR", func(job apijson.Job) []any {
+	const header = "KEY\tJID\tQUEUE\tTYPE\tTIME\tARGS\tERROR"
+	err := list(&c.listing, path, query, header, func(job apijson.Job) []any {
 		var cause string
 		if job.Failure != nil {
 			cause = job.Failure.ErrType + ": " + job.Failure.Message
 		}
 		return []any{job.Key, job.JID, job.Queue, job.Type, cmp.Or(job.At, job.EnqueuedAt), job.Args, cause}
 	})
+	if refusal, ok := errors.AsType[*apiclient.Error](err); ok && refusal.Status == http.StatusNotFound && c.From == "queue" && c.Queue == "" {
+		return c.print([]apijson.Job{}, header) // the default queue exists only once it has had a job
+	}
+	return err
 }
 
 // jobSelection holds the arguments of the commands that act on jobs of a set.
@@ -122,3 +150,6 @@ type (
 func (c *jobsRetryCmd) Run() error  { return c.move("retry", "Enqueued") }
 func (c *jobsKillCmd) Run() error   { return c.move("kill", "Killed") }
 func (c *jobsDeleteCmd) Run() error { return c.move("delete", "Deleted") }
+
+// jsonArgument drops the byte-order mark that "$(cat args.json)" may bring along.
+func jsonArgument(text string) string { return string(parse.UTF8([]byte(text))) }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"trivet/cmd/trivet/cli/apiclient"
@@ -38,8 +40,12 @@ func (r *remote) client() (*apiclient.Client, error) {
 
 func (r *remote) clientConfig() (apiclient.Config, error) {
 	token, err := r.HTTPToken.OrFile("http-token", r.HTTPTokenFile)
-	cfg := apiclient.Config{Addrs: r.Addr, Token: token, Timeout: r.Timeout}
-	if err == nil {
+	cfg := apiclient.Config{Addrs: settings.Words(r.Addr), Token: strings.TrimSpace(token), Timeout: r.Timeout}
+	switch {
+	case err != nil:
+	case r.Timeout < 0:
+		err = errors.New("--timeout must not be negative")
+	default:
 		cfg.TLS, err = trusting(r.TLSCA)
 	}
 	return cfg, err

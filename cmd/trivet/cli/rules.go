@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -8,6 +9,8 @@ import (
 
 	"trivet/cmd/trivet/exit"
 	"trivet/fsm/schedule"
+	"trivet/runners/parse"
+	"trivet/runners/rulespec"
 	"trivet/transport/apijson"
 )
 
@@ -46,7 +49,9 @@ func (c *rulesSetCmd) Run() error {
 	if slices.ContainsFunc(c.Args, func(arg string) bool { return !utf8.ValidString(arg) }) {
 		return exit.Usagef("the runner's arguments must be UTF-8")
 	}
-	rule := apijson.NewRule{Pattern: apijson.Ref(c.Pattern), Runner: schedule.Kind(c.Runner), Args: c.Args}
+	// A kind that this build does not know is left for the node to judge.
+	kind, _ := parse.Choice(c.Runner, rulespec.Kinds()...)
+	rule := apijson.NewRule{Pattern: apijson.Ref(c.Pattern), Runner: cmp.Or(kind, schedule.Kind(c.Runner)), Args: c.Args}
 	return c.act(http.MethodPut, "/v1/rules/"+apijson.Ref(c.ID), rule, "Set "+c.ID+".")
 }
 

@@ -2,10 +2,10 @@ package cli
 
 import (
 	"net/http"
-	"strings"
 	"time"
 
 	"trivet/cmd/trivet/exit"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 )
 
@@ -37,29 +37,22 @@ func (c *schedulesListCmd) Run() error {
 
 type schedulesSetCmd struct {
 	oneID
-	At string `arg:"" name:"time" help:"RFC 3339, 'YYYY-MM-DD HH:MM:SS' in UTC, nanoseconds since 1970, or +DURATION."`
+	At string `arg:"" name:"time" help:"When, as in '2030-01-02 09:00' (UTC), RFC 3339, +7d, now or @SECONDS since 1970."`
 }
 
 func (c *schedulesSetCmd) Run() error {
-	at, err := moment(c.At)
+	at, err := moment("the time", c.At)
 	if err != nil {
 		return err
 	}
-	return c.act(http.MethodPut, "/v1/schedules/"+apijson.Ref(c.ID), apijson.NewSchedule{At: at}, "Planned "+c.ID+" for "+at+".")
+	if _, err := parse.ToWall(at); err != nil {
+		return exit.With(exit.Usage, err)
+	}
+	warnIfPast(at, "the schedule runs at once")
+	text := at.Format(time.RFC3339Nano)
+	return c.act(http.MethodPut, "/v1/schedules/"+apijson.Ref(c.ID), apijson.NewSchedule{At: text}, "Planned "+c.ID+" for "+text+".")
 }
 
 func (c *schedulesRemoveCmd) Run() error {
 	return c.act(http.MethodDelete, "/v1/schedules/"+apijson.Ref(c.ID), nil, "Removed "+c.ID+".")
-}
-
-// moment turns +DURATION into the time that is so far from now, and leaves other text to the node.
-func moment(text string) (string, error) {
-	if !strings.HasPrefix(text, "+") {
-		return text, nil
-	}
-	delay, err := time.ParseDuration(text)
-	if err != nil {
-		return "", exit.Usagef("%q is not a duration such as +90s or +2h", text)
-	}
-	return time.Now().Add(delay).UTC().Format(time.RFC3339Nano), nil
 }

@@ -9,7 +9,7 @@ import (
 )
 
 type configCmd struct {
-	Check configCheckCmd `cmd:"" help:"Check the settings and the files that they name, as serve would, and print them with secrets hidden."`
+	Check configCheckCmd `cmd:"" default:"withargs" help:"Check the settings and the files that they name, as serve would, and print them with secrets hidden."`
 }
 
 type configCheckCmd struct {

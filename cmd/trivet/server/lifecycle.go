@@ -3,13 +3,16 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 	"time"
 
+	"github.com/alecthomas/kong"
 	"golang.org/x/sync/errgroup"
 )
 
@@ -33,6 +36,15 @@ func (s *logSettings) logger() *slog.Logger {
 		return slog.New(slog.NewJSONHandler(os.Stderr, options))
 	}
 	return slog.New(slog.NewTextHandler(os.Stderr, options))
+}
+
+// Warn reports a likely mistake in the settings of any command: as a line of its log, if it keeps one in JSON.
+func Warn(ctx *kong.Context, warning string) {
+	if slices.ContainsFunc(ctx.Flags(), func(flag *kong.Flag) bool { return flag.Name == "log-format" && flag.Target.String() == "json" }) {
+		slog.New(slog.NewJSONHandler(os.Stderr, nil)).Warn(warning)
+	} else {
+		fmt.Fprintln(os.Stderr, "trivet: warning:", warning)
+	}
 }
 
 // lifecycle is what every long-running command has: background tasks, files to

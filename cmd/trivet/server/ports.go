@@ -30,7 +30,7 @@ type addressSettings struct {
 type clientSettings struct {
 	MaxConnections int           `default:"20000" help:"Connections that each port takes; one more is closed at once. 0 for no limit."`
 	RequestTimeout time.Duration `default:"23s" help:"Time allowed from a request's first byte to its last. Idle connections have no limit."`
-	WriteTimeout   time.Duration `default:"5s" help:"How long a client may leave a reply unread before it is dropped."`
+	WriteTimeout   time.Duration `default:"5s" help:"How long a client may take none of a reply before it is dropped."`
 	TLSCert        string        `placeholder:"FILE" help:"PEM certificate chain. It turns on TLS for clients, and SIGHUP reloads it."`
 	TLSKey         string        `placeholder:"FILE" help:"PEM key of the certificate."`
 	Plaintext      []string      `placeholder:"PORT" help:"Ports that stay without TLS despite a certificate, by name: http, faktory, dflockd and so on."`
@@ -45,15 +45,13 @@ type port struct {
 	authSetting   string // what turns that on, for the error message
 }
 
-func (s *addressSettings) tidy() error { return tidyHost("bind", &s.Bind) }
+func (s *addressSettings) tidy() (err error) {
+	s.Bind, err = settings.Host("bind", s.Bind)
+	return err
+}
 
-// tidyHost drops the brackets of an IPv6 address, and refuses a port where a host is wanted.
-func tidyHost(flag string, host *string) error {
-	if _, _, err := net.SplitHostPort(*host); err == nil {
-		return fmt.Errorf("--%s takes a host without a port, not %s; each port has a setting of its own", flag, *host)
-	}
-	*host = strings.Trim(*host, "[]")
-	return nil
+func (s *peerSettings) ports() []port {
+	return []port{{name: "raft", addr: s.RaftAddr}, {name: "gossip", addr: s.GossipAddr}}
 }
 
 // check applies the rule that only loopback may go without authentication.
@@ -80,25 +78,44 @@ type clientPorts struct {
 	addrs   *addressSettings
 	clients *clientSettings
 
-	tls   *tls.Config // set by loadTLS, if there is a certificate
-	ports []port
-	open  map[string]openPort // by name; a port that is off is missing
+	budget *listener.Budget // bounds the requests in memory; nil for no bound
+	tls    *tls.Config      // set by loadTLS, if there is a certificate
+	ports  []port
+	open   map[string]openPort // by name; a port that is off is missing
 }
 
 func newClientPorts(addrs *addressSettings, clients *clientSettings, logger *slog.Logger) *clientPorts {
 	return &clientPorts{lifecycle: &lifecycle{logger: logger}, addrs: addrs, clients: clients, open: map[string]openPort{}}
 }
 
-func (p *clientPorts) checkPorts() error {
+// checkPorts also makes sure that no port clashes with another, or with the process's other ports.
+func (p *clientPorts) checkPorts(others ...port) error {
+	if err := refuseClashes(slices.Concat(p.ports, others), p.addrs.Bind); err != nil {
+		return err
+	}
 	for _, wanted := range p.ports {
 		if err := p.addrs.check(wanted); err != nil {
 			return err
 		}
 	}
-	for _, name := range p.clients.Plaintext {
-		if !slices.ContainsFunc(p.ports, func(known port) bool { return known.name == name }) {
+	p.clients.Plaintext = settings.Words(p.clients.Plaintext)
+	for i, name := range p.clients.Plaintext {
+		p.clients.Plaintext[i] = strings.ToLower(name)
+		if !slices.ContainsFunc(p.ports, func(known port) bool { return strings.EqualFold(known.name, name) }) {
 			return fmt.Errorf("--plaintext: no port for clients is called %q", name)
 		}
+	}
+	return nil
+}
+
+func refuseClashes(ports []port, bind string) error {
+	names := map[string]string{}
+	for _, wanted := range ports {
+		addr := wanted.addr.On(bind)
+		if other, taken := names[addr]; taken && wanted.addr != settings.Off && !strings.HasSuffix(addr, ":0") {
+			return fmt.Errorf("--%s-addr and --%s-addr are both %s; move one, or turn it off", other, wanted.name, addr)
+		}
+		names[addr] = wanted.name
 	}
 	return nil
 }
@@ -132,6 +149,7 @@ func (p *clientPorts) bind(wanted port) (openPort, error) {
 		MaxConns:       p.clients.MaxConnections,
 		RequestTimeout: p.clients.RequestTimeout,
 		WriteTimeout:   p.clients.WriteTimeout,
+		Budget:         p.budget,
 		Logger:         p.logger,
 	}
 	if p.usesTLS(wanted.name) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trivet/cluster"
+	"trivet/transport/listener"
 	"trivet/transport/metrics"
 )
 
@@ -56,11 +57,12 @@ func (p *process) load() error {
 		}
 		p.ports = append(p.ports, ports...)
 	}
-	return cmp.Or(p.checkPorts(), s.Peers.check(&s.Addrs, p.cluster.Secret != nil))
+	return cmp.Or(p.checkPorts(s.Peers.ports()...), s.Peers.check(&s.Addrs, p.cluster.Secret != nil))
 }
 
 // start binds the ports first, so that one in use leaves the data directory untouched.
 func (p *process) start() error {
+	p.budget = listener.NewBudget(int64(p.cluster.MemoryBudget), p.cluster.DataDir)
 	bound, err := p.bindPorts()
 	if err != nil {
 		return err

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
-	"slices"
+	"strings"
 	"time"
 
+	"trivet/cmd/trivet/settings"
 	"trivet/fsm/schedule"
 	"trivet/runners"
+	"trivet/runners/parse"
 	"trivet/runners/rulespec"
 )
 
@@ -40,14 +42,16 @@ func (s *runnerSettings) load(*addressSettings) ([]port, error) {
 
 func (s *runnerSettings) loadPolicy() error {
 	s.policy = rulespec.Policy{AMQPS: s.AMQPS, RedisS: s.RedisS}
-	if slices.Equal(s.Runners, []string{"none"}) {
+	s.Runners = settings.Words(s.Runners)
+	if len(s.Runners) == 1 && strings.EqualFold(s.Runners[0], "none") {
 		return nil
 	}
 	for _, name := range s.Runners {
-		if !slices.Contains(rulespec.Kinds(), schedule.Kind(name)) {
-			return fmt.Errorf("--ztick-runners: %q is not one of %v", name, rulespec.Kinds())
+		kind, err := parse.Choice(name, rulespec.Kinds()...)
+		if err != nil {
+			return fmt.Errorf("--ztick-runners: %w", err)
 		}
-		s.policy.Kinds = append(s.policy.Kinds, schedule.Kind(name))
+		s.policy.Kinds = append(s.policy.Kinds, kind)
 	}
 	// A node with no shell at all, as in a minimal image, still serves everything else.
 	if _, err := exec.LookPath(s.Shell); err != nil && s.Shell != "/bin/sh" {

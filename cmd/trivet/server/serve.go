@@ -2,6 +2,8 @@ package server
 
 import (
 	"fmt"
+	"net"
+	"strings"
 
 	"github.com/alecthomas/kong"
 
@@ -52,7 +54,34 @@ func prepare(ctx *kong.Context, s *serveSettings, version Version) (*process, er
 	if err := p.load(); err != nil {
 		return nil, exit.With(exit.Usage, err)
 	}
+	for _, warning := range s.warnings() {
+		Warn(ctx, warning)
+	}
 	return p, nil
+}
+
+// warnings returns what looks like a mistake in settings that were loaded, but might be meant.
+func (s *serveSettings) warnings() []string {
+	warnings := s.joinWarnings()
+	for _, service := range s.Services.all() {
+		if service, ok := service.(interface{ warnings() []string }); ok {
+			warnings = append(warnings, service.warnings()...)
+		}
+	}
+	return warnings
+}
+
+// joinWarnings finds nodes to join that are named by a port which, on this node, is not for gossip.
+func (s *serveSettings) joinWarnings() (warnings []string) {
+	for _, seed := range s.Cluster.Join {
+		_, number, _ := net.SplitHostPort(seed)
+		for name, own := range map[string]settings.Address{"HTTP": s.Addrs.HTTPAddr, "Raft": s.Peers.RaftAddr} {
+			if strings.HasSuffix(string(own), ":"+number) && !strings.HasSuffix(string(s.Peers.GossipAddr), ":"+number) {
+				warnings = append(warnings, fmt.Sprintf("--join %s: %s is this node's %s port, but nodes join at the gossip port", seed, number, name))
+			}
+		}
+	}
+	return warnings
 }
 
 // refuseNegative checks every number and duration, since no setting has a use for a negative one.

@@ -5,7 +5,8 @@ package server
 // Each field with a help tag becomes a flag, a TRIVET_ variable and a key of the
 // configuration file, and appears in docs/settings.md after go generate. Give a
 // password the type settings.Secret, which hides it and has OrFile; read any
-// other file with textfile.Read.
+// other file with textfile.Read. A service that has a method warnings() []string
+// gets those shown after load.
 type service interface {
 	// load reads and checks the files that the settings name, and returns the
 	// service's ports. It starts nothing: `trivet config check` calls it too.

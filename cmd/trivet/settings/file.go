@@ -14,6 +14,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"trivet/cmd/trivet/textfile"
+	"trivet/runners/parse"
 )
 
 // fileFlag names the flag that names the file.
@@ -83,11 +84,21 @@ func readFile(path string, flags []*kong.Flag) (map[string]string, error) {
 		if flag == nil {
 			return nil, fmt.Errorf("%s:%d: unknown key %q; the nearest is %q", path, key.line, key.name, nearest(key.name, flags))
 		}
-		if values[key.name], err = argument(flag, document[key.name]); err != nil {
+		values[key.name], err = argument(flag, document[key.name])
+		if err != nil {
 			return nil, fmt.Errorf("%s:%d: %s: %w", path, key.line, key.name, err)
 		}
 	}
 	return values, nil
+}
+
+// nearest returns the name of the flag that a mistaken key most likely meant.
+func nearest(key string, flags []*kong.Flag) string {
+	names := make([]string, len(flags))
+	for i, flag := range flags {
+		names[i] = flag.Name
+	}
+	return parse.Nearest(strings.TrimPrefix(strings.ToUpper(key), variablePrefix), names)
 }
 
 func syntaxError(path, text string, err error) error {
@@ -137,9 +148,6 @@ func argument(flag *kong.Flag, value any) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if flag.Enum != "" && !flag.IsSlice() && !flag.EnumMap()[text] {
-		return "", fmt.Errorf("%q is not one of %s", text, strings.Join(flag.EnumSlice(), ", "))
-	}
 	scan := kong.Scan().PushTyped(text, kong.FlagValueToken)
 	return text, flag.Mapper.Decode(&kong.DecodeContext{Value: flag.Value, Scan: scan}, reflect.New(flag.Target.Type()).Elem())
 }
@@ -148,19 +156,17 @@ func spell(flag *kong.Flag, value any) (string, error) {
 	want := kindOf(flag)
 	switch value := value.(type) {
 	case string:
-		if want != truth && want != number {
-			return value, nil
-		}
+		return value, nil
 	case bool:
 		if want == truth {
 			return fmt.Sprint(value), nil
 		}
 	case int64:
-		if want == number || value == 0 && (want == duration || want == size) {
+		if want != words && want != list || isAddress(flag) {
 			return fmt.Sprint(value), nil
 		}
 	case float64:
-		if flag.Target.CanFloat() {
+		if want == number {
 			return fmt.Sprint(value), nil
 		}
 	case []any:
@@ -188,8 +194,8 @@ type kind string
 
 const (
 	words    kind = "text in quotes"
-	truth    kind = "true or false, without quotes"
-	number   kind = "a whole number, without quotes"
+	truth    kind = "true or false"
+	number   kind = "a whole number"
 	list     kind = `a list of text, such as ["a", "b"]`
 	duration kind = `a time with its unit, in quotes, such as "30s" or "500ms"`
 	size     kind = `a size with its unit, in quotes, such as "512MiB"`

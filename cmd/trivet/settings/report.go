@@ -73,7 +73,7 @@ func Reference(flags []*kong.Flag) string {
 
 // Variable returns the name of a flag's environment variable.
 func Variable(flagName string) string {
-	return "TRIVET_" + strings.ToUpper(strings.ReplaceAll(flagName, "-", "_"))
+	return variablePrefix + strings.ToUpper(strings.ReplaceAll(flagName, "-", "_"))
 }
 
 func title(flag *kong.Flag) string {

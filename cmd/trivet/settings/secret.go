@@ -46,6 +46,20 @@ func (s Secret) OrFile(name, path string) (string, error) {
 	}
 }
 
+// OrNamedFile is OrFile for Faktory's custom, by which a secret that starts with / names a
+// file. Such a value may as well be the secret itself, as in base64, so no error repeats it.
+func (s Secret) OrNamedFile(name, path string) (string, error) {
+	if path != "" || !strings.HasPrefix(string(s), "/") {
+		return s.OrFile(name, path)
+	}
+	secret, err := Secret("").OrFile(name, string(s))
+	if err != nil {
+		cause := strings.ReplaceAll(strings.TrimPrefix(err.Error(), "--"+name+"-file: "), string(s), "that file")
+		return "", fmt.Errorf("--%s starts with /, so it names a file: %s; put a password that starts with / in a file, and give that with --%[1]s-file", name, cause)
+	}
+	return secret, nil
+}
+
 func isSecret(flag *kong.Flag) bool {
 	_, secret := flag.Target.Interface().(Secret)
 	return secret

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -17,7 +18,8 @@ import (
 
 type sample struct {
 	Config   string
-	DataDir  string `default:"default"`
+	DataDir  string `default:"default" placeholder:"DIR"`
+	MaxBytes int
 	Join     []string
 	Voters   uint8
 	Replica  bool
@@ -36,7 +38,7 @@ func parse(t *testing.T, file string, args ...string) (sample, *kong.Context, er
 		Serve sample `cmd:""`
 	}
 	t.Setenv("TRIVET_CONFIG", harness.WriteFile(t, "trivet.toml", file))
-	ctx, err := kong.Must(&commands, settings.Variables()).Parse(append([]string{"serve"}, args...))
+	ctx, err := kong.Must(&commands, settings.Forms(), settings.Variables()).Parse(append([]string{"serve"}, args...))
 	commands.Serve.Config = ""
 	return commands.Serve, ctx, err
 }
@@ -96,17 +98,17 @@ func TestMistakesNameTheLine(t *testing.T) {
 		"[log]\nlevel = 'warn'":          `:4: unknown key "log.level"; the nearest is "log-level"`,
 		"[node]\nvoters = 1":             `:4: unknown key "node.voters"; the nearest is "voters"`,
 		`config = "other.toml"`:          `:3: unknown key "config"`,
-		`wait = 30`:                      `:3: wait: expected a time with its unit`,
-		`wait = "30"`:                    `:3: wait: expected duration`,
-		`budget = 512`:                   `:3: budget: expected a size with its unit`,
+		`wait = 30`:                      `:3: wait: "30" needs a unit`,
+		`wait = "30"`:                    `:3: wait: "30" needs a unit`,
+		`budget = 512`:                   `:3: budget: "512" is not a size with a unit`,
 		`budget = "1,5GB"`:               `:3: budget: "1,5GB" is not a size`,
-		`budget = "99999999999999TiB"`:   `:3: budget: "99999999999999TiB" is not a size`,
-		`voters = "3"`:                   `:3: voters: expected a whole number`,
-		`voters = 1.5`:                   `:3: voters: expected a whole number`,
-		`voters = 300`:                   `:3: voters: expected a valid 8 bit uint`,
+		`budget = "99999999999999TiB"`:   `:3: budget: "99999999999999TiB" is too large`,
+		`voters = "three"`:               `:3: voters: "three" is not a whole number`,
+		`voters = 1.5`:                   `:3: voters: "1.5" is not a whole number`,
+		`voters = 300`:                   `:3: voters: 300 is out of range`,
 		`join = ["a", 1]`:                `:3: join: expected a list of text`,
 		`password = 123456`:              `:3: password: expected text in quotes`,
-		`http-addr = "7420"`:             `:3: http-addr: "7420" is not host:port`,
+		`http-addr = "n1"`:               `:3: http-addr: "n1" is not host:port`,
 		`log-level = "loud"`:             `:3: log-level: "loud" is not one of info, warn`,
 		"voters =\u00a03":                `:3: the line holds a no-break space`,
 		"join = [\n":                     `array is incomplete`,
@@ -161,5 +163,55 @@ func TestAddressTakesTheCommonHost(t *testing.T) {
 		if got := addr.On("::1"); got != want {
 			t.Errorf("%s: got %s, want %s", addr, got, want)
 		}
+	}
+}
+
+func TestOrdinaryFormsWorkAsFlagsVariablesAndKeys(t *testing.T) {
+	t.Setenv("HOME", "/home/me")
+	want := sample{
+		DataDir: "/home/me/data", MaxBytes: 16 << 20, Voters: 10, Replica: true,
+		Wait: 7 * 24 * time.Hour, Budget: 2 << 30, HTTPAddr: ":80", LogLevel: "warn",
+	}
+	typed := map[string]string{
+		"data-dir": "~/data", "max-bytes": "16Mi", "voters": "010", "replica": "On",
+		"wait": "7D", "budget": "2Gi", "http-addr": "80", "log-level": "WARN ",
+	}
+	check := func(way, file string, args ...string) {
+		if got, _, err := parse(t, file, args...); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("as %s: got %+v, %v", way, got, err)
+		}
+	}
+	var file string
+	var args []string
+	for name, value := range typed {
+		file, args = file+fmt.Sprintf("%s = %q\n", name, value), append(args, "--"+name+"="+value)
+	}
+	check("keys", file)
+	check("flags", "", args...)
+	for name, value := range typed {
+		t.Setenv(settings.Variable(name), value)
+	}
+	check("variables", "")
+}
+
+func TestWarningsOfTheEnvironment(t *testing.T) {
+	for name, value := range map[string]string{
+		"TRIVET_DATADIR": "hunter2", "trivet_join": "a", "FAKTORY_PASSWORD": `"hunter2"`, "TRIVET_DATA_DIR": "d\r",
+		"TRIVET_FENCE": "1", "TRIVET_SERVICE_HOST": "10.0.0.1", "TRIVET_PORT": "tcp://10.0.0.1:7420", "TRIVET_PORT_7420_TCP_PORT": "7420",
+	} {
+		t.Setenv(name, value)
+	}
+	_, ctx, err := parse(t, "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []string{
+		"FAKTORY_PASSWORD is in quotes, which are taken as part of its value",
+		"TRIVET_DATA_DIR starts or ends with white space",
+		"unknown variable TRIVET_DATADIR is ignored; the nearest is TRIVET_DATA_DIR",
+		"unknown variable trivet_join is ignored; the nearest is TRIVET_JOIN",
+	}
+	if got := slices.Sorted(slices.Values(settings.Warnings(ctx))); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
 	}
 }

@@ -5,15 +5,14 @@
 package textfile
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	"trivet/runners/parse"
 )
 
 // maxBytes stops a wrong path, such as a device or a database, from filling memory.
@@ -49,36 +48,10 @@ func ReadBytes(path string) ([]byte, error) {
 
 // Decode returns the text in raw. An error names path and the line.
 func Decode(path string, raw []byte) (string, error) {
-	text := string(raw)
-	if order := utf16Order(raw); order != nil {
-		text = decodeUTF16(raw, order)
-	}
-	text = lineEnds.Replace(strings.TrimLeft(text, "\ufeff"))
+	text := lineEnds.Replace(string(parse.UTF8(raw)))
 	// An invalid byte and half a surrogate pair both read as RuneError.
 	if at := strings.IndexFunc(text, func(r rune) bool { return r == 0 || r == utf8.RuneError }); at >= 0 {
 		return "", fmt.Errorf("%s:%d: %w", path, 1+strings.Count(text[:at], "\n"), ErrNotText)
 	}
 	return text, nil
-}
-
-// utf16Order goes by the byte-order mark, or else by the zero half of a first ASCII character.
-func utf16Order(raw []byte) binary.ByteOrder {
-	switch {
-	case len(raw) < 2 || len(raw)%2 != 0:
-		return nil
-	case bytes.HasPrefix(raw, []byte{0xff, 0xfe}) || raw[1] == 0:
-		return binary.LittleEndian
-	case bytes.HasPrefix(raw, []byte{0xfe, 0xff}) || raw[0] == 0:
-		return binary.BigEndian
-	default:
-		return nil
-	}
-}
-
-func decodeUTF16(raw []byte, order binary.ByteOrder) string {
-	units := make([]uint16, len(raw)/2)
-	for i := range units {
-		units[i] = order.Uint16(raw[2*i:])
-	}
-	return string(utf16.Decode(units))
 }

@@ -19,6 +19,8 @@ import (
 	"strings"
 	"time"
 
+	"trivet/cmd/trivet/settings"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 )
 
@@ -92,7 +94,7 @@ func New(cfg Config) (*Client, error) {
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 	for _, addr := range cfg.Addrs {
-		base, err := baseURL(strings.TrimSpace(addr), cfg.TLS != nil)
+		base, err := baseURL(addr, cfg.TLS != nil)
 		if err != nil {
 			return nil, err
 		}
@@ -104,24 +106,29 @@ func New(cfg Config) (*Client, error) {
 	return c, nil
 }
 
-func baseURL(addr string, secure bool) (string, error) {
-	full, bare := addr, !strings.Contains(addr, "://")
-	switch {
-	case bare && secure:
-		full = "https://" + addr
-	case bare:
-		full = "http://" + addr
-	}
-	base, err := url.Parse(full)
-	switch {
-	case strings.Contains(addr, "@"):
+func baseURL(text string, secure bool) (string, error) {
+	if strings.Contains(text, "@") {
 		return "", errors.New("an address must not hold a password; use --http-token-file")
-	case err != nil || base.Hostname() == "" || base.Scheme != "http" && base.Scheme != "https":
-		return "", fmt.Errorf("%q is not a host, host:port or HTTP URL", addr)
-	case bare && base.Port() == "":
-		base.Host = net.JoinHostPort(base.Hostname(), defaultPort)
 	}
-	return strings.TrimSuffix(base.String(), "/"), nil
+	addr, err := parse.Addr(text)
+	if err != nil {
+		return "", err
+	}
+	port := map[string]string{"": defaultPort, "http": "80", "https": "443"}[addr.Scheme]
+	switch {
+	case port == "":
+		return "", fmt.Errorf("%q is not a host, host:port or HTTP URL", text)
+	case addr.Scheme == "" && secure:
+		addr.Scheme = "https"
+	case addr.Scheme == "":
+		addr.Scheme = "http"
+	}
+	host := addr.HostPort(settings.Loopback, port)
+	if addr.Port == "" && port != defaultPort {
+		host = strings.TrimSuffix(host, ":"+port) // a balancer may match the Host header as it is written
+	}
+	base := url.URL{Scheme: addr.Scheme, Host: strings.Replace(host, "%25", "%", 1)} // String escapes an IPv6 zone again
+	return base.String() + addr.Path, nil
 }
 
 // Call sends in as JSON and decodes the answer into out. Either may be nil.
@@ -145,7 +152,8 @@ func (c *Client) Open(ctx context.Context, method, path string, in any) (io.Read
 	var payload []byte
 	if in != nil {
 		var err error
-		if payload, err = json.Marshal(in); err != nil {
+		payload, err = json.Marshal(in)
+		if err != nil {
 			return nil, err
 		}
 	}

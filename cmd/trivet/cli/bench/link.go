@@ -38,7 +38,8 @@ func (l *link) dial(ctx context.Context) error {
 	l.allow(time.Now())
 	socket := &turnConn{Conn: conn}
 	socket.step = socket.writeOrRead
-	if socket.raw, err = conn.(*net.TCPConn).SyscallConn(); err != nil {
+	socket.raw, err = conn.(*net.TCPConn).SyscallConn()
+	if err != nil {
 		return err
 	}
 	l.conn = socket

@@ -78,7 +78,7 @@ func TestErrorsNameTheFileTheLineAndTheCause(t *testing.T) {
 		{`type = "Reports::Send"`, ``, `c.toml:6: type: a job needs one`},
 		{`"critical"`, `"a b"`, `c.toml:8: queue: queue must be`},
 		{`3.5`, `nan`, `c.toml:9: args: json: unsupported value`},
-		{`retry = 0`, `retry = "0"`, `c.toml:10: retry: expected a whole number`},
+		{`retry = 0`, `retry = "none"`, `c.toml:10: retry: "none" is not a whole number`},
 		{`retry = 0`, "retry = 0\nretry = 1", `c.toml:11: `},
 		{`rule = "my backup"`, ``, `c.toml:21: job: an entry needs either a job or a rule`},
 		{`missed = "all"`, `name = "Reports::Send"`, `c.toml:17: name: "Reports::Send" is also the name of the entry at c.toml:4`},

@@ -9,12 +9,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"trivet/cmd/trivet/textfile"
+	"trivet/runners/parse"
 )
 
 // separator joins the keys and array positions of a path. No text file holds one.
@@ -125,7 +125,16 @@ func get[T any](t table, key, expected string) T {
 
 func (t table) text(key string) string { return get[string](t, key, "text in quotes") }
 
-func (t table) number(key string) int64 { return get[int64](t, key, "a whole number, without quotes") }
+func (t table) number(key string) int64 {
+	if !t.has(key) {
+		return 0
+	}
+	n, err := parse.Int(fmt.Sprint(t.values[key]))
+	if err != nil {
+		t.fail(key, "%w", err)
+	}
+	return n
+}
 
 func (t table) table(key string) table {
 	return table{t.document, t.path + separator + key, get[map[string]any](t, key, "a table")}
@@ -145,12 +154,14 @@ func (t table) tables(key string) (tables []table) {
 
 // seconds reads a number of seconds, or a duration in quotes.
 func (t table) seconds(key string) int32 {
-	seconds, ok := t.values[key].(int64)
-	if text, isText := t.values[key].(string); isText {
-		duration, err := time.ParseDuration(text)
-		seconds, ok = int64(duration/time.Second), err == nil && duration%time.Second == 0
+	if !t.has(key) {
+		return 0
 	}
-	if t.has(key) && (!ok || seconds < 0 || seconds > math.MaxInt32) {
+	seconds, err := parse.Seconds(fmt.Sprint(t.values[key]))
+	switch {
+	case err != nil:
+		t.fail(key, `expected whole seconds, such as 90 or "5m": %w`, err)
+	case seconds < 0 || seconds > math.MaxInt32:
 		t.fail(key, `expected whole seconds, such as 90 or "5m"`)
 	}
 	return int32(seconds)

@@ -46,11 +46,14 @@ func Faktory(ctx context.Context, source string, to Target) (Report, error) {
 		return u.Report, err
 	}
 	data, err := readFaktory(ctx, server.Client)
-	if server.close(); err != nil {
+	server.close()
+	if err != nil {
 		return u.Report, fmt.Errorf("read Redis at %s: %w", server.name, err)
 	}
 	if server.live {
 		u.note("This Redis is running. If its Faktory still has clients, jobs may run on both sides, and later ones need another import.")
+	} else {
+		u.note("Read %s, which was saved at %s. It holds no later job.", server.name, server.saved.UTC().Format(time.RFC3339))
 	}
 	if len(data.foreign) > 0 {
 		u.note("Left out %d keys that are not Faktory's, or belong to its Enterprise edition, such as %.64q.", len(data.foreign), data.foreign[0])

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -21,14 +22,19 @@ const (
 	readTimeout = 5 * time.Minute
 	startPoll   = 20 * time.Millisecond
 	scanPage    = 1000
+	// maxSocketPath is the longest path of a socket on macOS; Linux allows 107.
+	maxSocketPath = 103
+
+	sourceForms = "the source is a redis:// URL, a socket, an RDB file or Faktory's data directory"
 )
 
 // redisServer is a Redis that holds Faktory's data.
 type redisServer struct {
 	*redis.Client
-	name string // without any password
-	live bool   // somebody else runs it
-	stop func()
+	name  string    // without any password
+	live  bool      // somebody else runs it
+	saved time.Time // when the file was written, if not live
+	stop  func()
 }
 
 func (s *redisServer) close() {
@@ -41,6 +47,9 @@ func (s *redisServer) close() {
 func connect(options *redis.Options) *redisServer {
 	options.Protocol, options.DisableIdentity = 2, true
 	options.ReadTimeout, options.MaxRetries, options.DialerRetries = readTimeout, -1, 1
+	if options.Network == "unix" {
+		options.Dialer = func(ctx context.Context, _, path string) (net.Conn, error) { return dialSocket(ctx, path) }
+	}
 	return &redisServer{Client: redis.NewClient(options), name: options.Addr, live: true}
 }
 
@@ -53,36 +62,78 @@ func openRedis(ctx context.Context, source string) (*redisServer, error) {
 		return connect(options), nil
 	}
 	info, err := os.Stat(source)
-	switch socket := filepath.Join(source, "redis.sock"); {
+	switch {
+	case err != nil && strings.Contains(source, "@"): // it may be a URL with a password, and a mistake in its scheme
+		return nil, fmt.Errorf("%w; %s", errors.Unwrap(err), sourceForms)
 	case err != nil:
-		return nil, fmt.Errorf("%w; the source is a redis:// URL, a socket, an RDB file or Faktory's data directory", err)
+		return nil, fmt.Errorf("%w; %s", err, sourceForms)
 	case info.Mode()&fs.ModeSocket != 0:
-		return connect(&redis.Options{Network: "unix", Addr: source}), nil
+		return connectSocket(source), nil
 	case !info.IsDir():
 		return loadRDB(ctx, source)
-	case listening(socket): // the file may be minutes behind
-		return connect(&redis.Options{Network: "unix", Addr: socket}), nil
-	default:
+	}
+	// The file may be minutes behind a Redis that runs, so it is read only if there is certainly none.
+	socket := filepath.Join(source, "redis.sock")
+	switch err := probe(ctx, socket); {
+	case err == nil:
+		return connectSocket(socket), nil
+	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED):
 		return loadRDB(ctx, filepath.Join(source, "faktory.rdb"))
+	default:
+		return nil, fmt.Errorf("cannot tell whether Redis is running at %s: %w; if it has stopped, give the path of faktory.rdb", socket, err)
 	}
 }
 
-// listening takes a socket that this user may not open for a live one, so that the error shows.
-func listening(socket string) bool {
-	conn, err := net.Dial("unix", socket)
+func connectSocket(path string) *redisServer {
+	return connect(&redis.Options{Network: "unix", Addr: path})
+}
+
+func probe(ctx context.Context, socket string) error {
+	conn, err := dialSocket(ctx, socket)
 	if err == nil {
 		_ = conn.Close()
 	}
-	return err == nil || errors.Is(err, fs.ErrPermission)
+	return err
+}
+
+// dialSocket reaches a socket whose path is too long for the kernel through a short link.
+func dialSocket(ctx context.Context, path string) (net.Conn, error) {
+	if len(path) > maxSocketPath {
+		target, err := filepath.Abs(path)
+		if err != nil {
+			return nil, err
+		}
+		dir, err := shortTempDir()
+		if err != nil {
+			// Not wrapped, or a missing temporary directory would pass for a missing socket.
+			return nil, errors.New(err.Error())
+		}
+		defer func() { _ = os.RemoveAll(dir) }()
+		path = filepath.Join(dir, "redis.sock")
+		if err := os.Symlink(target, path); err != nil {
+			return nil, err
+		}
+	}
+	return new(net.Dialer).DialContext(ctx, "unix", path)
+}
+
+// shortTempDir makes a directory in which a socket's path is short enough, whatever TMPDIR is.
+func shortTempDir() (string, error) {
+	parent := os.TempDir()
+	if len(parent) > maxSocketPath/2 {
+		parent = "/tmp"
+	}
+	return os.MkdirTemp(parent, "trivet-import")
 }
 
 // loadRDB starts a Redis of its own on the file. It has no port and saves nothing.
 func loadRDB(ctx context.Context, path string) (*redisServer, error) {
 	// Redis takes a missing file for an empty one.
-	if _, err := os.Stat(path); err != nil {
+	file, err := os.Stat(path)
+	if err != nil {
 		return nil, err
 	}
-	dir, err := os.MkdirTemp("", "trivet-import")
+	dir, err := shortTempDir()
 	if err != nil {
 		return nil, err
 	}
@@ -99,14 +150,14 @@ func loadRDB(ctx context.Context, path string) (*redisServer, error) {
 		exit = process.Run()
 	}()
 
-	server := connect(&redis.Options{Network: "unix", Addr: socket})
-	server.name, server.live = path, false
+	server := connectSocket(socket)
+	server.name, server.live, server.saved = path, false, file.ModTime()
 	server.stop = func() {
 		kill()
 		<-exited
 		_ = os.RemoveAll(dir) // it holds only the socket
 	}
-	for !listening(socket) || server.DBSize(ctx).Err() != nil {
+	for probe(ctx, socket) != nil || server.DBSize(ctx).Err() != nil {
 		select {
 		case <-time.After(startPoll):
 		case <-exited:

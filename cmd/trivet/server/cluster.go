@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"fmt"
+	"net"
 	"os"
 	"strings"
 	"time"
@@ -83,8 +84,11 @@ func (s *clusterSettings) configure(cfg *cluster.Config, bind string, peers *pee
 }
 
 // check also tidies the list of nodes and fills in the name.
-func (s *clusterSettings) check() error {
-	s.Join = strings.Fields(strings.Join(s.Join, " "))
+func (s *clusterSettings) check() (err error) {
+	s.Join, err = settings.Dialed("join", s.Join)
+	if err != nil {
+		return err
+	}
 	if s.NodeID == "" {
 		hostname, err := os.Hostname()
 		if err != nil {
@@ -103,11 +107,17 @@ func (s *clusterSettings) check() error {
 	)
 }
 
-func (s *peerSettings) tidy() error { return tidyHost("advertise", &s.Advertise) }
+func (s *peerSettings) tidy() (err error) {
+	s.Advertise, err = settings.Host("advertise", s.Advertise)
+	if net.ParseIP(s.Advertise).IsUnspecified() {
+		return fmt.Errorf("--advertise must be an address that other nodes can dial, not %s", s.Advertise)
+	}
+	return err
+}
 
 // check holds the nodes' own ports to the same rule as the clients'.
 func (s *peerSettings) check(addrs *addressSettings, hasSecret bool) error {
-	for _, peer := range []port{{name: "raft", addr: s.RaftAddr}, {name: "gossip", addr: s.GossipAddr}} {
+	for _, peer := range s.ports() {
 		if peer.addr == settings.Off {
 			return fmt.Errorf("--%s-addr cannot be off, as even one node is a cluster; 127.0.0.1:0 keeps it private", peer.name)
 		}

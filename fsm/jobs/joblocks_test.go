@@ -171,7 +171,7 @@ func BenchmarkFetchBehindBlockedJobs(b *testing.B) {
 	for _, blocked := range []int{0, 1_000_000} {
 		b.Run(fmt.Sprint(blocked, "-blocked"), func(b *testing.B) {
 			m, tx := fsm.New(), &op.Tx{WallAgreed: true}
-			m.Locks.Claim(tx, "k", time.Hour)
+			m.Locks.ClaimForJob(tx, "k", time.Hour)
 			job := optioned("default", "j", jobs.Options{Lock: "k"})
 			for range blocked {
 				_ = m.Jobs.Add(tx, job.Pack())

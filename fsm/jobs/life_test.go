@@ -237,7 +237,7 @@ func claimMany(r *fsmtest.Replica, count int) {
 func TestManyClaimsAreGivenUpOverSeveralEntries(t *testing.T) {
 	const claims = op.MaxSteps/2 + 100
 	for name, c := range map[string]struct {
-		command       op.Command
+		command      op.Command
 		holds, waits int
 	}{
 		"pause":  {&jobs.ChangeQueues{Change: jobs.Pause, Names: []string{"q"}}, claims, 0},

@@ -11,10 +11,10 @@ import (
 // What each kind of item costs beyond its texts: its struct, its share of the trees
 // that index it, and the allocator's rounding. BenchmarkUsage compares them with the heap.
 const (
-	queueOverhead       = 600
-	waitingOverhead     = 50
+	queueOverhead       = 450
+	waitingOverhead     = 70
 	linePlaceOverhead   = 60
-	inSetOverhead       = 60
+	inSetOverhead       = 85
 	reservationOverhead = 200
 	batchOverhead       = 240
 	trackOverhead       = 140

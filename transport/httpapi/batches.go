@@ -16,9 +16,9 @@ func describeCallback(m jobs.Milestone) apijson.Callback {
 	return apijson.Callback{State: callbackStateNames[m.State], Children: m.Children}
 }
 
-func describeBatch(b *jobs.Batch) apijson.Batch {
+func (v view) batch(b *jobs.Batch) apijson.Batch {
 	return apijson.Batch{
-		ID: b.ID, Parent: b.Parent, Description: b.Description, CreatedAt: b.CreatedAt.Time(), ExpiresAt: b.ExpiresAt.Time(),
+		ID: b.ID, Parent: b.Parent, Description: b.Description, CreatedAt: b.CreatedAt.Time(), ExpiresAt: v.Jobs.BatchExpiry(b).Time(),
 		Committed: b.Committed, Total: b.Total, Pending: b.Pending, Failed: b.Failed,
 		Complete: describeCallback(b.Stages[jobs.Complete]), Success: describeCallback(b.Stages[jobs.Success]),
 	}
@@ -35,7 +35,7 @@ func listBatches(r *request) (apijson.Page[apijson.Batch], error) {
 		all: state.Jobs.Batches(names), total: state.Jobs.BatchCount(),
 		picks:    func(b *jobs.Batch) bool { return wanted == "" || b.Finished() == (wanted == "finished") },
 		position: func(b *jobs.Batch) string { return b.ID },
-		show:     describeBatch,
+		show:     state.batch,
 	}.page(p), nil
 }
 
@@ -49,5 +49,5 @@ func getBatch(r *request) (apijson.Batch, error) {
 	if !found {
 		return apijson.Batch{}, jobs.ErrNoBatch
 	}
-	return describeBatch(b), nil
+	return state.batch(b), nil
 }

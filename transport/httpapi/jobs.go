@@ -2,15 +2,16 @@ package httpapi
 
 import (
 	"errors"
-	"io"
 	"iter"
 	"time"
 
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 	"trivet/transport/jobops"
+	"trivet/transport/listener"
 )
 
 // listedJobBytes is how much a listing shows of each text of a job.
@@ -64,11 +65,13 @@ func pageOfJobs(p paging, all iter.Seq[jobs.Entry], total int, search apijson.Se
 }
 
 func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
-	body, err := io.ReadAll(r.Body)
-	if err != nil {
+	body, err := listener.ReadBody(r.Request)
+	if errors.Is(err, listener.ErrNoRoom) {
+		return apijson.Pushed{}, err
+	} else if err != nil {
 		return apijson.Pushed{}, badRequest(err)
 	}
-	job, err := s.cfg.Jobs.Parse(apijson.WithJobDefaults(body), s.node.Now().Wall)
+	job, err := s.cfg.Jobs.ParseTyped(parse.UTF8(body), s.node.Now().Wall)
 	if err != nil {
 		return apijson.Pushed{}, badRequest(err)
 	}

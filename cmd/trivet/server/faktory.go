@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"errors"
-	"strings"
 
 	"trivet/cmd/trivet/settings"
 	"trivet/transport/faktory"
@@ -28,11 +27,7 @@ func (s *faktorySettings) load(addrs *addressSettings) (ports []port, err error)
 	if s.MaxLineBytes == 0 || s.MaxJobBytes == 0 || s.MaxBatchJobs == 0 {
 		return nil, errors.New("--faktory-max-line-bytes, --faktory-max-job-bytes and --faktory-max-batch-jobs must be above 0")
 	}
-	secret, file := s.Password, s.PasswordFile
-	if strings.HasPrefix(string(secret), "/") && file == "" {
-		secret, file = "", string(secret)
-	}
-	s.password, err = secret.OrFile("faktory-password", file)
+	s.password, err = s.Password.OrNamedFile("faktory-password", s.PasswordFile)
 	if err != nil {
 		return nil, err
 	}

@@ -19,7 +19,7 @@ func drawLockCommand(t *rapid.T, m *fsm.Machine) op.Command {
 	mode := locks.Mode(rapid.IntRange(0, 4).Draw(t, "mode"))
 	acquire := &locks.Acquire{
 		Key: key, Mode: mode, Lease: lease, Request: request,
-		WaitMode: locks.WaitMode(rapid.IntRange(0, 3).Draw(t, "waitMode")),
+		WaitMode: locks.WaitMode(rapid.IntRange(0, 3).Draw(t, "wait mode")),
 		Policy:   locks.Policy{MaxLocks: rapid.IntRange(0, 2).Draw(t, "max locks"), MaxWaiters: 3, Linger: time.Minute},
 	}
 	if mode != locks.Read && mode != locks.Write {
@@ -35,6 +35,9 @@ func drawLockCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&locks.Abandon{Request: request},
 		&locks.Revoke{Key: key, Fence: token.Fence * (request % 2)},
 		&locks.Observe{Key: key},
+		&locks.RevokeAll{Key: key},
+		&locks.AcquireAs{Acquire: *acquire, Ref: "r"}, &locks.AcquireAs{Acquire: *acquire, Ref: "r"},
+		&locks.CollectAs{Collect: locks.Collect{Key: key, Wait: request > 0, Request: request}, Ref: "r"},
 	}).Draw(t, "lock command")
 }
 

@@ -34,5 +34,7 @@ func drawValueCommand(t *rapid.T, _ *fsm.Machine) op.Command {
 		&set,
 		&values.Swap{Old: rapid.SampledFrom([]string{"", "x"}).Draw(t, "old"), New: set},
 		&values.Delete{Key: key},
+		&values.Remove{Space: values.Space(request), Name: key, Prefix: text != "x"},
+		&values.SetCounterRetention{Idle: ttl},
 	}).Draw(t, "value command")
 }

@@ -45,7 +45,7 @@ type Policy struct {
 	Linger     time.Duration // how long a free key keeps its kind and limit
 }
 
-// Acquire claims a key. The first claim fixes the key's kind and limit.
+// Acquire claims a key. A client's first claim fixes the key's kind and limit.
 type Acquire struct {
 	Key      string
 	Mode     Mode
@@ -70,7 +70,9 @@ func (a *Acquire) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) {
+func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) { return a.claim(s, tx, "") }
+
+func (a *Acquire) claim(s *State, tx *op.Tx, ref string) (Grant, error) {
 	l, known := s.locks.Get(a.Key)
 	if err := a.check(s, tx, &l, known); err != nil {
 		return Grant{}, err
@@ -78,9 +80,9 @@ func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) {
 	if known && l.unclaimed() {
 		s.idle.Delete(l.expiry(a.Key))
 	}
-	l.limit, l.linger = a.Limit, a.Policy.Linger
+	l.limit, l.linger, l.untyped = a.Limit, a.Policy.Linger, false
 
-	c := &claim{key: a.Key, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease}
+	c := &claim{key: a.Key, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease, ref: ref}
 	s.arrive(tx, &l, c)
 	if a.WaitMode == Enqueue {
 		s.enter(c)
@@ -112,9 +114,9 @@ func (a *Acquire) check(s *State, tx *op.Tx, l *lock, known bool) error {
 		return ErrTooManyLocks
 	case !known:
 		return nil
-	case (l.limit == 0) != (a.Limit == 0):
+	case !l.untyped && (l.limit == 0) != (a.Limit == 0):
 		return ErrTypeMismatch
-	case l.limit != a.Limit:
+	case !l.untyped && l.limit != a.Limit:
 		return ErrLimitMismatch
 	case l.waiters == 0 && l.fits(a.Mode):
 		return nil
@@ -159,7 +161,11 @@ func (a *Abandon) Fields(c *codec.Codec) { codec.Uint(c, &a.Request) }
 
 // Apply implements [op.Op].
 func (a *Abandon) Apply(s *State, tx *op.Tx) (op.None, error) {
-	if c, found := s.requested(tx, a.Request); found {
+	switch c, found := s.requested(tx, a.Request); {
+	case !found:
+	case c.ref != "": // its client may know the token from an earlier connection, or come back for it
+		s.detach(tx, c)
+	default:
 		s.end(tx, c, abandoned)
 	}
 	return op.None{}, nil

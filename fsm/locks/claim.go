@@ -32,9 +32,10 @@ type claim struct {
 	mode    Mode
 	phase   phase
 	lease   time.Duration
+	ref     string // lets a later connection take it over; see [AcquireAs]
 
-	token    Token // zero while it waits
-	deadline op.Elapsed
+	token    Token      // zero while it waits
+	deadline op.Elapsed // of its lease, or of its place in the queue while it is unowned
 }
 
 func (c *claim) Fields(to *codec.Codec) {
@@ -86,6 +87,12 @@ func (s *State) index(c *claim) {
 	if c.conn != 0 {
 		s.byConn.Set(c)
 	}
+	if c.ref != "" {
+		s.byRef.Set(c)
+	}
+	if c.unowned() && !c.granted() {
+		s.unowned.Set(c)
+	}
 }
 
 func (s *State) unindex(c *claim) {
@@ -97,6 +104,12 @@ func (s *State) unindex(c *claim) {
 	}
 	if c.conn != 0 {
 		s.byConn.Delete(c)
+	}
+	if c.ref != "" {
+		s.byRef.Delete(c)
+	}
+	if c.unowned() && !c.granted() {
+		s.unowned.Delete(c)
 	}
 }
 
@@ -120,6 +133,9 @@ func (s *State) held(tx *op.Tx, key string, token Token) (*claim, error) {
 	c, found := s.holders.Get(&claim{key: key, token: token})
 	switch {
 	case !found || c.token != token:
+		return nil, ErrNotHeld
+	case c.ref == "" && s.departing(c):
+		s.end(tx, c, lost)
 		return nil, ErrNotHeld
 	case c.lapsed(tx):
 		s.end(tx, c, lost)

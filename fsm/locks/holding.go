@@ -1,6 +1,7 @@
 package locks
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -93,6 +94,41 @@ func (r *Revoke) Apply(s *State, tx *op.Tx) (int, error) {
 		s.end(tx, c, lost)
 	}
 	return len(grants), nil
+}
+
+// RevokeAll is a [Revoke] of all of a key's grants, as far as the entry's allowance goes.
+type RevokeAll struct {
+	Key string
+	// Through is 0 at first. To go on, it is that of the last result, which spares the waiters who have since moved up.
+	Through uint64
+}
+
+// Revoked is the result of a [RevokeAll].
+type Revoked struct {
+	Count   int
+	Through uint64 // the highest fence that is meant
+	More    bool
+}
+
+// Fields implements [codec.Value].
+func (r *RevokeAll) Fields(c *codec.Codec) {
+	codec.String(c, &r.Key)
+	codec.Uint(c, &r.Through)
+}
+
+// Apply implements [op.Op].
+func (r *RevokeAll) Apply(s *State, tx *op.Tx) (Revoked, error) {
+	done := Revoked{Through: cmp.Or(min(r.Through, tx.LastFence), tx.LastFence)}
+	for {
+		c, found := s.holders.Seek(&claim{key: r.Key})
+		done.More = found && c.key == r.Key && c.token.Fence <= done.Through
+		if !done.More || done.Count > 0 && tx.Exhausted() {
+			return done, nil
+		}
+		tx.Spend(1)
+		s.end(tx, c, lost)
+		done.Count++
+	}
 }
 
 // Observe subscribes to an election, and says at once if its key has a holder.

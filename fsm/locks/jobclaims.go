@@ -24,11 +24,12 @@ func (s *State) Free(key string) bool {
 	return l.unclaimed()
 }
 
-// ClaimForJob asks for a key for a job. A key keeps whatever kind it has; a new one is a plain lock.
+// ClaimForJob asks for a key for a job. A key keeps whatever kind it has; a new one
+// shows as a plain lock until a client claims it.
 func (s *State) ClaimForJob(tx *op.Tx, key string, lease time.Duration) (ticket uint64, granted bool) {
 	l, known := s.locks.Get(key)
 	if !known {
-		l.limit = 1
+		l.limit, l.untyped = 1, tx.Level >= op.ResilienceLevel
 	} else if l.unclaimed() {
 		s.idle.Delete(l.expiry(key))
 	}

@@ -81,3 +81,15 @@ func claimants(claims ordered.Set[*claim], key string) iter.Seq[Claimant] {
 		})
 	}
 }
+
+// What a key and a claim take in memory beside their text, indexes included.
+const keyBytes, claimBytes = 130, 160
+
+// Usage scans the state.
+func (s *State) Usage() []op.Usage {
+	usage := op.Usage{Kind: "locks", Count: s.locks.Len()}
+	for key, l := range s.locks.Scan {
+		usage.Bytes += int64(keyBytes+len(key)) + (l.holders+l.waiters)*int64(claimBytes+len(key))
+	}
+	return []op.Usage{usage}
+}

@@ -15,6 +15,7 @@ type lock struct {
 	holders int64
 	waiters int64
 	writing bool // its holder shares it with no one
+	untyped bool // only jobs have claimed it, so the first client sets its kind and limit
 
 	linger    time.Duration // how long it is remembered with no claim
 	idleSince op.Elapsed    // meaningful while it has none
@@ -104,13 +105,20 @@ func (s *State) remove(tx *op.Tx, l *lock, c *claim, why ending) {
 	s.reportEnd(tx, c, why)
 }
 
-// grantWaiting grants what now fits at the head of a key's queue, and stores l.
+// grantWaiting grants what now fits at the head of a key's queue, and stores l. If the entry's
+// allowance runs out, or the head's connection has gone, it puts the key in the backlog.
 func (s *State) grantWaiting(tx *op.Tx, key string, l lock) {
-	for l.waiters > 0 {
+	s.backlog.Delete(key)
+	for granted := 0; l.waiters > 0; granted++ {
 		head, _ := s.queue.Seek(&claim{key: key})
 		if !l.fits(head.mode) {
 			break
 		}
+		if s.departing(head) || granted > 0 && tx.Exhausted() {
+			s.backlog.Set(key, struct{}{})
+			break
+		}
+		tx.Spend(1)
 		l.waiters--
 		head = s.amend(head, func(c *claim) { l.admit(tx, c) })
 		if head.phase == direct {
@@ -124,6 +132,29 @@ func (s *State) grantWaiting(tx *op.Tx, key string, l lock) {
 	l.idleSince = tx.Elapsed
 	s.store(key, l)
 }
+
+// grantBacklog goes on with the keys that grantWaiting left unfinished.
+func (s *State) grantBacklog(tx *op.Tx) {
+	var keys []string
+	for key := range s.backlog.Scan {
+		keys = append(keys, key)
+		if len(keys) == op.MaxSteps {
+			break
+		}
+	}
+	for _, key := range keys {
+		if tx.Exhausted() {
+			return
+		}
+		tx.Spend(1)
+		l, _ := s.locks.Get(key)
+		s.grantWaiting(tx, key, l)
+	}
+}
+
+type backlogRecord struct{ key string }
+
+func (r *backlogRecord) Fields(c *codec.Codec) { codec.String(c, &r.key) }
 
 // reportGrant tells watchers and observers that a client is being given its token.
 func (s *State) reportGrant(tx *op.Tx, c *claim) {

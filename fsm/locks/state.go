@@ -6,12 +6,12 @@
 //
 //   - a key has no more holders than its limit, and a writer holds it alone;
 //   - claims are granted in the order they arrived, and the first that still
-//     waits does not fit beside the holders;
+//     waits does not fit beside the holders, unless its key is in the backlog;
 //   - each grant has a fence above that of every earlier grant.
 package locks
 
 import (
-	"slices"
+	"math"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
@@ -29,6 +29,9 @@ var Commands = []op.Definition[State]{
 	op.Define(6, (*Abandon).Apply, op.Traits{}),
 	op.Define(7, (*Revoke).Apply, op.Traits{}),
 	op.Define(8, (*Observe).Apply, op.Traits{Binds: true}),
+	op.Define(9, (*RevokeAll).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(10, (*AcquireAs).Apply, op.Traits{Grows: true, Binds: true, Level: op.ResilienceLevel}),
+	op.Define(11, (*CollectAs).Apply, op.Traits{Binds: true, Level: op.ResilienceLevel}),
 }
 
 // Kinds of snapshot record.
@@ -37,6 +40,10 @@ const (
 	recordLock
 	recordClaim
 	recordEntry
+	recordUntypedLock
+	recordRefClaim
+	recordDeparture
+	recordBacklog
 )
 
 // maxExpiriesPerEntry bounds the work of one Advance, for leases and for idle keys.
@@ -55,6 +62,13 @@ type State struct {
 	leases  ordered.Set[*claim]         // granted, by deadline
 	byConn  ordered.Set[*claim]         // all that have a connection, by it and its request
 	entries ordered.Set[entry]
+
+	byRef   ordered.Set[*claim] // all that have a ref, by key and ref
+	unowned ordered.Set[*claim] // waiting with a ref and no connection, by deadline
+
+	// Work that an entry had no time for, and that Advance goes on with.
+	departures ordered.Map[op.Conn, departure]
+	backlog    ordered.Map[string, struct{}] // keys whose first waiter may fit
 }
 
 // tickets numbers claims in the order of their arrival.
@@ -73,6 +87,11 @@ func New(hub *signals.State) *State {
 		leases:  ordered.NewSet(byDeadline),
 		byConn:  ordered.NewSet(byConnAndRequest),
 		entries: ordered.NewSet(byConnAndKey),
+		byRef:   ordered.NewSet(byKeyAndRef),
+		unowned: ordered.NewSet(byDeadline),
+
+		departures: ordered.NewMap[op.Conn, departure](),
+		backlog:    ordered.NewMap[string, struct{}](),
 	}
 }
 
@@ -88,6 +107,11 @@ func (s *State) Clone(hub *signals.State) *State {
 		leases:  s.leases.Clone(),
 		byConn:  s.byConn.Clone(),
 		entries: s.entries.Clone(),
+		byRef:   s.byRef.Clone(),
+		unowned: s.unowned.Clone(),
+
+		departures: s.departures.Clone(),
+		backlog:    s.backlog.Clone(),
 	}
 }
 
@@ -95,11 +119,14 @@ func (s *State) Clone(hub *signals.State) *State {
 func (s *State) Advance(tx *op.Tx) {
 	for range maxExpiriesPerEntry {
 		first, found := s.leases.Min()
-		if !found || !first.lapsed(tx) {
+		if !found || !first.lapsed(tx) || tx.Exhausted() {
 			break
 		}
+		tx.Spend(1)
 		s.end(tx, first, lost)
 	}
+	s.expireUnowned(tx)
+	s.finishDepartures(tx, op.Span{Last: math.MaxUint64})
 	for range maxExpiriesPerEntry {
 		first, found := s.idle.Min()
 		if !found || first.At > tx.Elapsed {
@@ -119,27 +146,13 @@ func (s *State) Next() op.Deadlines {
 	if first, found := s.idle.Min(); found {
 		next.Elapsed = min(next.Elapsed, first.At)
 	}
+	if first, found := s.unowned.Min(); found {
+		next.Elapsed = min(next.Elapsed, first.deadline)
+	}
+	if s.departures.Len() > 0 || s.backlog.Len() > 0 {
+		next.Elapsed = 0
+	}
 	return next
-}
-
-// Drop implements [op.Part].
-func (s *State) Drop(tx *op.Tx, gone op.Span, how op.Departure) {
-	claims := slices.Collect(s.byConn.Range(&claim{conn: gone.First}, func(c *claim) bool { return gone.Contains(c.conn) }))
-	// Remove all the claims before granting any key, or it might pass to a connection that has also gone.
-	for _, c := range claims {
-		if !c.granted() || how == op.ReleaseGrants {
-			l, _ := s.locks.Get(c.key)
-			s.remove(tx, &l, c, lost)
-			s.locks.Set(c.key, l)
-		}
-	}
-	s.dropEntries(gone)
-	for _, c := range claims {
-		if !c.granted() || how == op.ReleaseGrants {
-			l, _ := s.locks.Get(c.key)
-			s.grantWaiting(tx, c.key, l)
-		}
-	}
 }
 
 // Save implements [op.Part].
@@ -147,15 +160,29 @@ func (s *State) Save(put op.SaveFunc) {
 	put(recordTickets, &s.tickets)
 	var record lockRecord
 	for record.key, record.lock = range s.locks.Scan {
-		put(recordLock, &record)
+		if record.untyped {
+			put(recordUntypedLock, &record)
+		} else {
+			put(recordLock, &record)
+		}
 	}
 	for _, claims := range []ordered.Set[*claim]{s.holders, s.queue} {
 		for c := range claims.All() {
-			put(recordClaim, c)
+			if c.ref != "" {
+				put(recordRefClaim, refClaim{c})
+			} else {
+				put(recordClaim, c)
+			}
 		}
 	}
 	for e := range s.entries.All() {
 		put(recordEntry, &e)
+	}
+	for _, d := range s.departures.Scan {
+		put(recordDeparture, &d)
+	}
+	for key := range s.backlog.Scan {
+		put(recordBacklog, &backlogRecord{key})
 	}
 }
 
@@ -164,8 +191,8 @@ func (s *State) Load(kind uint8, record []byte) error {
 	switch kind {
 	case recordTickets:
 		return codec.Decode(record, &s.tickets)
-	case recordLock:
-		var r lockRecord
+	case recordLock, recordUntypedLock:
+		r := lockRecord{lock: lock{untyped: kind == recordUntypedLock}}
 		err := codec.Decode(record, &r)
 		s.store(r.key, r.lock)
 		return err
@@ -173,6 +200,21 @@ func (s *State) Load(kind uint8, record []byte) error {
 		c := new(claim)
 		err := codec.Decode(record, c)
 		s.index(c)
+		return err
+	case recordRefClaim:
+		c := new(claim)
+		err := codec.Decode(record, refClaim{c})
+		s.index(c)
+		return err
+	case recordDeparture:
+		var d departure
+		err := codec.Decode(record, &d)
+		s.departures.Set(d.conn, d)
+		return err
+	case recordBacklog:
+		var r backlogRecord
+		err := codec.Decode(record, &r)
+		s.backlog.Set(r.key, struct{}{})
 		return err
 	case recordEntry:
 		var e entry

@@ -1,8 +1,6 @@
 package locks
 
 import (
-	"slices"
-
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 )
@@ -56,20 +54,17 @@ func (s *State) enqueued(tx *op.Tx, key string) bool {
 	return found
 }
 
-// dropEntries ends the entries of connections that have gone. If it was their
-// node that fell silent they may be back, and those with a token may still collect.
-func (s *State) dropEntries(gone op.Span) {
-	entries := s.entries.Range(entry{conn: gone.First}, func(e entry) bool { return gone.Contains(e.conn) })
-	for _, e := range slices.Collect(entries) {
-		c, found := s.claimOf(e)
-		if found && c.phase != parked {
-			s.amend(c, func(c *claim) { c.phase = orphaned })
-			continue
-		}
-		s.entries.Delete(e)
-		if found {
-			s.amend(c, func(c *claim) { c.phase = direct })
-		}
+// dropEntry ends the entry of a connection that has gone. If it was its node
+// that fell silent it may be back, and if it has the token it may still collect.
+func (s *State) dropEntry(e entry) {
+	c, found := s.claimOf(e)
+	if found && c.phase != parked {
+		s.amend(c, func(c *claim) { c.phase = orphaned })
+		return
+	}
+	s.entries.Delete(e)
+	if found {
+		s.amend(c, func(c *claim) { c.phase = direct })
 	}
 }
 

@@ -68,7 +68,7 @@ func (Abandoned) IsEvent() {}
 
 // fire moves on a job that has fallen due.
 func (s *State) fire(tx *op.Tx, job Job) {
-	rule, ok := s.Match(job.ID)
+	rule, ok := s.RuleFor(job)
 	if !ok {
 		tx.Announce(Abandoned{Job: s.end(tx, job, Failed, NoteNoRule)})
 		return
@@ -76,7 +76,19 @@ func (s *State) fire(tx *op.Tx, job Job) {
 	s.trigger(tx, job, rule)
 }
 
+// RuleFor returns the rule that would run a planned job: the one that FireRule gave it, or else the best match.
+func (s *State) RuleFor(job Job) (Rule, bool) {
+	if job.RuleID != "" {
+		return s.Rule(job.RuleID)
+	}
+	return s.Match(job.ID)
+}
+
+// idBytesPerStep is how much of an id costs a step to match and to copy. An imported one may have megabytes.
+const idBytesPerStep = 1024
+
 func (s *State) trigger(tx *op.Tx, job Job, rule Rule) {
+	tx.Spend(2 + len(job.ID)/idBytesPerStep)
 	job.Status, job.RuleID = Triggered, rule.ID
 	job.run = &run{key: RunKey{tx.Random(), tx.Random()}, runner: rule.Runner}
 	if rule.Runner.Kind.Inside() && tx.Level >= op.WorkflowLevel {
@@ -88,13 +100,19 @@ func (s *State) trigger(tx *op.Tx, job Job, rule Rule) {
 }
 
 // FireRule gives a rule, whatever other rules match, a job that fell due at the
-// given time. The job's id is the rule's pattern followed by suffix.
+// given time. The job's id is the rule's pattern followed by suffix. If the
+// entry's allowance is used up, the job is planned instead, and a later entry fires it.
 func (s *State) FireRule(tx *op.Tx, ruleID, suffix string, at op.Wall) error {
 	rule, found := s.Rule(ruleID)
 	if !found {
 		return ErrNoRule
 	}
-	s.trigger(tx, Job{ID: rule.Pattern + suffix, At: at}, rule)
+	job := Job{ID: rule.Pattern + suffix, At: at, RuleID: ruleID}
+	if tx.Exhausted() {
+		s.putJob(job)
+		return nil
+	}
+	s.trigger(tx, job, rule)
 	tx.Announce(RunsWaiting{})
 	return nil
 }

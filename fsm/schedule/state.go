@@ -98,7 +98,7 @@ func (s *State) Advance(tx *op.Tx) {
 	waiting := s.triggered.Len()
 	for range jobsPerStep {
 		job, ok := s.planned.Min()
-		if !ok || job.At > tx.Wall {
+		if !ok || job.At > tx.Wall || tx.Exhausted() {
 			break
 		}
 		s.fire(tx, *job.Job)

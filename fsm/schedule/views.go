@@ -3,6 +3,8 @@ package schedule
 import (
 	"iter"
 	"strings"
+
+	"trivet/fsm/op"
 )
 
 // Job returns the job with the given id.
@@ -54,7 +56,7 @@ func (s *State) NextRuns(horizon int) (next map[string]Job, complete bool) {
 		if horizon < 0 {
 			return next, false
 		}
-		if rule, ok := s.Match(job.ID); ok {
+		if rule, ok := s.RuleFor(job); ok {
 			if _, seen := next[rule.ID]; !seen {
 				next[rule.ID] = job
 			}
@@ -83,4 +85,22 @@ func (s *State) Counts() Counts {
 		Running:   s.claimed,
 		Rules:     s.rules.Len(),
 	}
+}
+
+// What a job and a rule take in memory beside their text, indexes included.
+const jobBytes, ruleBytes = 160, 150
+
+// Usage scans the state.
+func (s *State) Usage() []op.Usage {
+	jobs, rules := op.Usage{Kind: "schedules", Count: s.jobs.Len()}, op.Usage{Kind: "rules", Count: s.rules.Len()}
+	for id, job := range s.jobs.Scan {
+		jobs.Bytes += int64(jobBytes + len(id) + len(job.Note))
+	}
+	for rule := range s.rules.Scan {
+		rules.Bytes += int64(ruleBytes + len(rule.ID) + len(rule.Pattern))
+		for _, arg := range rule.Runner.Args {
+			rules.Bytes += int64(len(arg))
+		}
+	}
+	return []op.Usage{jobs, rules, s.imported.Usage("ztick import marks")}
 }

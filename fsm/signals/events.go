@@ -79,7 +79,7 @@ func (p *Publish) Apply(s *State, tx *op.Tx) (int, error) { return s.Send(tx, Si
 // Send gives one copy of a signal to each connection that listens by itself and
 // one to each group, and returns how many that makes.
 func (s *State) Send(tx *op.Tx, signal Signal) int {
-	receivers := s.receivers(Signals, signal.Channel)
+	receivers := s.receivers(tx, Signals, signal.Channel)
 	sendAll(tx, receivers, signal)
 	return len(receivers)
 }
@@ -87,7 +87,7 @@ func (s *State) Send(tx *op.Tx, signal Signal) int {
 // Changed tells the watchers of a key, once each.
 func (s *State) Changed(tx *op.Tx, cause Cause, key string) {
 	if s.topics.Len() > 0 {
-		sendAll(tx, s.receivers(Changes, key), Change{cause, key})
+		sendAll(tx, s.receivers(tx, Changes, key), Change{cause, key})
 	}
 }
 
@@ -107,11 +107,14 @@ func sendAll(tx *op.Tx, receivers []op.Conn, event op.Event) {
 }
 
 // receivers lists a connection for each copy of an event, and moves each group's turn on.
-func (s *State) receivers(feed Feed, name string) []op.Conn {
+func (s *State) receivers(tx *op.Tx, feed Feed, name string) []op.Conn {
 	var alone, inTurn []op.Conn
 	for _, topic := range s.match(nil, feed, "", name) {
+		tx.Spend(1)
 		if topic.Group != "" {
-			inTurn = append(inTurn, s.rotate(topic))
+			if member, found := s.rotate(topic); found {
+				inTurn = append(inTurn, member)
+			}
 			continue
 		}
 		for member := range s.members(topic.Topic, 0) {
@@ -123,12 +126,28 @@ func (s *State) receivers(feed Feed, name string) []op.Conn {
 }
 
 // rotate returns the member of a group whose turn it is.
-func (s *State) rotate(group ActiveTopic) op.Conn {
-	next, found := s.byTopic.Seek(subscription{group.Topic, group.lastReceiver + 1})
-	if !found || next.Topic != group.Topic {
-		next, _ = s.byTopic.Seek(subscription{Topic: group.Topic})
+func (s *State) rotate(group ActiveTopic) (op.Conn, bool) {
+	for _, first := range [...]op.Conn{group.lastReceiver + 1, 0} {
+		for next := range s.members(group.Topic, first) {
+			group.lastReceiver = next.conn
+			s.topics.Set(group)
+			return next.conn, true
+		}
 	}
-	group.lastReceiver = next.conn
-	s.topics.Set(group)
-	return next.conn
+	return 0, false
+}
+
+// FanOut estimates the work of one event with the given name, in events sent. It changes nothing.
+func (s *State) FanOut(feed Feed, name string) (events int) {
+	if feed == Leaders {
+		observers, _ := s.topics.Get(ActiveTopic{Topic: Topic{Feed: feed, Pattern: name}})
+		return observers.Members
+	}
+	for _, topic := range s.match(nil, feed, "", name) {
+		events += op.EventsPerStep
+		if topic.Group == "" {
+			events += topic.Members
+		}
+	}
+	return events
 }

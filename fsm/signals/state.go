@@ -7,7 +7,6 @@ package signals
 
 import (
 	"cmp"
-	"slices"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
@@ -27,6 +26,7 @@ const (
 	recordTopic = iota + 1
 	recordSubscription
 	recordConnCount
+	recordDeparted
 )
 
 // State is the replicated state of this package.
@@ -36,6 +36,8 @@ type State struct {
 	byConn     ordered.Set[subscription]
 	perConn    ordered.Map[op.Conn, int] // how many subscriptions each has
 	connCounts ordered.Map[op.Conn, ConnCount]
+	// departed holds the connections that have gone, and whose subscriptions Advance has yet to remove. They are sent nothing.
+	departed ordered.Map[op.Conn, struct{}]
 }
 
 // New returns empty state.
@@ -50,6 +52,7 @@ func New() *State {
 		}),
 		perConn:    ordered.NewMap[op.Conn, int](),
 		connCounts: ordered.NewMap[op.Conn, ConnCount](),
+		departed:   ordered.NewMap[op.Conn, struct{}](),
 	}
 }
 
@@ -61,25 +64,7 @@ func (s *State) Clone() *State {
 		byConn:     s.byConn.Clone(),
 		perConn:    s.perConn.Clone(),
 		connCounts: s.connCounts.Clone(),
-	}
-}
-
-// Advance implements [op.Part].
-func (s *State) Advance(*op.Tx) {}
-
-// Next implements [op.Part].
-func (s *State) Next() op.Deadlines { return op.NoDeadlines() }
-
-// Drop implements [op.Part].
-func (s *State) Drop(_ *op.Tx, gone op.Span, _ op.Departure) {
-	lost := s.byConn.Range(subscription{conn: gone.First}, func(sub subscription) bool { return gone.Contains(sub.conn) })
-	for _, sub := range slices.Collect(lost) {
-		s.remove(sub)
-	}
-	for _, conn := range s.connCounts.Keys() {
-		if gone.Contains(conn) {
-			s.connCounts.Delete(conn)
-		}
+		departed:   s.departed.Clone(),
 	}
 }
 
@@ -93,6 +78,9 @@ func (s *State) Save(put op.SaveFunc) {
 	}
 	for conn, count := range s.connCounts.Scan {
 		put(recordConnCount, &connCountRecord{conn, count})
+	}
+	for conn := range s.departed.Scan {
+		put(recordDeparted, &departedRecord{conn})
 	}
 }
 
@@ -113,6 +101,11 @@ func (s *State) Load(kind uint8, record []byte) error {
 		var count connCountRecord
 		err := codec.Decode(record, &count)
 		s.connCounts.Set(count.conn, count.ConnCount)
+		return err
+	case recordDeparted:
+		var r departedRecord
+		err := codec.Decode(record, &r)
+		s.departed.Set(r.conn, struct{}{})
 		return err
 	default:
 		return op.ErrUnknownRecord

@@ -90,7 +90,8 @@ func (sub *Subscribe) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (sub *Subscribe) Apply(s *State, tx *op.Tx) (op.None, error) {
-	if tx.Conn == 0 {
+	// A connection that was dropped with its node may be back. It has missed events, so its node closes it.
+	if tx.Conn == 0 || s.hasDeparted(tx.Conn) {
 		return op.None{}, ErrNoConnection
 	}
 	wanted := subscription{sub.Topic, tx.Conn}
@@ -143,7 +144,26 @@ func (s *State) count(sub subscription, change int) {
 	}
 }
 
-// members yields a topic's subscribers in order, from the connection first on.
+// members yields a topic's subscribers in order, from the connection first on, without those that have departed.
 func (s *State) members(topic Topic, first op.Conn) iter.Seq[subscription] {
-	return s.byTopic.Range(subscription{topic, first}, func(sub subscription) bool { return sub.Topic == topic })
+	return func(yield func(subscription) bool) {
+		s.byTopic.Ascend(subscription{topic, first}, func(sub subscription) bool {
+			return sub.Topic == topic && (s.hasDeparted(sub.conn) || yield(sub))
+		})
+	}
+}
+
+// Subscriptions returns how many there are, of all connections and to all feeds.
+func (s *State) Subscriptions() int { return s.byConn.Len() }
+
+// What a topic and a subscription take in memory beside their text, indexes included.
+const topicBytes, subscriptionBytes = 110, 190
+
+// Usage scans the state.
+func (s *State) Usage() []op.Usage {
+	usage := op.Usage{Kind: "subscriptions", Count: s.byConn.Len()}
+	for topic := range s.topics.All() {
+		usage.Bytes += int64(topicBytes + topic.Members*(subscriptionBytes+len(topic.Pattern)+len(topic.Group)))
+	}
+	return []op.Usage{usage}
 }

@@ -37,6 +37,19 @@ func (s *State) Counters(page ordered.Page) iter.Seq2[string, Counter] {
 	return ordered.Names(s.counters, page)
 }
 
+func (s *State) storeCounter(key string, counter Counter) {
+	if old, found := s.counters.Set(key, counter); found {
+		s.unindexCounter(key, old)
+	}
+	s.indexCounter(key, counter)
+}
+
+func (s *State) deleteCounter(key string) {
+	if old, found := s.counters.Delete(key); found {
+		s.unindexCounter(key, old)
+	}
+}
+
 // Arithmetic is what Count does with its operand.
 type Arithmetic uint8
 
@@ -86,7 +99,7 @@ func (n *Count) Apply(s *State, tx *op.Tx) (int64, error) {
 	if !found && s.full(n.MaxKeys) {
 		return 0, ErrTooManyKeys
 	}
-	s.counters.Set(n.Key, Counter{Value: sum, Changed: tx.Elapsed})
+	s.storeCounter(n.Key, Counter{Value: sum, Changed: tx.Elapsed})
 	s.signals.Changed(tx, cause, n.Key)
 	return sum, nil
 }

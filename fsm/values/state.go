@@ -34,6 +34,8 @@ var Commands = []op.Definition[State]{
 	op.Define(8, (*Restore).Apply, op.Traits{}),
 	op.Define(9, (*Arrive).Apply, op.Traits{Binds: true}),
 	op.Define(10, (*Withdraw).Apply, op.Traits{}),
+	op.Define(11, (*Remove).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(12, (*SetCounterRetention).Apply, op.Traits{Level: op.ResilienceLevel}),
 }
 
 // Kinds of snapshot record.
@@ -45,6 +47,8 @@ const (
 	recordItem
 	recordBarrier
 	recordWaiter
+	recordRetention
+	recordRemovedList
 )
 
 // maxExpiriesPerEntry bounds the work of one Advance.
@@ -63,6 +67,10 @@ type State struct {
 	barriers ordered.Map[string, Barrier]
 	queues   ordered.Set[waiter] // by what they wait for, then in order of arrival
 	byConn   ordered.Set[waiter]
+
+	retention    retention
+	idle         ordered.Set[ordered.Expiry]   // the counters that retention covers, by their last change
+	removedLists ordered.Map[uint64, struct{}] // the ids of lists whose items Advance has yet to free
 }
 
 // serial numbers lists, rounds of barriers and waiters.
@@ -87,6 +95,9 @@ func New(hub *signals.State) *State {
 		barriers: ordered.NewMap[string, Barrier](),
 		queues:   ordered.NewSet(byQueueAndTicket),
 		byConn:   ordered.NewSet(byConnAndRequest),
+
+		idle:         ordered.NewExpiries(),
+		removedLists: ordered.NewMap[uint64, struct{}](),
 	}
 }
 
@@ -103,6 +114,10 @@ func (s *State) Clone(hub *signals.State) *State {
 		barriers: s.barriers.Clone(),
 		queues:   s.queues.Clone(),
 		byConn:   s.byConn.Clone(),
+
+		retention:    s.retention,
+		idle:         s.idle.Clone(),
+		removedLists: s.removedLists.Clone(),
 	}
 }
 
@@ -117,6 +132,33 @@ func (s *State) Counts() Counts {
 	}
 }
 
+// What each thing takes in memory beside its text, indexes included.
+const counterBytes, valueBytes, listBytes, itemBytes, expiryBytes, waiterBytes = 65, 95, 110, 65, 45, 200
+
+// Usage scans the state.
+func (s *State) Usage() []op.Usage {
+	keys := op.Usage{Kind: "keys", Count: s.values.Len(), Bytes: expiryBytes * int64(s.expiries.Len())}
+	for key, value := range s.values.Scan {
+		keys.Bytes += int64(valueBytes + len(key) + len(value.Text))
+	}
+	counters := op.Usage{Kind: "counters", Count: s.counters.Len(), Bytes: expiryBytes * int64(s.idle.Len())}
+	for key := range s.counters.Scan {
+		counters.Bytes += int64(counterBytes + len(key))
+	}
+	lists := op.Usage{Kind: "lists", Count: s.lists.Len()}
+	for key, list := range s.lists.Scan {
+		lists.Bytes += int64(listBytes+len(key)) + waiterBytes*list.Waiters
+	}
+	for it := range s.items.All() {
+		lists.Bytes += int64(itemBytes + len(it.text))
+	}
+	barriers := op.Usage{Kind: "barriers", Count: s.barriers.Len()}
+	for key, barrier := range s.barriers.Scan {
+		barriers.Bytes += int64(listBytes+len(key)) + waiterBytes*barrier.Participants
+	}
+	return []op.Usage{keys, counters, lists, barriers}
+}
+
 // full reports whether a new key would pass maxKeys, of which 0 means no limit.
 func (s *State) full(maxKeys int) bool {
 	return maxKeys > 0 && s.counters.Len()+s.values.Len()+s.lists.Len()+s.barriers.Len() >= maxKeys
@@ -127,10 +169,13 @@ func (s *State) Advance(tx *op.Tx) {
 	for range maxExpiriesPerEntry {
 		first, found := s.expiries.Min()
 		if !found || first.At > tx.Elapsed {
-			return
+			break
 		}
 		s.deleteValue(first.Name)
 	}
+	s.expireCounters(tx)
+	s.indexCounters(tx)
+	s.freeItems(tx)
 }
 
 // Next implements [op.Part].
@@ -139,12 +184,21 @@ func (s *State) Next() op.Deadlines {
 	if first, found := s.expiries.Min(); found {
 		next.Elapsed = first.At
 	}
+	if first, found := s.idle.Min(); found {
+		next.Elapsed = min(next.Elapsed, first.At.Add(s.retention.idle))
+	}
+	if s.retention.indexing || s.removedLists.Len() > 0 {
+		next.Elapsed = 0
+	}
 	return next
 }
 
 // Save implements [op.Part].
 func (s *State) Save(put op.SaveFunc) {
 	put(recordSerial, &s.serial)
+	if s.retention.idle > 0 {
+		put(recordRetention, &s.retention) // before the counters, which are indexed as they load
+	}
 	saveAll(put, recordCounter, s.counters)
 	saveAll(put, recordValue, s.values)
 	saveAll(put, recordList, s.lists)
@@ -156,6 +210,9 @@ func (s *State) Save(put op.SaveFunc) {
 	for w := range s.queues.All() {
 		put(recordWaiter, &w)
 	}
+	for id := range s.removedLists.Scan {
+		put(recordRemovedList, &removedList{id})
+	}
 }
 
 // Load implements [op.Part].
@@ -164,13 +221,23 @@ func (s *State) Load(kind uint8, record []byte) error {
 	case recordSerial:
 		return codec.Decode(record, &s.serial)
 	case recordCounter:
-		return loadKeyed(record, func(key string, c Counter) { s.counters.Load(key, c) })
+		return loadKeyed(record, func(key string, c Counter) {
+			s.counters.Load(key, c)
+			s.indexCounter(key, c)
+		})
 	case recordValue:
 		return loadKeyed(record, s.storeValue)
 	case recordList:
 		return loadKeyed(record, s.storeList)
 	case recordBarrier:
 		return loadKeyed(record, func(key string, b Barrier) { s.barriers.Load(key, b) })
+	case recordRetention:
+		return codec.Decode(record, &s.retention)
+	case recordRemovedList:
+		var list removedList
+		err := codec.Decode(record, &list)
+		s.removedLists.Set(list.id, struct{}{})
+		return err
 	case recordItem:
 		var it item
 		err := codec.Decode(record, &it)

@@ -15,7 +15,7 @@ const maxIDBytes = 4096
 
 func (v view) schedule(job schedule.Job) apijson.Schedule {
 	if job.Status == schedule.Planned {
-		rule, _ := v.Schedule.Match(job.ID)
+		rule, _ := v.Schedule.RuleFor(job)
 		job.RuleID = rule.ID
 	}
 	return apijson.Schedule{

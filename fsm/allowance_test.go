@@ -170,7 +170,7 @@ func TestAnUnfinishedDisconnectRenewsGrantsAndSignalsNothing(t *testing.T) {
 	r := fsmtest.New(t)
 	r.SkipTwin = true
 	holdLocks(r, 4*op.MaxSteps)
-	repeat(r, 4*op.MaxSteps, func(_ int, name string) (int, op.Command) {
+	repeat(r, 6*op.MaxSteps, func(_ int, name string) (int, op.Command) {
 		return 1, &signals.Subscribe{Topic: signals.Topic{Pattern: "z", Group: name}}
 	})
 	held := fsmtest.Must(r, 1, &locks.Acquire{Key: "held", Limit: 1, Lease: heavyLease})

@@ -68,8 +68,8 @@ func TestAKeyThatOnlyJobsHaveTakenWaitsForAnyKind(t *testing.T) {
 	for name, wanted := range map[string]locks.Acquire{"read": {Mode: locks.Read}, "write": {Mode: locks.Write}, "semaphore": {Limit: 3}} {
 		r := fsmtest.New(t)
 		job := jobs.Job{Queue: "q", JID: "j", Type: "t", Args: "[]", ReserveSeconds: 600}
-		job.Options.Lock = "k"
-		fsmtest.Must(r, 0, &jobs.Push{Jobs: []jobs.Packed{job.Pack()}})
+		job.SetOptions(jobs.Options{Lock: "k"})
+		fsmtest.Must(r, 0, &jobs.Submit{Jobs: []jobs.Packed{job.Pack()}})
 		fsmtest.Must(r, 9, &jobs.Fetch{Queues: []string{"q"}})
 		wanted.Key, wanted.Lease = "k", lease
 		refused(t, r, 1, &wanted, locks.ErrBusy)

@@ -1,9 +1,12 @@
 package server
 
 import (
+	"errors"
 	"net"
 	"os"
 	"slices"
+	"strings"
+	"unicode"
 
 	"trivet/cmd/trivet/settings"
 	"trivet/transport/httpapi"
@@ -23,6 +26,16 @@ type httpSettings struct {
 
 func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
 	s.token, err = s.Token.OrFile("http-token", s.TokenFile)
+	if err != nil {
+		return nil, err
+	}
+	// No header can carry these, and a Kubernetes secret often ends in a newline.
+	given := s.token
+	s.token = strings.TrimSpace(given)
+	if given != "" && s.token == "" || strings.ContainsFunc(s.token, unicode.IsControl) {
+		return nil, errors.New("the HTTP token must be one line of visible characters, or no client could send it")
+	}
+	s.Hosts, err = settings.Hosts("http-hosts", s.Hosts)
 	if err != nil {
 		return nil, err
 	}

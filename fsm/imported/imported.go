@@ -78,12 +78,6 @@ func (m Marks) Forget() int {
 	return count
 }
 
-// Usage describes the set under the given name.
-func (m Marks) Usage(kind string) op.Usage {
-	const markBytes = 28 // with its share of the tree
-	return op.Usage{Kind: kind, Count: m.set.Len(), Bytes: markBytes * int64(m.set.Len())}
-}
-
 // Save writes each mark as a snapshot record of the given kind.
 func (m Marks) Save(put op.SaveFunc, kind uint8) {
 	var mark Mark // shared by all, which saves an allocation each

@@ -102,5 +102,5 @@ func (s *State) Usage() []op.Usage {
 			rules.Bytes += int64(len(arg))
 		}
 	}
-	return []op.Usage{jobs, rules, s.imported.Usage("ztick import marks")}
+	return []op.Usage{jobs, rules}
 }

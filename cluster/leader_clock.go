@@ -63,6 +63,9 @@ func (t *Term) watchClocks() {
 			if err := t.handOver(t.ctx, 0); err != nil {
 				t.node.logger.Warn("cannot hand over leadership", "error", err)
 			}
+		case verdict == membership.ClocksUnheard:
+			t.node.logger.Warn("most voters do not report to this leader; check that they can connect to its peer port",
+				"address", t.node.directory.Self().Raft)
 		default:
 			t.node.logger.Warn("no majority of nodes agrees on the time of day; schedules wait until one does",
 				"tolerance", t.node.cfg.ClockTolerance)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"trivet/cluster/link"
 	"trivet/cluster/membership"
 	"trivet/fsm"
 )
@@ -19,12 +20,7 @@ func (t *Term) handOver(ctx context.Context, to fsm.NodeID) error {
 	}
 	defer t.unlockChanges()
 
-	t.stopRuns(ctx)
-	select {
-	case <-t.workDone:
-	case <-ctx.Done():
-	case <-t.ctx.Done():
-	}
+	t.finishWork(ctx)
 	if t.ctx.Err() != nil {
 		return nil // leadership has moved by itself
 	}
@@ -32,6 +28,16 @@ func (t *Term) handOver(ctx context.Context, to fsm.NodeID) error {
 		defer t.end() // should this node still lead, a new Term starts the work again
 	}
 	return t.transfer(to)
+}
+
+// finishWork stops new runs, and waits for those in progress until ctx ends. The caller holds the change lock.
+func (t *Term) finishWork(ctx context.Context) {
+	t.stopRuns(ctx)
+	select {
+	case <-t.workDone:
+	case <-ctx.Done():
+	case <-t.ctx.Done():
+	}
 }
 
 // stopRuns tells the work to wind down, once the last entry that allows runs has been applied.
@@ -78,7 +84,9 @@ func (t *Term) transferTo(ctx context.Context, name string) error {
 		}
 		to = member.ID
 	}
-	if err := t.checkOnceHeard(ctx, func(v membership.View) error { return membership.CheckTransfer(v, to) }); err != nil {
+	// A new term is first given time to hear from everyone.
+	check := func() error { return membership.CheckTransfer(t.view(), to) }
+	if err := t.awaitReports(ctx, t.began.Add(link.SilenceLimit), check); err != nil {
 		return err
 	}
 	return t.handOver(ctx, to)

@@ -66,28 +66,44 @@ func (t *Term) promoteCaughtUp(view membership.View, goals map[fsm.NodeID]member
 }
 
 func (t *Term) remove(ctx context.Context, name string) error {
-	n := t.node
-	leaving, err := t.view().Find(name)
-	if err != nil {
+	isSelf, err := t.removeFollower(ctx, name)
+	if err != nil || !isSelf {
 		return err
 	}
-	if err := t.checkOnceHeard(ctx, func(v membership.View) error { return membership.CheckRemoval(v, leaving) }); err != nil {
+	// The next leader removes this node, so that the cluster is never without one.
+	if err := t.handOver(ctx, 0); err != nil {
 		return err
 	}
-	if leaving.ID == n.origin.Node {
-		// The next leader removes this node, so that the cluster is never without one.
-		if err := t.handOver(ctx, 0); err != nil {
-			return err
-		}
-		_, err := n.askLeader(ctx, request{Verb: verbRemove, Member: name})
-		return err
-	}
+	_, err = t.node.askLeader(ctx, request{Verb: verbRemove, Member: name})
+	return err
+}
+
+// removeFollower checks and removes a member under one hold of the change lock, so that each of
+// two removals is judged with the other's effect. If the member is this node, it only checks.
+func (t *Term) removeFollower(ctx context.Context, name string) (isSelf bool, err error) {
 	if !t.lockChanges(ctx) {
-		return ErrUnavailable
+		return false, ErrUnavailable
 	}
 	defer t.unlockChanges()
-	n.logger.Info("removing a member", "node", name)
-	return outcomeOf(t.raft.Remove(leaving.ID))
+	leaving, err := t.view().Find(name)
+	if err != nil {
+		return false, err
+	}
+	// A voter that was stopped a moment ago still looks reachable, so only answers from now on count.
+	asked := time.Now()
+	committed, err := t.readIndex(ctx) // which calls every voter
+	if err != nil {
+		return false, err
+	}
+	check := func() error { return membership.CheckRemoval(t.viewSince(asked, committed), leaving) }
+	if err := t.awaitReports(ctx, asked.Add(link.SilenceLimit), check); err != nil {
+		return false, err
+	}
+	if leaving.ID == t.node.origin.Node {
+		return true, nil
+	}
+	t.node.logger.Info("removing a member", "node", name)
+	return false, outcomeOf(t.raft.Remove(leaving.ID))
 }
 
 // lockChanges lets one change of members or of leader happen at a time. It fails if ctx or the term ends first.

@@ -84,6 +84,9 @@ func (t *Term) readIndex(ctx context.Context) (uint64, error) {
 
 // lead runs one term, until ctx ends or Raft stops taking its entries.
 func (n *Node) lead(ctx context.Context, number uint64) {
+	if n.raft.HasResigned(number) {
+		return
+	}
 	t := &Term{
 		node:        n,
 		number:      number,
@@ -111,6 +114,7 @@ func (n *Node) lead(ctx context.Context, number uint64) {
 		loops.Wait()
 	}()
 
+	loops.Go(t.watchHealth) // from the start, since a sick disk may never finish the first entry
 	if t.open() != nil {
 		return
 	}

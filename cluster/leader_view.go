@@ -17,6 +17,7 @@ type reports struct {
 
 	mu     sync.Mutex
 	byNode map[fsm.NodeID]timedReport
+	links  map[fsm.NodeID]int // that are open
 }
 
 type timedReport struct {
@@ -41,16 +42,37 @@ func (r *reports) last(id fsm.NodeID) (link.Report, time.Time) {
 	return r.byNode[id].Report, r.byNode[id].at
 }
 
+func (r *reports) countLinks(from fsm.NodeID, delta int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.links == nil {
+		r.links = map[fsm.NodeID]int{}
+	}
+	r.links[from] += delta
+}
+
+func (r *reports) hasLink(from fsm.NodeID) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.links[from] > 0
+}
+
 // view is the node's view of the members, with what they have reported in this term.
-func (t *Term) view() membership.View {
+func (t *Term) view() membership.View { return t.viewSince(time.Now().Add(-link.SilenceLimit), 0) }
+
+// viewSince counts a member as reachable and in sync only by what came from it after a moment,
+// and only if it has stored the log up to index.
+func (t *Term) viewSince(moment time.Time, index uint64) membership.View {
 	view := t.node.view()
 	for i := range view.Members {
 		m := &view.Members[i]
 		report, at := t.reports.last(m.ID)
 		if m.ID == view.Self {
-			report, at = t.node.report(), time.Now()
+			report, m.Reachable, m.InSync, m.Linked = t.node.report(), true, true, true
+		} else {
+			m.Reachable, m.InSync, m.Linked = at.After(moment), t.raft.InSync(m.ID, moment, index), t.reports.hasLink(m.ID)
 		}
-		m.Reachable, m.Silence = time.Since(at) < link.SilenceLimit, t.silence(m.ID)
+		m.Silence = t.silence(m.ID)
 		m.Applied, m.Retiring, m.ClockAgreed = report.Applied, report.Retiring, t.hasAgreedClock(m.ID)
 	}
 	return view
@@ -65,12 +87,12 @@ func (t *Term) silence(id fsm.NodeID) time.Duration {
 	return min(time.Since(at), time.Since(t.began))
 }
 
-// checkOnceHeard runs a check on who is reachable. A new term is first given time to hear from everyone.
-func (t *Term) checkOnceHeard(ctx context.Context, check func(membership.View) error) (err error) {
-	ctx, cancel := context.WithDeadline(ctx, t.began.Add(link.SilenceLimit))
+// awaitReports runs check after each report, until it passes or the deadline has come.
+func (t *Term) awaitReports(ctx context.Context, deadline time.Time, check func() error) (err error) {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	_ = t.reports.arrived.Await(ctx, func() bool {
-		err = check(t.view())
+		err = check()
 		return err == nil
 	})
 	return err

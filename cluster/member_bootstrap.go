@@ -4,10 +4,12 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"trivet/cluster/membership"
+	"trivet/cluster/peer"
 	"trivet/cluster/store"
 	"trivet/fsm"
 )
@@ -26,9 +28,16 @@ type pledge struct {
 func (n *Node) pledgeTo(founder fsm.NodeID, expect int) error {
 	n.pledge.mu.Lock()
 	defer n.pledge.mu.Unlock()
-	taken := n.pledge.founder != founder && time.Now().Before(n.pledge.until)
-	if taken || expect != n.cfg.BootstrapExpect || n.directory.Self().Cluster != "" {
-		return fmt.Errorf("%w: node %s cannot found a cluster with the asker", ErrRefused, n.cfg.Name)
+	hasCluster := func(card peer.Card) bool { return card.Cluster != "" }
+	err := membership.CheckPledge(membership.Pledger{
+		Expect:         n.cfg.BootstrapExpect,
+		HasSeeds:       len(n.cfg.Join) > 0,
+		Listened:       time.Since(n.started),
+		KnowsCluster:   hasCluster(n.directory.Self()) || slices.ContainsFunc(n.directory.Others(), hasCluster),
+		PledgedToOther: n.pledge.founder != founder && time.Now().Before(n.pledge.until),
+	}, expect)
+	if err != nil {
+		return fmt.Errorf("%w: node %s cannot found a cluster now: %w", ErrRefused, n.cfg.Name, err)
 	}
 	n.pledge.founder, n.pledge.until = founder, time.Now().Add(pledgeTime)
 	return nil
@@ -40,7 +49,13 @@ func (n *Node) findCluster(ctx context.Context) error {
 	search.SeedErr = n.gossip.Meet(ctx, n.cfg.Join)
 	ctx, cancel := context.WithTimeout(ctx, pledgeTime/2)
 	defer cancel()
-	search.Peers = n.describePeers(ctx, n.gossip.Alive())
+	peers := n.gossip.Alive()
+	for _, card := range n.directory.Others() {
+		if card.Cluster != "" && !slices.Contains(peers, card.Node) {
+			peers = append(peers, card.Node) // it has called this node, or has since stopped
+		}
+	}
+	search.Peers = n.describePeers(ctx, peers)
 	founding, err := membership.FindCluster(search)
 	switch {
 	case err != nil:
@@ -52,7 +67,7 @@ func (n *Node) findCluster(ctx context.Context) error {
 	}
 }
 
-// describePeers asks the nodes in turn, up to the first that has a cluster.
+// describePeers asks the nodes in turn, up to the first that has a cluster with a leader.
 func (n *Node) describePeers(ctx context.Context, ids []fsm.NodeID) []membership.Peer {
 	var peers []membership.Peer
 	for _, id := range ids {
@@ -60,9 +75,9 @@ func (n *Node) describePeers(ctx context.Context, ids []fsm.NodeID) []membership
 		card, _ := n.directory.Lookup(id)
 		peers = append(peers, membership.Peer{
 			ID: id, Name: card.Name, HasCluster: card.Cluster != "", Err: err,
-			Cluster: answer.Cluster, Founders: answer.Founders, Expect: answer.Expect,
+			Cluster: answer.Cluster, Leaderless: answer.Leaderless, Founders: answer.Founders, Expect: answer.Expect,
 		})
-		if answer.Cluster != "" {
+		if answer.Cluster != "" && !answer.Leaderless {
 			break
 		}
 	}

@@ -5,16 +5,22 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
+	"trivet/cluster/link"
+	"trivet/cluster/peer"
 	"trivet/cluster/store"
 	"trivet/cluster/wake"
+	"trivet/fsm"
 	"trivet/fsm/op"
 )
 
 const (
 	joinPause = 100 * time.Millisecond
 	meetPause = time.Second
+	// callTimeout lets a round of callMembers end, and the next begin, within membership.ListenBeforeFounding.
+	callTimeout = 500 * time.Millisecond
 	// joinWarnAfter is how long a node may look for its cluster before it says what it is waiting for.
 	joinWarnAfter = 3 * time.Second
 )
@@ -98,6 +104,7 @@ func (n *Node) meetPeers(ctx context.Context) {
 				n.directory.Forget(card.Node)
 			}
 		}
+		n.askForAddresses(ctx, alive)
 		n.rememberPeers()
 		if err := n.gossip.Meet(ctx, append(missing, n.cfg.Join...)); err != nil {
 			n.logger.Debug("cannot reach some nodes by gossip", "error", err)
@@ -105,6 +112,50 @@ func (n *Node) meetPeers(ctx context.Context) {
 		if !wake.Sleep(ctx, meetPause) {
 			return
 		}
+	}
+}
+
+// memberCards returns the other members' cards, and whether this node has them all.
+func (n *Node) memberCards() (cards []peer.Card, complete bool) {
+	complete = true
+	for _, server := range n.raft.Servers() {
+		card, found := n.directory.Lookup(server.ID)
+		complete = complete && found
+		if found && server.ID != n.origin.Node {
+			cards = append(cards, card)
+		}
+	}
+	return cards, complete
+}
+
+// askForAddresses gets the addresses of members that were down when this node joined. Gossip
+// tells only of running nodes, and such a member may come back knowing none of them.
+func (n *Node) askForAddresses(ctx context.Context, peers []fsm.NodeID) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	for _, id := range peers {
+		if _, complete := n.memberCards(); complete {
+			return
+		}
+		_, _ = n.ask(ctx, id, request{Verb: verbDescribe}) // ask keeps the addresses; the next round tries again
+	}
+}
+
+// callMembers keeps calling the other members while there is no leader. Wiped nodes at their
+// addresses thus hear of this cluster before they found another; see [membership.ListenBeforeFounding].
+func (n *Node) callMembers(ctx context.Context) {
+	for wake.Sleep(ctx, wake.UntilTick(link.ReportPeriod)) {
+		if linked, _ := n.contact.state(); linked {
+			continue
+		}
+		round, cancel := context.WithTimeout(ctx, callTimeout)
+		cards, _ := n.memberCards()
+		var calls sync.WaitGroup
+		for _, card := range cards {
+			calls.Go(func() { _, _ = n.ask(round, card.Node, request{Verb: verbDescribe}) })
+		}
+		calls.Wait()
+		cancel()
 	}
 }
 

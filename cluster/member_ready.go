@@ -6,17 +6,19 @@ import (
 	"trivet/cluster/membership"
 )
 
-// Ready returns nil if the node knows a leader and has caught up, or else why not.
+// Ready returns nil if the node knows a leader, has caught up and has the vote that it wants, or else why not.
 func (n *Node) Ready() error {
 	condition := membership.Condition{
 		Retiring:   n.retiring.Load(),
 		InCluster:  n.directory.Self().Cluster != "",
+		SyncTime:   n.raft.SyncTime(),
 		WasReady:   n.wasReady.Load(),
 		Introduced: n.replica.introduced.Load(),
 	}
 	condition.Linked, condition.Lag = n.contact.state()
 	if !condition.WasReady {
 		view := n.view()
+		condition.AwaitingVote = !n.cfg.Replica && !n.raft.HasCommittedVote()
 		condition.LevelRising = membership.CommonLevel(view) > view.Level
 	}
 	err := membership.Ready(condition)

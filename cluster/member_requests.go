@@ -48,6 +48,10 @@ type response struct {
 	Expect   int          `json:"expect,omitempty"`
 	Digest   string       `json:"digest,omitempty"`
 	Members  []Member     `json:"members,omitempty"`
+	// Leaderless says that the node knows no leader.
+	Leaderless bool `json:"leaderless,omitempty"`
+	// Peers has the members' last known addresses, for an asker of the same cluster.
+	Peers []peer.Card `json:"peers,omitempty"`
 }
 
 // failure rebuilds the error that the other node returned, known by how its text begins.
@@ -81,6 +85,9 @@ func (n *Node) ask(ctx context.Context, to fsm.NodeID, req request) (response, e
 	}
 	if err != nil {
 		return response{}, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+	}
+	for _, card := range resp.Peers {
+		n.directory.Learn(card)
 	}
 	return resp, resp.failure()
 }
@@ -118,7 +125,10 @@ func (n *Node) serveRequest(ctx context.Context, conn net.Conn, from peer.Card) 
 
 func (n *Node) answer(ctx context.Context, from peer.Card, req request) (response, error) {
 	self := n.currentIdentity()
-	resp := response{Cluster: self.Cluster, Founders: self.Founders, Expect: n.cfg.BootstrapExpect}
+	resp := response{Cluster: self.Cluster, Founders: self.Founders, Expect: n.cfg.BootstrapExpect, Leaderless: n.raft.Leader() == 0}
+	if from.Cluster != "" && from.Cluster == resp.Cluster {
+		resp.Peers, _ = n.memberCards()
+	}
 	switch {
 	case req.Verb == verbDescribe:
 		return resp, nil

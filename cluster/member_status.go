@@ -30,13 +30,16 @@ type Member struct {
 
 // Status is what a node knows without asking any other.
 type Status struct {
-	Name         string   `json:"node_id"`
-	Role         string   `json:"role"` // leader, follower or candidate
-	Leader       string   `json:"leader_id"`
-	Cluster      string   `json:"cluster_id"`
-	Term         uint64   `json:"term"`
-	CommitIndex  uint64   `json:"commit_index"`
-	AppliedIndex uint64   `json:"applied_index"`
+	Name         string `json:"node_id"`
+	Role         string `json:"role"` // leader, follower or candidate
+	Leader       string `json:"leader_id"`
+	Cluster      string `json:"cluster_id"`
+	Term         uint64 `json:"term"`
+	CommitIndex  uint64 `json:"commit_index"`
+	AppliedIndex uint64 `json:"applied_index"`
+	// LastLogTerm and LastLogIndex are the end of its log, committed or not. They rank survivors for recovery.
+	LastLogTerm  uint64   `json:"last_log_term"`
+	LastLogIndex uint64   `json:"last_log_index"`
 	Level        op.Level `json:"feature_level"`
 	Version      string   `json:"version"`
 	Ready        bool     `json:"ready"`
@@ -58,6 +61,7 @@ func (n *Node) Status() Status {
 		Ready:        n.Ready() == nil,
 		OverBudget:   n.overBudget.Load(),
 	}
+	status.LastLogTerm, status.LastLogIndex = n.raft.LastEntry()
 	if leader := n.raft.Leader(); leader != 0 {
 		status.Leader = n.nameOf(leader)
 	}

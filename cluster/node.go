@@ -22,7 +22,7 @@ type Node struct {
 	logger    *slog.Logger
 	logFilter logFilter
 	origin    fsm.Origin
-	started   time.Time
+	started   time.Time // when Run began to serve the peer port
 	closers   []func() error
 	failure   chan error // the first reason to stop
 
@@ -56,11 +56,12 @@ type Node struct {
 // that case Raft may be stuck on a dead disk, so the caller should exit.
 func (n *Node) Run(ctx context.Context) error {
 	n.store.Log.SetFaultHandler(func(err error) { n.halt(n.aboutDataDir(err)) })
+	n.started = time.Now()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
-		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.followLeaders,
+		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.callMembers, n.followLeaders,
 		n.outbox.Expire, n.compactLog, n.watchDisk, n.watchMemory,
 	} {
 		loops.Go(func() { loop(ctx) })

@@ -24,7 +24,7 @@ func Open(cfg Config) (_ *Node, err error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	n := &Node{cfg: cfg, started: time.Now(), failure: make(chan error, 1)}
+	n := &Node{cfg: cfg, failure: make(chan error, 1)}
 	n.logger = n.logFilter.wrap(cfg.Logger)
 	defer func() {
 		if err != nil {

@@ -48,6 +48,7 @@ func (t *transport) filterCalls(ctx context.Context) {
 			return
 		}
 		t.raft.log.awaitOwnSync() // a deposed leader's reply says that it has its last entry, so that must be on disk
+		t.acceptAnyCandidate(rpc)
 		snapshot, ok := rpc.Command.(*raft.InstallSnapshotRequest)
 		if applied := t.raft.replica.Applied(); ok && snapshot.LastLogIndex <= applied {
 			if applied != repeatedAt {

@@ -21,9 +21,12 @@ const (
 
 // Leader is what a node may do while it leads in one of Raft's terms.
 type Leader struct {
-	raft *Raft
-	term uint64
-	ctx  context.Context
+	raft  *Raft
+	term  uint64
+	ctx   context.Context
+	began time.Time
+
+	lacksSnapshot atomic.Bool
 
 	round     atomic.Uint64 // raised by each read that needs a confirmation
 	confirmed wake.Broadcast
@@ -35,9 +38,17 @@ type Leader struct {
 // Lead starts to act as the leader of term. The caller must end ctx and then call
 // Close, before it leads again.
 func (r *Raft) Lead(ctx context.Context, term uint64) *Leader {
-	l := &Leader{raft: r, term: term, ctx: ctx, followers: map[fsm.NodeID]*follower{}}
+	l := &Leader{raft: r, term: term, ctx: ctx, began: time.Now(), followers: map[fsm.NodeID]*follower{}}
 	r.leader.Store(l)
 	return l
+}
+
+// leaderOf returns the Leader of term, or nil if this node does not act as that.
+func (r *Raft) leaderOf(term uint64) *Leader {
+	if l := r.leader.Load(); l != nil && l.term == term {
+		return l
+	}
+	return nil
 }
 
 // Close fails the reads that wait for a confirmation.

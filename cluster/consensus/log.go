@@ -1,6 +1,8 @@
 package consensus
 
 import (
+	"sync/atomic"
+
 	"github.com/hashicorp/raft"
 
 	"trivet/cluster/store"
@@ -18,6 +20,9 @@ type overlappingLog struct {
 	*store.Log
 	storeUnsynced    func([]*raft.Log) (sync func() error, err error)
 	leadsOtherVoters func() bool
+
+	writes     timings
+	lastChange atomic.Uint64 // the index of the latest change of members stored since the start
 }
 
 // StoreLog implements [raft.LogStore].
@@ -25,17 +30,27 @@ func (l *overlappingLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]
 
 // StoreLogs implements [raft.LogStore].
 func (l *overlappingLog) StoreLogs(entries []*raft.Log) error {
+	for _, entry := range entries {
+		if entry.Type == raft.LogConfiguration {
+			l.lastChange.Store(entry.Index)
+		}
+	}
+	began := l.writes.begin()
 	sync, err := l.storeUnsynced(entries)
 	if err != nil {
 		return err
 	}
+	finish := func() error {
+		defer l.writes.end(began)
+		return sync()
+	}
 	// A change of members is synced at once, since it may leave this node the only voter.
 	if len(entries) == 1 && entries[0].Type == raft.LogCommand && l.leadsOtherVoters() {
 		// If this fails, the store's fault handler never returns, and so neither does awaitOwnSync.
-		go func() { _ = sync() }()
+		go func() { _ = finish() }()
 		return nil
 	}
-	return sync()
+	return finish()
 }
 
 // awaitOwnSync returns once all that StoreLogs has accepted is on this node's disk.

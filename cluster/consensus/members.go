@@ -35,6 +35,11 @@ func (r *Raft) Voters() []fsm.NodeID {
 	return ids
 }
 
+// HasCommittedVote reports whether this node is a voter, and no change of members is pending.
+func (r *Raft) HasCommittedVote() bool {
+	return slices.Contains(r.Voters(), r.self) && r.CommitIndex() >= r.log.lastChange.Load()
+}
+
 // IsMember reports whether id is among Servers.
 func (r *Raft) IsMember(id fsm.NodeID) bool {
 	return slices.ContainsFunc(r.configuration(), func(server raft.Server) bool { return nodeID(server.ID) == id })

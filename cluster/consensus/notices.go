@@ -3,6 +3,7 @@ package consensus
 import (
 	"context"
 	"sync"
+	"time"
 
 	"trivet/cluster/membership"
 	"trivet/cluster/wake"
@@ -17,11 +18,13 @@ import (
 // and whose replies confirm the term for reads. They cost no disk write.
 type follower struct {
 	noticeDue wake.Signal
+	appends   timings // of those with entries
 
-	mu      sync.Mutex
-	matched uint64 // its log equals the leader's up to here
-	told    uint64 // the commit index that it knows
-	round   uint64 // the latest round of confirmation that it has answered
+	mu         sync.Mutex
+	matched    uint64    // its log equals the leader's up to here
+	told       uint64    // the commit index that it knows
+	round      uint64    // the latest round of confirmation that it has answered
+	answeredAt time.Time // when the latest heartbeat that it answered was sent
 }
 
 // follower returns a member's record, and starts its notices when first asked.
@@ -60,7 +63,21 @@ func (f *follower) hasStored(index uint64) bool {
 	return f.matched >= index
 }
 
-func (f *follower) hasAnswered(round uint64) bool {
+func (f *follower) answered(sentAt time.Time) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if sentAt.After(f.answeredAt) {
+		f.answeredAt = sentAt
+	}
+}
+
+func (f *follower) answeredSince(moment time.Time) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.answeredAt.After(moment)
+}
+
+func (f *follower) hasConfirmed(round uint64) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.round >= round
@@ -110,7 +127,7 @@ func (l *Leader) ReadIndex(ctx context.Context) (index uint64, ok bool) {
 			l.follower(id).noticeDue.Send()
 		}
 	}
-	answered := func(id fsm.NodeID) bool { return id == l.raft.self || l.follower(id).hasAnswered(round) }
+	answered := func(id fsm.NodeID) bool { return id == l.raft.self || l.follower(id).hasConfirmed(round) }
 	// The voters are looked up anew each time, since one that is removed meanwhile never answers.
 	decided := func() bool { return l.ctx.Err() != nil || membership.Majority(l.raft.Voters(), answered) }
 	if !ok || l.confirmed.Await(ctx, decided) != nil || l.ctx.Err() != nil {

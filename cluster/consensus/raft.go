@@ -15,7 +15,9 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -66,11 +68,14 @@ type Raft struct {
 	trailingEntries uint64
 	replica         Replica
 	fail            func(error)
+	logger          *slog.Logger
 
 	library   *raft.Raft
 	log       *overlappingLog
+	snapshots watchedSnapshots
 	transport *transport
-	leader    atomic.Pointer[Leader] // nil unless this node acts as leader
+	leader    atomic.Pointer[Leader]      // nil unless this node acts as leader
+	resigned  atomic.Pointer[resignation] // nil if it never has
 }
 
 // Open starts Raft. The caller must serve [peer.Raft] with Handle, and call Run.
@@ -80,16 +85,17 @@ func Open(cfg Config) (*Raft, error) {
 	}
 	r := &Raft{
 		self: cfg.Self, electionTimeout: cfg.ElectionTimeout, trailingEntries: cfg.TrailingEntries,
-		replica: cfg.Replica, fail: cfg.Fail,
+		replica: cfg.Replica, fail: cfg.Fail, logger: cfg.Logger,
 	}
 	r.log = &overlappingLog{Log: cfg.Store.Log, storeUnsynced: cfg.Store.Log.StoreUnsynced, leadsOtherVoters: r.leadsOtherVoters}
 	cache, err := raft.NewLogCache(cachedEntries, r.log)
 	if err != nil {
 		return nil, err
 	}
+	r.snapshots = watchedSnapshots{cfg.Store.Snapshots, wake.NewSignal()}
 	settings := librarySettings(cfg)
 	r.transport = newTransport(r, cfg.Network, settings.Logger)
-	r.library, err = raft.NewRaft(settings, stateMachine{r}, cache, cfg.Store.Log, cfg.Store.Snapshots, r.transport)
+	r.library, err = raft.NewRaft(settings, stateMachine{r}, cache, cfg.Store.Log, r.snapshots, r.transport)
 	if err != nil {
 		return nil, errors.Join(err, r.transport.Close())
 	}
@@ -117,8 +123,14 @@ func (r *Raft) Handle(ctx context.Context, conn net.Conn, from peer.Card) {
 	r.transport.stream.Handle(ctx, conn, from)
 }
 
-// Run passes the calls of other nodes to Raft until ctx ends.
-func (r *Raft) Run(ctx context.Context) { r.transport.filterCalls(ctx) }
+// Run passes the calls of other nodes to Raft, and looks after its disk, until ctx ends.
+func (r *Raft) Run(ctx context.Context) {
+	var loops sync.WaitGroup
+	defer loops.Wait()
+	loops.Go(func() { r.probeSlowDisk(ctx) })
+	loops.Go(func() { r.repairSnapshots(ctx) })
+	r.transport.filterCalls(ctx)
+}
 
 // Shutdown cuts the calls in progress and stops Raft. It hangs if the disk does.
 func (r *Raft) Shutdown() error {
@@ -131,6 +143,19 @@ func (r *Raft) Term() uint64 { return r.library.CurrentTerm() }
 
 // CommitIndex returns the last index that this node knows to be committed.
 func (r *Raft) CommitIndex() uint64 { return r.library.CommitIndex() }
+
+// LastEntry returns the end of this node's log, committed or not, or its snapshot's position if that is later.
+func (r *Raft) LastEntry() (term, index uint64) {
+	stats := r.library.Stats() // the only place where Raft tells the term
+	number := func(name string) uint64 {
+		value, _ := strconv.ParseUint(stats[name], 10, 64)
+		return value
+	}
+	if number("last_snapshot_index") > number("last_log_index") {
+		return number("last_snapshot_term"), number("last_snapshot_index")
+	}
+	return number("last_log_term"), number("last_log_index")
+}
 
 // Leader returns the node that this one follows or is, or 0.
 func (r *Raft) Leader() fsm.NodeID {

@@ -5,6 +5,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -23,13 +24,16 @@ type stream struct {
 	accepted chan net.Conn
 	ctx      context.Context
 	cancel   context.CancelFunc
+
+	mu       sync.Mutex
+	outbound map[*outboundConn]fsm.NodeID
 }
 
 var _ raft.StreamLayer = (*stream)(nil)
 
 // newStream returns a stream whose Handle must be registered for [peer.Raft].
 func newStream(network *peer.Network, self fsm.NodeID) *stream {
-	s := &stream{network: network, self: self, accepted: make(chan net.Conn)}
+	s := &stream{network: network, self: self, accepted: make(chan net.Conn), outbound: map[*outboundConn]fsm.NodeID{}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
 }
@@ -63,8 +67,36 @@ func (s *stream) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, er
 	if err != nil {
 		return nil, err
 	}
-	release := context.AfterFunc(s.ctx, func() { _ = conn.Close() })
-	return &outboundConn{Conn: conn, release: release}, nil
+	keepOpen := context.AfterFunc(s.ctx, func() { _ = conn.Close() })
+	outbound := &outboundConn{Conn: conn}
+	outbound.noteProgress()
+	outbound.release = func() {
+		keepOpen()
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.outbound, outbound)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.outbound[outbound] = nodeID(address)
+	return outbound, nil
+}
+
+// dropStalled closes the connections to a node on which nothing has been sent for stallTimeout.
+// Call it when the node misses a heartbeat. Raft allows a large snapshot minutes, and TCP
+// backs off as long as an outage lasted, so such a call would hang long after the node is back.
+func (s *stream) dropStalled(to fsm.NodeID) {
+	var stalled []*outboundConn
+	s.mu.Lock()
+	for conn, id := range s.outbound {
+		if id == to && time.Since(*conn.progressAt.Load()) >= stallTimeout {
+			stalled = append(stalled, conn)
+		}
+	}
+	s.mu.Unlock()
+	for _, conn := range stalled {
+		go conn.Close() // closing TLS may wait to send its goodbye
+	}
 }
 
 // Close also cuts the calls in progress, which Raft would wait for at shutdown.
@@ -117,8 +149,14 @@ func (c *inboundConn) Close() error {
 // that a large entry on a slow network is not sent again for ever.
 type outboundConn struct {
 	net.Conn
-	release  func() bool
-	deadline time.Time
+	release    func()
+	progressAt atomic.Pointer[time.Time]
+	deadline   time.Time
+}
+
+func (c *outboundConn) noteProgress() {
+	now := time.Now()
+	c.progressAt.Store(&now)
 }
 
 func (c *outboundConn) SetDeadline(deadline time.Time) error {
@@ -133,9 +171,11 @@ func (c *outboundConn) Write(p []byte) (written int, err error) {
 			_ = c.SetDeadline(later) // on a closed socket, the write reports it
 		}
 		n, err := c.Conn.Write(piece)
-		if written += n; err != nil {
+		written += n
+		if err != nil {
 			return written, err
 		}
+		c.noteProgress()
 	}
 	return written, nil
 }

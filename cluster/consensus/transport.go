@@ -54,20 +54,6 @@ func newTransport(owner *Raft, network *peer.Network, logger hclog.Logger) *tran
 // term under a main loop that still leads: https://github.com/hashicorp/raft/issues/695.
 func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
-// RequestPreVote implements [raft.WithPreVote].
-func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress,
-	request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse,
-) error {
-	return retryStaleConns(func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
-}
-
-// RequestVote implements [raft.Transport].
-func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress,
-	request *raft.RequestVoteRequest, response *raft.RequestVoteResponse,
-) error {
-	return retryStaleConns(func() error { return t.NetworkTransport.RequestVote(id, target, request, response) })
-}
-
 // retryStaleConns repeats a call that fails at once. The pool may hold connections
 // to a peer's earlier incarnation, and each would otherwise cost an election.
 func retryStaleConns(call func() error) error {
@@ -84,24 +70,32 @@ func retryStaleConns(call func() error) error {
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 	request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse,
 ) error {
+	if t.raft.HasResigned(request.Term) {
+		return errResigned
+	}
 	if request.PrevLogEntry == 0 && len(request.Entries) == 0 {
-		return t.NetworkTransport.AppendEntries(id, target, request, response) // a heartbeat
+		return t.heartbeat(id, request, response)
 	}
 	trim(request)
 	last := request.PrevLogEntry + uint64(len(request.Entries))
 	// Raft's follower would commit up to the end of its own log, which may not be the leader's.
 	request.LeaderCommitIndex = min(request.LeaderCommitIndex, last)
 
+	// Finish our sync before Raft sees the reply: it already counts this node towards the majority.
+	defer t.raft.log.awaitOwnSync()
+	leader := t.raft.leaderOf(request.Term)
+	if leader == nil {
+		return t.NetworkTransport.AppendEntries(id, target, request, response)
+	}
+	follower := leader.follower(nodeID(id))
+	if len(request.Entries) > 0 {
+		defer follower.appends.end(follower.appends.begin())
+	}
 	for {
 		err := t.NetworkTransport.AppendEntries(id, target, request, response)
-		t.raft.log.awaitOwnSync() // finish our sync first: Raft already counts this node towards the majority
-		leader := t.raft.leader.Load()
-		if leader == nil || leader.term != request.Term {
-			return err
-		}
 		if err == nil {
 			if response.Success {
-				leader.follower(nodeID(id)).stored(last, request.LeaderCommitIndex)
+				follower.stored(last, request.LeaderCommitIndex)
 			}
 			return nil
 		}
@@ -109,6 +103,20 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 			return err
 		}
 	}
+}
+
+// heartbeat sends an append without entries, and notes whether the follower is there.
+func (t *transport) heartbeat(to raft.ServerID, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	began := time.Now()
+	err := t.NetworkTransport.AppendEntries(to, raft.ServerAddress(to), request, response)
+	// One with a commit index waits for the follower's main loop, which may only be busy with a snapshot.
+	if err != nil && request.LeaderCommitIndex == 0 {
+		t.stream.dropStalled(nodeID(to))
+	}
+	if leader := t.raft.leaderOf(request.Term); leader != nil && err == nil && response.Success {
+		leader.follower(nodeID(to)).answered(began)
+	}
+	return err
 }
 
 // trim shortens a request in place. Raft reads from it how far it got, and sends the rest next.
@@ -125,17 +133,17 @@ func trim(request *raft.AppendEntriesRequest) {
 // notify sends an append without entries, on Raft's behalf, and reports whether
 // the follower is in the term. commit must not pass what it has stored in that term.
 func (t *transport) notify(to raft.ServerID, term, commit uint64) bool {
-	self := t.raft.self
-	request := raft.AppendEntriesRequest{
-		RPCHeader: raft.RPCHeader{
-			ProtocolVersion: raft.ProtocolVersionMax,
-			ID:              []byte(serverID(self)),
-			Addr:            t.EncodePeer(serverID(self), serverAddress(self)),
-		},
-		Term:              term,
-		LeaderCommitIndex: commit,
-	}
+	request := raft.AppendEntriesRequest{RPCHeader: t.header(), Term: term, LeaderCommitIndex: commit}
 	var response raft.AppendEntriesResponse
-	err := t.NetworkTransport.AppendEntries(to, raft.ServerAddress(to), &request, &response)
-	return err == nil && response.Success && response.Term == term
+	return !t.raft.HasResigned(term) && t.heartbeat(to, &request, &response) == nil && response.Success && response.Term == term
+}
+
+// header starts a call that is made on Raft's behalf.
+func (t *transport) header() raft.RPCHeader {
+	self := serverID(t.raft.self)
+	return raft.RPCHeader{
+		ProtocolVersion: raft.ProtocolVersionMax,
+		ID:              []byte(self),
+		Addr:            t.EncodePeer(self, serverAddress(t.raft.self)),
+	}
 }

@@ -71,9 +71,10 @@ func Promote(m Member, goal CatchUp, leaderApplied uint64, now time.Time) (promo
 	return m.Applied >= goal.Index, goal
 }
 
-// CheckRemoval refuses to remove a member that the cluster cannot do without.
+// CheckRemoval refuses to remove a member that the cluster cannot do without. The view must
+// be taken after the previous change of members, and count only what was heard since the request.
 func CheckRemoval(v View, leaving Member) error {
-	if !Majority(v.votersExcept(leaving.ID), func(m Member) bool { return m.Reachable }) {
+	if !Majority(v.votersExcept(leaving.ID), func(m Member) bool { return m.Reachable && m.InSync && !m.Retiring }) {
 		return fmt.Errorf("%w: without %s, no majority of the voters would be reachable", ErrRefused, leaving.Name)
 	}
 	return nil

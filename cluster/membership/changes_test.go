@@ -85,6 +85,8 @@ func TestCheckRemoval(t *testing.T) {
 		"a replica is no stand-in":      {viewOf("ok", "away", "replica", "ok"), false},
 		"a replica, while one is away":  {viewOf("ok", "ok", "away", "replica"), true},
 		"one of four, while one's away": {viewOf("ok", "ok", "away", "ok"), true},
+		"while another is stuck":        {viewOf("ok", "stuck", "ok"), false},
+		"while another is stopping":     {viewOf("ok", "retiring", "ok"), false},
 		"the last voter":                {viewOf("ok"), false},
 	} {
 		err := CheckRemoval(c.view, c.view.Members[len(c.view.Members)-1])

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"trivet/fsm"
 )
@@ -25,9 +26,10 @@ type Peer struct {
 	HasCluster bool  // by hearsay
 	Err        error // why it did not answer
 
-	Cluster  string
-	Founders []fsm.NodeID
-	Expect   int
+	Cluster    string
+	Leaderless bool
+	Founders   []fsm.NodeID
+	Expect     int
 }
 
 // Founding is the cluster that a new node becomes part of.
@@ -45,12 +47,16 @@ func FindCluster(s Search) (Founding, error) {
 		}
 	}
 	for _, p := range s.Peers {
-		if p.Cluster != "" {
+		if p.Cluster != "" && !p.Leaderless {
 			return Founding{Cluster: p.Cluster}, nil
 		}
 	}
 	unheard := s.SeedErr
 	for _, p := range s.Peers {
+		if p.Cluster != "" {
+			// That cluster may yet be replaced by a recovered one, so the node does not tie itself to it.
+			return Founding{}, fmt.Errorf("node %s has a cluster without a leader; bring a majority of its voters back, or recover it", p.Name)
+		}
 		if p.HasCluster {
 			return Founding{}, fmt.Errorf("node %s has a cluster, but does not answer: %w", p.Name, p.Err)
 		}
@@ -82,4 +88,35 @@ func (s Search) possibleFounders() []fsm.NodeID {
 	}
 	slices.Sort(founders)
 	return founders
+}
+
+// ListenBeforeFounding is how long a new node waits for calls before it helps to found a cluster.
+// Its address may be that of a wiped member, whose cluster lives on in nodes that are not among its
+// seeds. Those call the address several times a second.
+const ListenBeforeFounding = time.Second
+
+// Pledger is a node that is asked to promise itself to one founder.
+type Pledger struct {
+	Expect         int
+	HasSeeds       bool
+	Listened       time.Duration // since its peer port opened
+	KnowsCluster   bool          // its own, or any peer's
+	PledgedToOther bool
+}
+
+// CheckPledge decides whether a node joins a founder who expects this many.
+func CheckPledge(p Pledger, expect int) error {
+	alone := p.Expect == 1 && !p.HasSeeds
+	switch {
+	case p.KnowsCluster:
+		return errors.New("it knows of a cluster")
+	case p.Expect != expect:
+		return fmt.Errorf("it expects %d founders", p.Expect)
+	case p.PledgedToOther:
+		return errors.New("it is waiting for another founder")
+	case p.Listened < ListenBeforeFounding && !alone:
+		return errors.New("it has only just started")
+	default:
+		return nil
+	}
 }

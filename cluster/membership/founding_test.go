@@ -29,6 +29,13 @@ func TestFindCluster(t *testing.T) {
 		"names repeated":       {search: Search{Expect: 3, Peers: []Peer{b, fresh(7, "b"), fresh(8, "a")}}, waiting: "2 of 3"},
 		"another number":       {search: Search{Expect: 3, Peers: []Peer{b, {ID: 7, Name: "c", Expect: 5}}}, waiting: "2 of 3"},
 		"a peer has a cluster": {search: Search{Expect: 3, Peers: []Peer{b, c, {ID: 8, Cluster: "x"}}}, want: Founding{Cluster: "x"}},
+		"it has no leader": {
+			search: Search{Expect: 3, Peers: []Peer{b, c, {ID: 8, Cluster: "x", Leaderless: true}}}, waiting: "without a leader",
+		},
+		"it was recovered": {
+			search: Search{Expect: 3, Peers: []Peer{{ID: 8, Cluster: "x", Leaderless: true}, {ID: 9, Cluster: "y"}}},
+			want:   Founding{Cluster: "y"},
+		},
 		"a silent peer has one": {
 			search: Search{Expect: 3, Peers: []Peer{b, c, {ID: 8, HasCluster: true, Err: silent}}}, waiting: "has a cluster",
 		},
@@ -41,6 +48,27 @@ func TestFindCluster(t *testing.T) {
 		got, err := FindCluster(row.search)
 		if !reflect.DeepEqual(got, row.want) || (err == nil) != (row.waiting == "") || !strings.Contains(fmt.Sprint(err), row.waiting) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
+		}
+	}
+}
+
+func TestCheckPledge(t *testing.T) {
+	const long = ListenBeforeFounding
+	for name, c := range map[string]struct {
+		pledger Pledger
+		expect  int
+		given   bool
+	}{
+		"free":                     {Pledger{Expect: 3, Listened: long}, 3, true},
+		"just started":             {Pledger{Expect: 3}, 3, false},
+		"just started, alone":      {Pledger{Expect: 1}, 1, true},
+		"just started, with seeds": {Pledger{Expect: 1, HasSeeds: true}, 1, false},
+		"another number":           {Pledger{Expect: 5, Listened: long}, 3, false},
+		"called by a cluster":      {Pledger{Expect: 3, Listened: long, KnowsCluster: true}, 3, false},
+		"promised to another":      {Pledger{Expect: 3, Listened: long, PledgedToOther: true}, 3, false},
+	} {
+		if err := CheckPledge(c.pledger, c.expect); (err == nil) != c.given {
+			t.Errorf("%s: got %v", name, err)
 		}
 	}
 }

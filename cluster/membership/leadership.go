@@ -9,9 +9,13 @@ import (
 // Successor picks the reachable voter that has applied the most, preferring one
 // whose clock is right. It returns 0 if all are away or shutting down.
 func Successor(v View) fsm.NodeID {
+	return bestOf(v.where(func(m Member) bool { return m.Voter && m.ID != v.Self && m.Reachable && !m.Retiring }))
+}
+
+func bestOf(candidates []Member) fsm.NodeID {
 	var best Member
-	for _, m := range v.votersExcept(v.Self) {
-		if m.Reachable && !m.Retiring && (best.ID == 0 || isBetterLeader(m, best)) {
+	for _, m := range candidates {
+		if best.ID == 0 || isBetterLeader(m, best) {
 			best = m
 		}
 	}
@@ -43,7 +47,8 @@ type ClockVerdict int
 const (
 	ClocksAgree    ClockVerdict = iota // the leader's clock may fire schedules
 	OwnClockIsOff                      // another voter's may, so that one should lead
-	ClocksDisagree                     // nobody's may
+	ClocksUnheard                      // too few voters report to tell
+	ClocksDisagree                     // no voter's may
 )
 
 // JudgeClocks decides whether the leader's calendar can be trusted.
@@ -54,6 +59,8 @@ func JudgeClocks(v View) ClockVerdict {
 		return ClocksAgree
 	case len(v.where(func(m Member) bool { return m.Voter && m.ClockAgreed })) > 0:
 		return OwnClockIsOff
+	case !Majority(v.voters(), func(m Member) bool { return m.Reachable }):
+		return ClocksUnheard
 	default:
 		return ClocksDisagree
 	}

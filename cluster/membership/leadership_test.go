@@ -41,9 +41,11 @@ func TestJudgeClocks(t *testing.T) {
 		view View
 		want ClockVerdict
 	}{
-		"a follower's is off": {viewOf("ok", "ok", "wrong-clock"), ClocksAgree},
-		"the leader's is off": {viewOf("wrong-clock", "ok", "ok"), OwnClockIsOff},
-		"all voters differ":   {viewOf("wrong-clock", "wrong-clock", "wrong-clock", "replica"), ClocksDisagree},
+		"a follower's is off":     {viewOf("ok", "ok", "wrong-clock"), ClocksAgree},
+		"the leader's is off":     {viewOf("wrong-clock", "ok", "ok"), OwnClockIsOff},
+		"nobody reports":          {viewOf("wrong-clock", "unlinked", "unlinked"), ClocksUnheard},
+		"two differ, one is away": {viewOf("wrong-clock", "wrong-clock", "away"), ClocksDisagree},
+		"all voters differ":       {viewOf("wrong-clock", "wrong-clock", "wrong-clock", "replica"), ClocksDisagree},
 	} {
 		if got := JudgeClocks(c.view); got != c.want {
 			t.Errorf("%s: got %v", name, got)

@@ -13,6 +13,8 @@ var (
 	ErrRetiring  = errors.New("shutting down")
 	ErrNoCluster = errors.New("not yet in a cluster")
 	ErrNoLeader  = errors.New("no leader")
+	ErrSlowDisk  = errors.New("its disk is too slow")
+	ErrNoVote    = errors.New("waiting for its vote")
 	ErrBehind    = errors.New("catching up")
 )
 
@@ -22,11 +24,13 @@ type Condition struct {
 	InCluster bool
 	Linked    bool          // it leads, or its leader answers it
 	Lag       time.Duration // behind the leader
+	SyncTime  time.Duration // of its latest write to the log
 
 	// Once a node has been ready, the fields below WasReady no longer count.
-	WasReady    bool
-	Introduced  bool // its first command since it started has been applied
-	LevelRising bool // the feature level is about to rise
+	WasReady     bool
+	Introduced   bool // its first command since it started has been applied
+	AwaitingVote bool // it wants a vote, and none is committed
+	LevelRising  bool // the feature level is about to rise
 }
 
 // Ready returns nil if clients should be sent to the node, or else why not.
@@ -36,6 +40,8 @@ func Ready(c Condition) error {
 		return ErrRetiring
 	case !c.InCluster:
 		return ErrNoCluster
+	case c.SyncTime >= MaxLag:
+		return ErrSlowDisk
 	case !c.Linked:
 		return ErrNoLeader
 	case c.Lag > MaxLag:
@@ -44,6 +50,8 @@ func Ready(c Condition) error {
 		return nil
 	case !c.Introduced || c.LevelRising: // a new cluster would refuse newer commands until its level has risen
 		return ErrBehind
+	case c.AwaitingVote: // whoever stops the next node on seeing this one ready counts on its vote
+		return ErrNoVote
 	default:
 		return nil
 	}

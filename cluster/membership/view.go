@@ -43,7 +43,9 @@ type Member struct {
 	Down       bool     // it was declared dead
 	MaxLevel   op.Level // the highest feature level that it allows
 
-	// What it has reported. Only the leader's view has these.
+	// How it stands with the leader. Only the leader's view has these.
+	InSync      bool          // it answers the leader's calls, and keeps up with its log
+	Linked      bool          // it has a link to the leader open
 	Reachable   bool          // it reported just now
 	Silence     time.Duration // since its last report, or since the term began
 	Applied     uint64
@@ -76,6 +78,8 @@ func (v View) Find(name string) (Member, error) {
 func (v View) where(test func(Member) bool) []Member {
 	return slices.DeleteFunc(slices.Clone(v.Members), func(m Member) bool { return !test(m) })
 }
+
+func (v View) voters() []Member { return v.where(func(m Member) bool { return m.Voter }) }
 
 func (v View) votersExcept(id fsm.NodeID) []Member {
 	return v.where(func(m Member) bool { return m.Voter && m.ID != id })

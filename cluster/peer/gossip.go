@@ -2,11 +2,13 @@ package peer
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -64,8 +66,8 @@ func StartGossip(transport *memberlist.NetTransport, directory *Directory, secre
 		return nil, err
 	}
 	g := &Gossip{directory: directory, logger: logger, alive: map[string]Card{}}
-	if size := len(gossipHooks{g}.NodeMeta(0)); size > memberlist.MetaMaxSize-clusterIDRoom {
-		return nil, errors.New("the node's name and advertised addresses are too long")
+	if excess := largestSize(self) - memberlist.MetaMaxSize; excess > 0 {
+		return nil, fmt.Errorf("the node's name and advertised addresses are too long, by %d bytes", excess)
 	}
 
 	cfg := memberlist.DefaultLANConfig()
@@ -84,8 +86,13 @@ func StartGossip(transport *memberlist.NetTransport, directory *Directory, secre
 	return g, err
 }
 
-// clusterIDRoom is how much a card grows when its node joins a cluster.
-const clusterIDRoom = 48
+// largestSize is how long a card can become with these settings. It is the same before
+// and after the node joins a cluster, restarts or is wiped, so what starts once always does.
+func largestSize(card Card) int {
+	card.Node, card.Boot, card.Cluster = math.MaxUint64, 9_999_999, rand.Text()
+	text, _ := json.Marshal(card) // a Card always marshals
+	return len(text)
+}
 
 // Close stops gossiping. It says no goodbye: leaving gossip means nothing to the cluster.
 func (g *Gossip) Close() error { return g.list.Shutdown() }

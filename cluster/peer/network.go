@@ -111,6 +111,9 @@ func (n *Network) accept(conn net.Conn, handlers map[Service]Handler) (net.Conn,
 		n.logger.Warn("refused a node of another cluster", "node", greeting.From.Name, "address", greeting.From.Raft)
 	case greeting.To != self.Node:
 		refusal = "another node has its address now"
+		if self.Cluster == "" && greeting.From.Cluster != "" {
+			n.directory.Learn(greeting.From) // this node may be a wiped member of the caller's cluster
+		}
 	case handlers[greeting.Service] == nil:
 		refusal = "it has no such service"
 	case greeting.Service != Request && (self.Cluster == "" || greeting.From.Cluster == ""):

@@ -25,6 +25,7 @@ func (c *statusCmd) Run() error {
 		"leader\t" + cmp.Or(status.Leader, "none"),
 		"cluster\t" + cmp.Or(status.Cluster, "none yet"),
 		fmt.Sprintf("log\tterm %d, committed %d, applied %d", status.Term, status.CommitIndex, status.AppliedIndex),
+		fmt.Sprintf("last entry\tterm %d, index %d", status.LastLogTerm, status.LastLogIndex),
 		fmt.Sprintf("version\t%s, feature level %d", status.Version, status.Level),
 	}
 	if status.OverBudget {

@@ -87,8 +87,8 @@ func (s *State) Counts() Counts {
 	}
 }
 
-// What a job and a rule take in memory beside their text, indexes included.
-const jobBytes, ruleBytes = 160, 150
+// What a job, a rule and a mark take in memory beside their text, indexes included.
+const jobBytes, ruleBytes, markBytes = 160, 150, 28
 
 // Usage scans the state.
 func (s *State) Usage() []op.Usage {
@@ -102,5 +102,6 @@ func (s *State) Usage() []op.Usage {
 			rules.Bytes += int64(len(arg))
 		}
 	}
-	return []op.Usage{jobs, rules}
+	marks := op.Usage{Kind: "marks of imported schedules", Count: s.imported.Len(), Bytes: markBytes * int64(s.imported.Len())}
+	return []op.Usage{jobs, rules, marks}
 }

@@ -21,7 +21,7 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals, imports, cronEntries} {
 		part(c)
 	}
-	for _, part := range []func(*client){batches, throttles, blockedJobs} {
+	for _, part := range []func(*client){batches, throttles, blockedJobs, deletions, memoryAndRetention} {
 		part(c)
 	}
 	for node, before := range logged {
@@ -204,7 +204,7 @@ func refusals(c *client) {
 		`POST /v1/locks/k/acquire {"mode":"x"}`:       "mode must be",
 		`POST /v1/locks/k%0Aok/acquire`:               "line end",
 		`POST /v1/locks/k/release {"token":"x"}`:      "token must be",
-		`PUT /v1/schedules/s {"at":"soon"}`:           "invalid timestamp",
+		`PUT /v1/schedules/s {"at":"soon"}`:           "is not a time",
 		`PUT /v1/rules/r {"runner":"shell"}`:          "pattern is required",
 		`PUT /v1/rules/r {"pattern":"","runner":"x"}`: "invalid runner type",
 	} {

@@ -48,6 +48,7 @@ func TestOnAFollower(t *testing.T) {
 		{"batches and tracking", testBatchesAndTracking},
 		{"throttles and job locks", testThrottlesAndJobLocks},
 		{"cron", testCron},
+		{"deleting and memory", testDeletingAndMemory},
 		{"overview", testOverview},
 		{"keyboard", testKeyboard},
 		{"phone and dark mode", testPhoneAndDarkMode},
@@ -98,7 +99,7 @@ var listings = [][2]string{
 }
 
 func testEmptyPages(_ *testing.T, s site) {
-	s.holds(fmt.Sprintf(`document.querySelectorAll('nav a').length === %d`, len(listings)+1))
+	s.holds(fmt.Sprintf(`document.querySelectorAll('nav a').length === %d`, len(listings)+2)) // and Overview and Memory
 	for _, page := range listings {
 		s.visit(page[0])
 		s.sees(".empty", page[1])

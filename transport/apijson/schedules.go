@@ -39,3 +39,10 @@ type NewRule struct {
 	Runner  schedule.Kind `json:"runner"`
 	Args    []string      `json:"args"`
 }
+
+// Planned is the answer to a [NewSchedule].
+type Planned struct {
+	Outcome
+	At   time.Time `json:"at"`   // as it was understood
+	Past bool      `json:"past"` // so it runs at once
+}

@@ -4,7 +4,9 @@ import (
 	"trivet/fsm"
 	"trivet/fsm/cron"
 	"trivet/fsm/op"
+	"trivet/runners/cronspec"
 	"trivet/transport/apijson"
+	"trivet/transport/jobjson"
 )
 
 func (s *Server) apply(r *request) (apijson.Applied, error) {
@@ -18,6 +20,9 @@ func (s *Server) configure(r *request, given apijson.Configuration) (apijson.App
 	for _, entry := range given.Cron {
 		spec, err := entry.Spec(s.cfg.Jobs)
 		r.require(err == nil, "cron entry %.64q: %w", entry.Name, err)
+		if r.needLevel(max(cronspec.Level(spec), op.WorkflowLevel)) >= op.ResilienceLevel && err == nil && spec.Job != "" {
+			spec.Job, _ = jobjson.WithCanonicalKey(spec.Job) // so that it matches the other spellings of a unique job
+		}
 		command.Entries = append(command.Entries, spec)
 	}
 	for _, queue := range given.Throttles {

@@ -12,6 +12,7 @@ import (
 	"trivet/fsm/schedule"
 	"trivet/transport/apijson"
 	"trivet/transport/httpguard"
+	"trivet/transport/listener"
 )
 
 var (
@@ -39,6 +40,7 @@ var statuses = []struct {
 	{cluster.ErrTooLarge, http.StatusRequestEntityTooLarge},
 	{cluster.ErrOutcomeUnknown, http.StatusGatewayTimeout},
 	{cluster.ErrUnavailable, http.StatusServiceUnavailable},
+	{listener.ErrNoRoom, http.StatusServiceUnavailable},
 	{errNotReady, http.StatusServiceUnavailable},
 	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},
 
@@ -46,6 +48,9 @@ var statuses = []struct {
 	{errNoQueue, http.StatusNotFound},
 	{errNoLock, http.StatusNotFound},
 	{errNoKey, http.StatusNotFound},
+	{errNoCounter, http.StatusNotFound},
+	{errNoList, http.StatusNotFound},
+	{jobs.ErrBadRetention, http.StatusBadRequest},
 	{jobs.ErrUnknownWorker, http.StatusNotFound},
 	{errNoTrack, http.StatusNotFound},
 	{errNoThrottle, http.StatusNotFound},

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"trivet/fsm/locks"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 	"trivet/transport/blocking"
 )
@@ -29,7 +30,7 @@ func (r *request) lease(ms *int64) time.Duration {
 }
 
 func (r *request) token(text string) locks.Token {
-	token, valid := locks.ParseToken(text)
+	token, valid := locks.ParseToken(strings.ToLower(strings.TrimSpace(text)))
 	r.require(valid, "token must be the 32 hex digits of a grant")
 	return token
 }
@@ -37,7 +38,8 @@ func (r *request) token(text string) locks.Token {
 func (s *Server) acquireLock(r *request) (apijson.Grant, error) {
 	wanted := apijson.Acquire{Mode: modeNames[locks.Slot]}
 	r.body(&wanted)
-	mode := slices.Index(modeNames[:locks.Job], wanted.Mode)
+	name, _ := parse.Choice(wanted.Mode, modeNames[:locks.Job]...)
+	mode := slices.Index(modeNames[:locks.Job], name)
 	r.require(mode >= 0, "mode must be one of %s", strings.Join(modeNames[:locks.Job], ", "))
 	acquire := &locks.Acquire{Key: r.name("key"), Mode: locks.Mode(mode), Lease: r.lease(wanted.LeaseMS), Policy: s.cfg.Locks}
 	r.require(acquire.Key != "" && len(acquire.Key) <= maxLockKeyBytes, "a key must be 1 to %d bytes", maxLockKeyBytes)

@@ -1,6 +1,8 @@
 package httpapi
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"slices"
 
@@ -30,6 +32,21 @@ func (im *importReport) admit(fault error) bool {
 		im.accepted = append(im.accepted, index)
 	}
 	return fault == nil
+}
+
+// records is body for an import. It is decoded as it is if it can be, which spares copies of
+// many megabytes, and it need not be UTF-8, since one bad record must not spoil the others.
+func (r *request) records(into any) {
+	body, err := readBody(r.Request)
+	if err != nil {
+		r.fail(err)
+		return
+	}
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	if decoder.Decode(into) != nil || len(bytes.TrimSpace(body[decoder.InputOffset():])) > 0 {
+		r.fail(decodeJSON(body, into))
+	}
 }
 
 // importCommand can also say what it would do.
@@ -70,7 +87,7 @@ func (s *Server) importFaktory(r *request) (apijson.Imported, error) {
 		Queues []apijson.FaktoryQueue `json:"queues"`
 		Jobs   []apijson.FaktoryJob   `json:"jobs"`
 	}
-	r.body(&given)
+	r.records(&given)
 	var im importReport
 	var command jobs.Import
 	for _, q := range given.Queues {
@@ -100,7 +117,7 @@ func (s *Server) importZtick(r *request) (apijson.Imported, error) {
 		Rules  []apijson.ZtickRule `json:"rules"`
 		Jobs   []apijson.ZtickJob  `json:"jobs"`
 	}
-	r.body(&given)
+	r.records(&given)
 	var im importReport
 	var command schedule.Import
 	for _, rule := range given.Rules {

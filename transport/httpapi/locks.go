@@ -5,6 +5,7 @@ import (
 	"iter"
 
 	"trivet/fsm/locks"
+	"trivet/fsm/op"
 	"trivet/transport/apijson"
 )
 
@@ -91,5 +92,19 @@ func revokeLock(r *request) (apijson.Changed, error) {
 		revoke.Fence = *which.Fence
 		r.require(revoke.Fence > 0, "no grant has fence 0; leave it out to end all")
 	}
-	return changed(write(r, revoke))
+	if which.Fence != nil || r.needLevel(op.BaseLevel) < op.ResilienceLevel {
+		return changed(write(r, revoke))
+	}
+	return changed(revokeAll(r, revoke.Key))
+}
+
+// revokeAll takes as many entries as a key's grants need.
+func revokeAll(r *request, key string) (count int, err error) {
+	for step := (locks.Revoked{More: true}); step.More && err == nil; count += step.Count {
+		step, err = write(r, &locks.RevokeAll{Key: key, Through: step.Through})
+	}
+	if err == nil && count == 0 {
+		err = locks.ErrNotHeld
+	}
+	return count, err
 }

@@ -1,18 +1,19 @@
 package httpapi
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"trivet/cluster"
 	"trivet/fsm"
 	"trivet/fsm/op"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
+	"trivet/transport/listener"
 )
 
 // request reads the parameters and the body of an API call. Its first fault
@@ -21,6 +22,7 @@ type request struct {
 	*http.Request
 	node   *cluster.Node
 	unread url.Values // the query's parameters that nothing has asked for
+	asked  []string   // the parameters that the route has
 	fault  error
 }
 
@@ -35,7 +37,7 @@ func api[T any](s *Server, status int, serve func(*request) (T, error)) handler 
 		if err != nil {
 			return err
 		}
-		return writeJSON(w, status, result)
+		return writeAnswer(w, r, status, result)
 	}
 }
 
@@ -61,7 +63,10 @@ func (r *request) require(holds bool, format string, args ...any) {
 // check returns the first fault. An unknown parameter is one, or a misspelt filter would select everything.
 func (r *request) check() error {
 	for name := range r.unread {
-		r.require(false, "unknown parameter %.64q", name)
+		r.require(len(r.asked) > 0, "unknown parameter %.64q; this route takes none", name)
+		if len(r.asked) > 0 {
+			r.require(false, "unknown parameter %.64q; the nearest is %s", name, parse.Nearest(name, r.asked))
+		}
 	}
 	return r.fault
 }
@@ -70,6 +75,7 @@ func (r *request) body(into any) { r.fail(readJSON(r.Request, into)) }
 
 func (r *request) text(name string) string {
 	r.require(len(r.unread[name]) <= 1, "%s is given more than once", name)
+	r.asked = append(r.asked, name)
 	defer r.unread.Del(name)
 	return r.unread.Get(name)
 }
@@ -80,16 +86,27 @@ func (r *request) count(name string, otherwise, most int) int {
 	if text == "" {
 		return otherwise
 	}
-	number, err := strconv.Atoi(text)
-	r.require(err == nil && 1 <= number && number <= most, "%s must be a number from 1 to %d", name, most)
-	return number
+	number, err := parse.Int(text)
+	r.require(err == nil && 1 <= number && number <= int64(most), "%s must be a number from 1 to %d", name, most)
+	return int(number)
 }
 
 // choice reads one of the options, or "".
 func (r *request) choice(name string, options ...string) string {
 	text := r.text(name)
-	r.require(text == "" || slices.Contains(options, text), "%s must be one of %s", name, strings.Join(options, ", "))
-	return text
+	if text == "" {
+		return ""
+	}
+	option, err := parse.Choice(text, options...)
+	r.require(err == nil, "%s must be one of %s", name, strings.Join(options, ", "))
+	return option
+}
+
+// flag reads true or false, which is the default.
+func (r *request) flag(name string) bool {
+	on, err := parse.Bool(cmp.Or(r.text(name), "false"))
+	r.require(err == nil, "%s: %w", name, err)
+	return on
 }
 
 // name reads a name or its ref from the path.
@@ -107,12 +124,18 @@ type view struct {
 	now op.Now
 }
 
+// answerBytes is about what a full page of a listing takes while it is being built.
+const answerBytes = 1 << 20
+
 // read returns state that holds every write acknowledged before the request.
 func (r *request) read() (view, error) {
 	if err := r.check(); err != nil {
 		return view{}, err
 	}
 	frozen, err := r.node.Frozen(r.Context())
+	if err == nil && r.Method == http.MethodGet {
+		listener.Reserve(r.Request, answerBytes)
+	}
 	return view{frozen, r.node.Now()}, err
 }
 
@@ -121,6 +144,19 @@ func (r *request) peek() (view, error) {
 	local := view{now: r.node.Now()}
 	r.node.Peek(func(m *fsm.Machine) { local.Machine = m.Clone() })
 	return local, r.check()
+}
+
+// needLevel refuses the request if the cluster is below a feature level, and returns the cluster's.
+func (r *request) needLevel(needed op.Level) (current op.Level) {
+	look := func(m *fsm.Machine) { current = m.Level() }
+	r.node.Peek(look)
+	if current < needed && r.check() == nil { // the local level may only be lagging
+		r.fail(r.node.Read(r.Context(), look))
+	}
+	if current < needed {
+		r.fail(&fsm.LevelError{Needed: needed, Current: current})
+	}
+	return current
 }
 
 // write commits a command, unless the request is at fault.

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"trivet/fsm/jobs"
+	"trivet/fsm/values"
 	"trivet/transport/apijson"
 )
 
@@ -24,6 +25,9 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "GET /v1/openapi.json", handle: plain(serveOpenAPI)},
 		{pattern: "GET /v1/overview", handle: ok(s, overview)},
 		{pattern: "GET /v1/history", handle: ok(s, history)},
+		{pattern: "GET /v1/memory", handle: ok(s, s.memory)},
+		{pattern: "GET /v1/retention", handle: ok(s, getRetention)},
+		{pattern: "PUT /v1/retention", handle: ok(s, setRetention)},
 
 		{pattern: "POST /v1/jobs", handle: api(s, http.StatusCreated, s.pushJob), payloadBytes: s.cfg.Jobs.JobBytes},
 		{pattern: "GET /v1/jobs/{set}", handle: ok(s, listJobs)},
@@ -50,6 +54,7 @@ func (s *Server) resourceRoutes() []route {
 
 		{pattern: "GET /v1/batches", handle: ok(s, listBatches)},
 		{pattern: "GET /v1/batches/{bid}", handle: ok(s, getBatch)},
+		{pattern: "DELETE /v1/batches/{bid}", handle: ok(s, deleteBatch)},
 		{pattern: "GET /v1/tracks", handle: ok(s, listTracks)},
 		{pattern: "GET /v1/tracks/{jid}", handle: ok(s, getTrack)},
 		{pattern: "GET /v1/throttles", handle: ok(s, listThrottles)},
@@ -66,9 +71,15 @@ func (s *Server) resourceRoutes() []route {
 
 		{pattern: "GET /v1/keys", handle: ok(s, listKeys)},
 		{pattern: "GET /v1/keys/{key}", handle: ok(s, getKey)},
+		{pattern: "DELETE /v1/keys", handle: ok(s, deleteByPrefix(values.Keys))},
+		{pattern: "DELETE /v1/keys/{key}", handle: ok(s, deleteOne(values.Keys, errNoKey))},
 		{pattern: "GET /v1/counters", handle: ok(s, listCounters)},
+		{pattern: "DELETE /v1/counters", handle: ok(s, deleteByPrefix(values.Counters))},
+		{pattern: "DELETE /v1/counters/{key}", handle: ok(s, deleteOne(values.Counters, errNoCounter))},
 		{pattern: "GET /v1/lists", handle: ok(s, listLists)},
 		{pattern: "GET /v1/lists/{key}/items", handle: ok(s, listItems)},
+		{pattern: "DELETE /v1/lists", handle: ok(s, deleteByPrefix(values.Lists))},
+		{pattern: "DELETE /v1/lists/{key}", handle: ok(s, deleteOne(values.Lists, errNoList))},
 		{pattern: "GET /v1/barriers", handle: ok(s, listBarriers)},
 
 		{pattern: "GET /v1/schedules", handle: ok(s, listSchedules)},

@@ -1,6 +1,8 @@
 package httpapi
 
 import (
+	"strings"
+
 	"trivet/fsm/schedule"
 	"trivet/runners/rulespec"
 	"trivet/transport/apijson"
@@ -67,6 +69,7 @@ func (s *Server) setRule(r *request) (apijson.Outcome, error) {
 	if r.fault != nil {
 		return apijson.Outcome{}, r.fault
 	}
+	given.Runner = schedule.Kind(strings.ToLower(strings.TrimSpace(string(given.Runner))))
 	runner, err := s.cfg.Rules.Check(schedule.Runner{Kind: given.Runner, Args: given.Args})
 	r.require(err == nil, "%w", err)
 	r.require(len(runner.Args) == len(given.Args), "too many arguments: %s takes %d", runner.Kind, len(runner.Args))

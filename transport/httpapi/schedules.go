@@ -2,11 +2,12 @@ package httpapi
 
 import (
 	"strings"
+	"time"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/ordered"
 	"trivet/fsm/schedule"
-	"trivet/runners/rulespec"
+	"trivet/runners/parse"
 	"trivet/transport/apijson"
 )
 
@@ -102,12 +103,15 @@ func (r *request) requireOneLine(what, text string) {
 	r.require(!strings.Contains(text, "\n"), "%s must not hold a line break", what)
 }
 
-func setSchedule(r *request) (apijson.Outcome, error) {
+func setSchedule(r *request) (apijson.Planned, error) {
 	var given apijson.NewSchedule
 	r.body(&given)
-	at, err := rulespec.ParseTime(given.At)
+	now := time.Now()
+	at, err := parse.Wall(given.At, now)
+	r.require(given.At != "", "at is required")
 	r.require(err == nil, "at: %w", err)
-	return done(write(r, &schedule.SetJob{ID: r.newID(), At: at}))
+	outcome, err := done(write(r, &schedule.SetJob{ID: r.newID(), At: at}))
+	return apijson.Planned{Outcome: outcome, At: at.Time(), Past: at.Time().Before(now)}, err
 }
 
 func removeSchedule(r *request) (apijson.Outcome, error) {

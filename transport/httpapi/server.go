@@ -7,7 +7,6 @@ package httpapi
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -38,6 +37,8 @@ type Config struct {
 	Locks locks.Policy
 	Rules rulespec.Policy
 
+	MemoryBudget uint64 // for display; 0 for none
+
 	Observe listener.Observer
 	Metrics http.Handler // nil for none
 }
@@ -48,6 +49,7 @@ type Server struct {
 	cfg      Config
 	mux      *http.ServeMux
 	progress blocking.Progress
+	usage    usageCache
 }
 
 // New returns the server for node.
@@ -105,18 +107,15 @@ func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) err
 	return row.handle(w, r)
 }
 
-// readJSON decodes a request's body, strictly. An empty body leaves into as it is.
-func readJSON(r *http.Request, into any) error {
-	decoder := json.NewDecoder(r.Body)
-	decoder.DisallowUnknownFields()
-	switch err := decoder.Decode(into); {
-	case err != nil && !errors.Is(err, io.EOF):
-		return badRequest(err)
-	case decoder.More():
-		return fmt.Errorf("%w: the body holds more than one JSON value", errBadRequest)
-	default:
-		return nil
-	}
+// writeAnswer is writeJSON for an answer that may be large, and is held within the port's budget.
+func writeAnswer(w http.ResponseWriter, r *http.Request, status int, value any) error {
+	w.Header().Set("Content-Type", "application/json")
+	return listener.WriteBody(w, r, status, func(to io.Writer) error {
+		if page, ok := value.(interface{ EncodeTo(io.Writer) error }); ok {
+			return page.EncodeTo(to)
+		}
+		return json.NewEncoder(to).Encode(value)
+	})
 }
 
 // writeJSON fails only before it has sent anything.

@@ -11,10 +11,12 @@ import (
 
 	"trivet/cluster"
 	"trivet/cluster/clustertest"
+	"trivet/transport/jobjson"
 )
 
 func newServer(node *cluster.Node, cfg Config) *Server {
 	cfg.Logger = slog.New(slog.DiscardHandler)
+	cfg.Jobs = jobjson.DefaultLimits
 	return New(node, cfg)
 }
 

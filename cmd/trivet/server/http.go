@@ -62,6 +62,8 @@ func (s *httpSettings) attach(p *process) error {
 		Locks:  p.settings.Services.Dflockd.lockPolicy(),
 		Rules:  p.settings.Services.Runners.policy,
 
+		MemoryBudget: p.cluster.MemoryBudget,
+
 		Observe: p.metrics.Commands(httpPort),
 		Metrics: p.metrics.Handler(p.node),
 	}))

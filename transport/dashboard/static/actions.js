@@ -38,7 +38,7 @@ export const removal = (noun, path, subject, consequence) => ({
   run: () => remove(path).then(() => `Removed the ${noun}.`),
 });
 
-async function perform({ label, run, ask }) {
+export async function perform({ label, run, ask }) {
   if (ask && !(await confirmed(label, ask))) return;
   notify('busy', 'Working…');
   try {

@@ -51,3 +51,6 @@ export const post = (path, body = {}) =>
   call(path, { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) });
 
 export const remove = (path) => call(path, { method: 'DELETE' });
+
+export const put = (path, body) =>
+  call(path, { method: 'PUT', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) });

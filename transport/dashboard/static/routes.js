@@ -4,6 +4,7 @@ import { batchesPage, batchPage, trackedPage } from './pages/batches.js';
 import { cronPage } from './pages/cron.js';
 import { jobPage } from './pages/job.js';
 import { lockPage, locksPage } from './pages/locks.js';
+import { memoryPage } from './pages/memory.js';
 import { overviewPage } from './pages/overview.js';
 import { queuePage, queuesPage } from './pages/queues.js';
 import { blockedPage, throttlesPage } from './pages/restraints.js';
@@ -18,6 +19,7 @@ import { busyPage, workersPage } from './pages/workers.js';
  */
 const routes = [
   ['', overviewPage],
+  ['memory', memoryPage],
   ['queues', queuesPage],
   ['queues/*', queuePage],
   ['(queues/[\\w.:-]+)/*', jobPage],
@@ -60,7 +62,7 @@ export function pageAt(path) {
  * @type {[string, [string, string, ((overview: any) => number)?][]][]}
  */
 export const menu = [
-  ['', [['', 'Overview']]],
+  ['', [['', 'Overview'], ['memory', 'Memory']]],
   ['Jobs', [
     ['queues', 'Queues', (o) => o.jobs.queues],
     ['workers', 'Workers', (o) => o.jobs.workers],

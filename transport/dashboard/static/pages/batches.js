@@ -1,6 +1,7 @@
 // Batches of jobs, and the jobs that report their progress.
 
 import { get } from '../api.js';
+import { deletion } from '../deletions.js';
 import { count, exactly, number, when } from '../format.js';
 import { listing } from '../listing.js';
 import { badge, card, code, facts, heading, lines, link, meter, muted, note, text } from '../parts.js';
@@ -16,6 +17,7 @@ export const batchesPage = () => listing({
   about: 'The complete callback follows when every job has run, and the success callback when every job has succeeded.',
   source: 'batches',
   key: (batch) => batch.bid,
+  rowActions: (batch) => [deletion('batch', `batches/${batch.bid}`, batch.description || batch.bid, 'Its jobs go on, but no further callback follows.')],
   search: { param: 'prefix', hint: 'Batch id starts with…' },
   filter: { param: 'state', choices: { unfinished: 'Unfinished', finished: 'Finished' } },
   columns: [

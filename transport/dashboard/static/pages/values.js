@@ -1,6 +1,7 @@
 // Keys, counters, lists and barriers.
 
 import { get } from '../api.js';
+import { deletable } from '../deletions.js';
 import { bytes, duration, number } from '../format.js';
 import { byPrefix, listing } from '../listing.js';
 import { block, card, code, facts, heading, lines, link, meter, muted, note, text } from '../parts.js';
@@ -20,6 +21,7 @@ export const keysPage = () => listing({
   title: 'Keys',
   about: 'Values that clients share by name.',
   source: 'keys',
+  ...deletable('key', 'keys'),
   search: byPrefix,
   columns: [nameColumn('keys'), ...valueColumns, { title: 'Expires', cell: expiry }],
   empty: { title: 'No keys', hint: 'A dflockd client stores one with kset.' },
@@ -40,6 +42,7 @@ export const countersPage = () => listing({
   title: 'Counters',
   about: 'Numbers that clients change atomically.',
   source: 'counters',
+  ...deletable('counter', 'counters'),
   search: byPrefix,
   columns: [nameColumn(), { title: 'Value', kind: 'number', cell: (counter) => number(BigInt(counter.value)) }],
   empty: { title: 'No counters', hint: 'A dflockd client starts one with incr or cset.' },
@@ -49,6 +52,7 @@ export const listsPage = () => listing({
   title: 'Lists',
   about: 'Lists that clients push to and pop from.',
   source: 'lists',
+  ...deletable('list', 'lists'),
   search: byPrefix,
   columns: [
     nameColumn('lists'),

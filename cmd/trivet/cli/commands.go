@@ -18,6 +18,7 @@ type Commands struct {
 	Jobs      jobsCmd      `cmd:"" help:"Push, list, retry and delete jobs."`
 	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues."`
 	Throttles throttlesCmd `cmd:"" help:"Set, list and remove the throttles of queues."`
+	Batches   batchesCmd   `cmd:"" help:"List and delete batches."`
 	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`
 	Locks     locksCmd     `cmd:"" help:"List locks."`
 	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,6 +8,7 @@ import (
 	"os/exec"
 	"time"
 
+	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/cmd/trivet/cli/lockrun"
 	"trivet/cmd/trivet/exit"
 )
@@ -27,38 +27,22 @@ type lockCmd struct {
 	Lease      time.Duration  `env:"-" default:"30s" help:"How long the lock outlasts a holder that has vanished. At least 1s."`
 	Wait       *time.Duration `env:"-" placeholder:"DURATION" help:"Give up if the lock is not had in this time; 0 tries once. The default is to wait for ever."`
 	Limit      int64          `env:"-" default:"1" help:"How many may hold the key at once."`
-	Foreground bool           `env:"-" help:"Let the command read the terminal. Its own children are then not stopped with it."`
+	Foreground bool           `env:"-" help:"Keep the command in this process group, as it always is under a terminal."`
+
+	IgnoreBackground bool `env:"-" help:"Release the lock when the command exits, though it has left processes in the background."`
+	KeeperLink       int  `env:"-" hidden:"" default:"-1" help:"Be the keeper of the process at the other end of this descriptor."`
 	remote
 }
 
 // Help is kong's hook for the long description.
 func (*lockCmd) Help() string {
-	return `The command gets the fence in TRIVET_FENCE and the key in TRIVET_LOCK_KEY. If the lease cannot be renewed, it gets SIGTERM, and SIGKILL before the lease ends.
+	return `The command gets the fence in TRIVET_FENCE and the key in TRIVET_LOCK_KEY. The lock is held until the command and its children have ended, also while they are suspended. If the lease cannot be renewed, it gets SIGTERM, and SIGKILL before the lease ends.
 
 Exit codes: the command's own, or 128 and the signal that ended it; 75 the lock was not had in time; 76 the lease was lost; 126 or 127 the command could not be run.`
 }
 
 func (c *lockCmd) Run() error {
-	switch {
-	case c.Lease < time.Second:
-		return exit.Usagef("--lease must be at least 1s")
-	case c.Wait != nil && *c.Wait < 0:
-		return exit.Usagef("--wait cannot be negative")
-	}
-	if _, err := c.client(); err != nil {
-		return err
-	}
-	nodes, err := c.clientConfig()
-	if err != nil {
-		return err
-	}
-	if _, err := exec.LookPath(c.Command[0]); errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
-		return exit.With(exitNoSuchCommand, err)
-	}
-	code, err := lockrun.Run(context.Background(), lockrun.Config{
-		Nodes: nodes, Key: c.Key, Limit: c.Limit, Lease: c.Lease, Wait: c.Wait, Command: c.Command, Foreground: c.Foreground,
-		Warn: func(err error) { fmt.Fprintln(os.Stderr, "trivet:", err) },
-	})
+	code, err := c.run()
 	switch {
 	case errors.Is(err, lockrun.ErrBusy):
 		return exit.With(exitLockBusy, err)
@@ -67,7 +51,37 @@ func (c *lockCmd) Run() error {
 	case errors.Is(err, lockrun.ErrCannotRun):
 		return exit.With(exitCannotRun, err)
 	case err == nil:
-		os.Exit(code) // the command has said all that there is to say
+		os.Exit(code) // the command, or the keeper, has printed its own errors
 	}
 	return err
+}
+
+// run is called in two processes; see package lockrun. Only the keeper reads the files that the flags name, which may be pipes.
+func (c *lockCmd) run() (int, error) {
+	if c.KeeperLink < 0 {
+		return lockrun.Front(func(fd int) []string {
+			return append([]string{"lock", fmt.Sprint("--keeper-link=", fd)}, os.Args[2:]...)
+		})
+	}
+	switch {
+	case c.Lease < time.Second:
+		return 0, exit.Usagef("--lease must be at least 1s")
+	case c.Wait != nil && *c.Wait < 0:
+		return 0, exit.Usagef("--wait cannot be negative")
+	}
+	nodes, err := c.clientConfig()
+	if err != nil {
+		return 0, exit.With(exit.Usage, err)
+	}
+	if _, err := apiclient.New(nodes); err != nil {
+		return 0, exit.Usagef("--addr: %w", err)
+	}
+	if _, err := exec.LookPath(c.Command[0]); errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		return 0, exit.With(exitNoSuchCommand, err)
+	}
+	return lockrun.Keep(c.KeeperLink, lockrun.Config{
+		Nodes: nodes, Key: c.Key, Limit: c.Limit, Lease: c.Lease, Wait: c.Wait,
+		Command: c.Command, Foreground: c.Foreground, IgnoreBackground: c.IgnoreBackground,
+		Warn: func(err error) { fmt.Fprintln(os.Stderr, "trivet:", err) },
+	})
 }

@@ -24,6 +24,10 @@ var (
 
 // Warnings returns what looks like a mistake in the environment. It quotes no value, since any may be a secret.
 func Warnings(ctx *kong.Context) []string {
+	// Only trivet itself gives a hidden flag, to a process that shares its environment. It has warned already.
+	if slices.ContainsFunc(ctx.Path, func(step *kong.Path) bool { return step.Flag != nil && step.Flag.Hidden }) {
+		return nil
+	}
 	known := allVariables(ctx.Model)
 	var warnings []string
 	for _, entry := range os.Environ() {

@@ -34,6 +34,9 @@ const (
 // ErrUnavailable means that no node answered, or none could reach a leader.
 var ErrUnavailable = errors.New("cluster unavailable")
 
+// ErrUnreachable is the case of ErrUnavailable in which no connection could be made at all.
+var ErrUnreachable = fmt.Errorf("%w", ErrUnavailable)
+
 // worthAnotherNode lists the refusals that speak of the node and not of the request.
 var worthAnotherNode = []int{http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}
 
@@ -158,6 +161,7 @@ func (c *Client) Open(ctx context.Context, method, path string, in any) (io.Read
 		}
 	}
 	var failures []string
+	outcome := ErrUnreachable
 	for _, base := range c.bases {
 		body, err := c.try(ctx, method, base+path, payload)
 		refusal, answered := errors.AsType[*Error](err)
@@ -165,18 +169,25 @@ func (c *Client) Open(ctx context.Context, method, path string, in any) (io.Read
 			return body, err
 		}
 		failures = append(failures, fmt.Sprintf("%s: %v", base, err))
+		if !notConnected(err) {
+			outcome = ErrUnavailable
+		}
 		if method != http.MethodGet && !notDone(err) {
 			failures = append(failures, "the request may have taken effect")
 			break
 		}
 	}
-	return nil, fmt.Errorf("%w: %s", ErrUnavailable, strings.Join(failures, "; "))
+	return nil, fmt.Errorf("%w: %s", outcome, strings.Join(failures, "; "))
 }
 
 func notDone(err error) bool {
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		return refusal.Status == http.StatusServiceUnavailable
 	}
+	return notConnected(err)
+}
+
+func notConnected(err error) bool {
 	network, ok := errors.AsType[*net.OpError](err)
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	return ok && network.Op == "dial" || untrusted

@@ -1,6 +1,7 @@
 package lockrun
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +16,12 @@ const (
 	// longestWait bounds how long a node that hangs can keep a waiter, who then goes to the back of the queue.
 	longestWait = 10 * time.Minute
 	retryPause  = 100 * time.Millisecond
-	maxStopTime = 5 * time.Second
-	killMargin  = 50 * time.Millisecond
+	// maxRetryPause is what the pause of a waiter that reaches no node grows to.
+	maxRetryPause = time.Second
+	// warnAfterRounds of all addresses take about five seconds.
+	warnAfterRounds = 10
+	maxStopTime     = 5 * time.Second
+	killMargin      = 50 * time.Millisecond
 )
 
 // lease is a grant, and the way to its cluster. Only one goroutine uses it at a time.
@@ -27,8 +32,8 @@ type lease struct {
 	ends  time.Time
 }
 
-// call asks one node, and leaves the next call to another if this one is no use.
-// The client would not move on by itself from a request that may have taken effect.
+// call asks one node. If that is unavailable, the next call asks another. The API's client
+// would not do so by itself after a request that may have taken effect, but these are safe to repeat.
 func (l *lease) call(ctx context.Context, timeout time.Duration, action string, in, out any) error {
 	one := l.cfg.Nodes
 	one.Addrs, one.Timeout = one.Addrs[l.node:l.node+1], 0
@@ -54,37 +59,65 @@ func (l *lease) call(ctx context.Context, timeout time.Duration, action string, 
 	return err
 }
 
+// acquire waits for the lock. Once the cluster has answered, no outage ends the wait: the one address may
+// be a node or a balancer in the middle of a rolling restart.
 func acquire(ctx context.Context, cfg Config) (*lease, error) {
 	l, began := &lease{cfg: cfg}, time.Now()
-	answerTime := cfg.Nodes.Timeout
-	if answerTime == 0 {
-		answerTime = longestWait
+	answerTime := cmp.Or(cfg.Nodes.Timeout, longestWait)
+	left := func() time.Duration {
+		if cfg.Wait == nil {
+			return longestWait
+		}
+		return min(longestWait, max(*cfg.Wait-time.Since(began), 0))
 	}
+	// The first request does not wait, so that its answer shows at once whether there is a cluster.
+	var answered, connected bool
 	for failures := 0; ; {
-		wait, sent := longestWait, time.Now()
-		if cfg.Wait != nil {
-			wait = min(wait, max(*cfg.Wait-time.Since(began), 0))
+		var wait time.Duration
+		if answered {
+			wait = left()
 		}
-		request := apijson.Acquire{LeaseMS: new(cfg.Lease.Milliseconds()), WaitMS: wait.Milliseconds(), Limit: &cfg.Limit}
-		err := l.call(ctx, wait+answerTime, "acquire", request, &l.grant)
-		if wait > 0 && time.Since(sent) > answerTime {
-			failures = 0 // the cluster was there for a good while
-		}
+		err := l.request(ctx, wait, answerTime)
 		switch {
 		case err == nil:
-			return l, l.start(ctx, sent)
-		case errors.Is(err, ErrBusy) && wait == longestWait:
-		case errors.Is(err, apiclient.ErrUnavailable) && failures+1 < len(cfg.Nodes.Addrs):
-			failures++
-		default:
+			return l, nil
+		case errors.Is(err, ErrBusy) && left() > 0, errors.Is(err, ErrLost) && left() > 0:
+			// ErrLost is a grant that ended before it was used, as when this process was stopped while it waited.
+			answered, failures = true, 0
+			continue
+		case !errors.Is(err, apiclient.ErrUnavailable) || ctx.Err() != nil:
 			return nil, err
+		}
+		failures++
+		connected = connected || !errors.Is(err, apiclient.ErrUnreachable)
+		if failures%len(cfg.Nodes.Addrs) != 0 {
+			continue
+		}
+		worthWaiting := answered || connected && time.Since(began) < answerTime
+		if !worthWaiting || left() == 0 || !sleep(ctx, min(left(), maxRetryPause, time.Duration(failures)*retryPause)) {
+			return nil, err
+		}
+		if answered && failures == warnAfterRounds*len(cfg.Nodes.Addrs) {
+			cfg.Warn(fmt.Errorf("still waiting for the lock: %w", err))
 		}
 	}
 }
 
-// start makes sure of most of a lease. There is no telling when in a long wait the grant was made.
+// request asks one node for the lock.
+func (l *lease) request(ctx context.Context, wait, answerTime time.Duration) error {
+	sent := time.Now()
+	// Rounding up keeps the node from answering just before the wait is over.
+	wanted := apijson.Acquire{LeaseMS: new(l.cfg.Lease.Milliseconds()), WaitMS: (wait + time.Millisecond - 1).Milliseconds(), Limit: &l.cfg.Limit}
+	if err := l.call(ctx, wait+answerTime, "acquire", wanted, &l.grant); err != nil {
+		return err
+	}
+	return l.start(ctx, sent)
+}
+
+// start renews a new grant if much of it may have passed, since the answer does not say when in a long wait it was made.
 func (l *lease) start(ctx context.Context, asked time.Time) error {
-	if l.ends = asked.Add(l.cfg.Lease); time.Now().Before(l.renewAt()) {
+	l.ends = asked.Add(l.cfg.Lease)
+	if time.Now().Before(l.renewAt()) {
 		return nil
 	}
 	return l.renew(ctx, time.Now().Add(l.cfg.Lease))
@@ -124,18 +157,20 @@ func (l *lease) renew(ctx context.Context, deadline time.Time) error {
 	}
 }
 
-// release returns ErrLost if the grant had ended already.
-func (l *lease) release(ctx context.Context) (err error) {
-	for attempt := range l.cfg.Nodes.Addrs {
-		err = l.call(ctx, maxStopTime, "release", apijson.Release{Token: l.grant.Token}, nil)
-		if errors.Is(err, ErrLost) && attempt > 0 {
+// release returns ErrLost if the grant had ended already. It tries every node, and goes on for a while if none answers.
+func (l *lease) release(ctx context.Context) error {
+	for attempt, began := 1, time.Now(); ; attempt++ {
+		err := l.call(ctx, maxStopTime, "release", apijson.Release{Token: l.grant.Token}, nil)
+		switch {
+		case errors.Is(err, ErrLost) && attempt > 1:
 			return nil // an earlier attempt may have done it, or the lease ended meanwhile
-		}
-		if !errors.Is(err, apiclient.ErrUnavailable) {
-			break
+		case !errors.Is(err, apiclient.ErrUnavailable):
+			return err
+		case attempt < len(l.cfg.Nodes.Addrs):
+		case time.Since(began) > min(maxStopTime, l.cfg.Lease) || !sleep(ctx, retryPause):
+			return err
 		}
 	}
-	return err
 }
 
 func sleep(ctx context.Context, d time.Duration) (whole bool) {

@@ -21,14 +21,20 @@ type Commands struct {
 	Batches   batchesCmd   `cmd:"" help:"List and delete batches."`
 	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`
 	Locks     locksCmd     `cmd:"" help:"List locks."`
+	Keys      keysCmd      `cmd:"" help:"List and delete keys."`
+	Counters  countersCmd  `cmd:"" help:"List and delete counters."`
+	Lists     listsCmd     `cmd:"" help:"List and delete lists."`
 	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`
 	Rules     rulesCmd     `cmd:"" help:"Set, list and remove the rules that run schedules."`
 	Members   membersCmd   `cmd:"" help:"List and change the cluster's members."`
 	Cron      cronCmd      `cmd:"" help:"List and change recurring schedules."`
 	Apply     applyCmd     `cmd:"" help:"Set cron entries and throttles from files."`
+	Memory    memoryCmd    `cmd:"" help:"Show what a node's memory is used for."`
+	Retention retentionCmd `cmd:"" help:"Show and set when idle counters and finished batches are deleted."`
 	Verify    verifyCmd    `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`
 	Backup    backupCmd    `cmd:"" help:"Save a running cluster's state to a file."`
 	Restore   restoreCmd   `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`
+	Inspect   inspectCmd   `cmd:"" help:"Check the files of a stopped node, and show how far its log goes."`
 	Recover   recoverCmd   `cmd:"" help:"Make a new cluster from one surviving node. This may lose writes."`
 	Import    importCmd    `cmd:"" help:"Copy the data of a Faktory or a ztick into a running cluster."`
 	Bench     benchCmd     `cmd:"" help:"Measure any server of these protocols under load."`

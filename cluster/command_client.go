@@ -23,8 +23,9 @@ type Handler interface {
 
 // Client is a connection's identity in the log.
 type Client struct {
-	node *Node
-	conn outbox.Conn
+	node    *Node
+	conn    outbox.Conn
+	proxied *proxiedClient // nil for a client that dialled this node itself
 
 	// The node's count of absences at the client's latest command, and at the one before.
 	// After an absence, one request may predate it; two prove that the client is alive.
@@ -49,7 +50,7 @@ func (c *Client) noteCommand() {
 // MayHaveFailedOver reports whether the node was cut off or frozen since the client was last
 // known to use it. The client may then have moved on, and its latest request be older than it seems.
 func (c *Client) MayHaveFailedOver() bool {
-	return c.node.contact.absences.Load() != c.absencesAtPrevious.Load()
+	return c.node.contact.absences.Load() != c.absencesAtPrevious.Load() || c.proxied != nil && c.proxied.carrier.LeftInOutage()
 }
 
 // Overdue reports whether the client may have given up on a request that was read at this time.
@@ -66,6 +67,10 @@ func (c *Client) Overdue(read time.Time) bool {
 func (c *Client) Close(how op.Departure) {
 	if c.conn.LastCommandUnanswered() || c.node.contact.absentSince(c.absencesAtPrevious.Load()) {
 		how = op.KeepGrants
+	}
+	if c.proxied != nil {
+		c.proxied.close(how)
+		return
 	}
 	forget := func() { c.node.events.removeClient(c.conn.Number) }
 	if !c.conn.TakeBindings() {

@@ -16,16 +16,26 @@ type Sender interface {
 
 func (n *Node) sender() (*Node, *Client) { return n, nil }
 
+// NodeOf returns the node that a sender is, or is connected to.
+func NodeOf(from Sender) *Node {
+	node, _ := from.sender()
+	return node
+}
+
 // Pending is a submitted command whose result is an R.
 type Pending[R any] struct {
 	outbox   *outbox.Outbox
 	proposal *outbox.Proposal
+	proxied  *proxiedClient // nil for any other sender
 }
 
 // Wait returns the command's result, within Config.CommitWait of its submission.
 // Giving up, at that time or with ctx, yields ErrUnavailable or ErrOutcomeUnknown.
 func (p Pending[R]) Wait(ctx context.Context) (R, error) {
 	result := p.outbox.Wait(ctx, p.proposal)
+	if p.proxied != nil {
+		p.proxied.observe(result.Err)
+	}
 	value, _ := result.Value.(R)
 	return value, result.Err
 }
@@ -44,20 +54,32 @@ func Submit[S, R any](from Sender, command op.Op[S, R]) Pending[R] {
 // caller has given up, the command that undo returns, if any, is posted to give
 // that back. undo runs on the apply goroutine.
 func DoOrUndo[S, R any](ctx context.Context, from Sender, command op.Op[S, R], undo func(R) op.Command) (R, error) {
-	late := func(result fsm.Result) {
-		if value, ok := result.Value.(R); ok && result.Err == nil {
-			if inverse := undo(value); inverse != nil {
-				Post(from, inverse)
-			}
+	return submit[R](ctx, from, command, func(late any) op.Command {
+		if value, ok := late.(R); ok {
+			return undo(value)
 		}
+		return nil
+	}).Wait(ctx)
+}
+
+// undoFunc returns the command that gives back what a result holds, or nil.
+type undoFunc func(value any) op.Command
+
+func (undo undoFunc) of(result fsm.Result) op.Command {
+	if undo == nil || result.Err != nil {
+		return nil
 	}
-	return submit[R](ctx, from, command, late).Wait(ctx)
+	return undo(result.Value)
 }
 
 // Post queues a command whose result nobody needs. It never blocks, and the node
 // keeps trying for as long as it runs, so use it only to tidy up after other commands.
 func Post(from Sender, command op.Command) {
 	node, client := from.sender()
+	if client != nil && client.proxied != nil {
+		client.proxied.post(client.proxied.carrier.Positions().Request, command)
+		return
+	}
 	node.outbox.Post(newProposal(client, command))
 }
 
@@ -70,19 +92,33 @@ func (n *Node) flush(ctx context.Context) error {
 	return err
 }
 
-func submit[R any](ctx context.Context, from Sender, command op.Command, late func(fsm.Result)) Pending[R] {
+func submit[R any](ctx context.Context, from Sender, command op.Command, undo undoFunc) Pending[R] {
 	node, client := from.sender()
 	if client != nil {
 		client.noteCommand()
+		if client.proxied != nil {
+			return Pending[R]{node.outbox, client.proxied.submit(ctx, command, undo), client.proxied}
+		}
 	}
 	p := newProposal(client, command)
-	p.Late = late
-	if err := node.checkProposal(ctx, p); err != nil {
+	if undo != nil {
+		p.Late = func(result fsm.Result) {
+			if inverse := undo.of(result); inverse != nil {
+				Post(from, inverse)
+			}
+		}
+	}
+	node.propose(ctx, p)
+	return Pending[R]{outbox: node.outbox, proposal: p}
+}
+
+// propose queues a command, or refuses it.
+func (n *Node) propose(ctx context.Context, p *outbox.Proposal) {
+	if err := n.checkProposal(ctx, p); err != nil {
 		p.Refuse(err)
 	} else {
-		node.outbox.Add(ctx, p)
+		n.outbox.Add(ctx, p)
 	}
-	return Pending[R]{node.outbox, p}
 }
 
 // newProposal encodes a command of client, or of the node itself if that is nil.

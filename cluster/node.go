@@ -62,7 +62,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
 		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.callMembers, n.followLeaders,
-		n.outbox.Expire, n.compactLog, n.watchDisk, n.watchMemory,
+		n.outbox.Expire, n.ageJournal, n.compactLog, n.watchDisk, n.watchMemory,
 	} {
 		loops.Go(func() { loop(ctx) })
 	}
@@ -131,6 +131,12 @@ func (n *Node) Retire(ctx context.Context) {
 		}
 	}
 }
+
+// Retiring reports whether Retire has been called.
+func (n *Node) Retiring() bool { return n.retiring.Load() }
+
+// ID returns the node's Raft ID.
+func (n *Node) ID() fsm.NodeID { return n.origin.Node }
 
 // Leave commits what was posted, and then this incarnation's death, so that
 // nobody waits behind its clients. The node stays a member.

@@ -11,6 +11,7 @@ import (
 
 	"trivet/cluster/consensus"
 	"trivet/cluster/outbox"
+	"trivet/cluster/resume"
 	"trivet/cluster/wake"
 	"trivet/fsm"
 	"trivet/fsm/op"
@@ -25,6 +26,7 @@ type replica struct {
 	halt       func(error)      // stops the node, and does not return
 	eventsLost func(why string) // the node's clients may have missed events
 
+	journal     resume.Journal
 	checkpoints checkpoints
 	growth      logGrowth
 	session     op.Session  // of this incarnation, once known; only the apply goroutine uses it
@@ -83,7 +85,10 @@ func (r *replica) Apply(index, term uint64, entry []byte) []fsm.Receipt {
 
 func (r *replica) deliver(index uint64, delivery op.Delivery) {
 	if delivery.To != 0 {
-		if delivery.To.Session() == r.session {
+		switch delivery.To.Session() {
+		case op.ProxiedSession:
+			r.journal.Record(delivery.To, delivery.Event)
+		case r.session:
 			r.events.send(delivery.To.Local(), delivery.Event)
 		}
 		return
@@ -147,9 +152,11 @@ func (r *replica) Restore(snapshot io.Reader) {
 	r.logger.Info("installed a snapshot", "index", machine.Index(), "took", time.Since(began))
 
 	r.findSession(machine)
+	r.journal.Reset()
+	// This comes first: it sends proxies away, before their clients could be told that an outcome is unknown.
+	r.eventsLost("the node caught up by a snapshot")
 	if self, _ := machine.Node(r.origin.Node); self.Origin == r.origin {
 		r.outbox.SkipTo(self.LastSeq)
 	}
-	r.eventsLost("the node caught up by a snapshot")
 	r.publish(machine)
 }

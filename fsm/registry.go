@@ -71,7 +71,15 @@ func (r *registry) of(command op.Command) *kind {
 }
 
 // TraitsOf returns what a node must know of a command before proposing it.
-func TraitsOf(command op.Command) op.Traits { return kinds.of(command).Traits }
+func TraitsOf(command op.Command) op.Traits {
+	traits := kinds.of(command).Traits
+	if relay, ok := command.(*Relay); ok && relay.Command != nil {
+		inner := kinds.of(relay.Command).Traits
+		inner.Level = max(inner.Level, traits.Level)
+		return inner
+	}
+	return traits
+}
 
 // Blanks returns a zero command of every type, in a fixed order.
 func Blanks() []op.Command {

@@ -68,8 +68,10 @@ func (r *Relay) Apply(m *Machine, tx *op.Tx) (any, error) {
 	tx.Send(r.Conn, nil)
 	tx.Conn = r.Conn
 	value, err := k.apply(r.Command, m, tx)
-	tx.Deliveries[slot].Event = proxied.Step{
-		Position: r.Position, Confirmed: r.Confirmed, Command: reflect.TypeOf(r.Command), Undo: r.Undo, Value: value, Err: err,
+	step := proxied.Step{Position: r.Position, Confirmed: r.Confirmed, Type: reflect.TypeOf(r.Command), Undo: r.Undo, Value: value, Err: err}
+	if r.Undo || k.Stepwise {
+		step.Command = r.Command
 	}
+	tx.Deliveries[slot].Event = step
 	return value, err
 }

@@ -24,6 +24,9 @@ func (c *Conn) LastCommandUnanswered() bool { return c.lastCommandUnanswered.Loa
 // the connection. If so, its close has to be written to the log.
 func (c *Conn) TakeBindings() bool { return c.bindings.Swap(0) > 0 }
 
+// Bind makes the next TakeBindings true, for state that no command of this connection has tied to it.
+func (c *Conn) Bind() { c.bindings.Add(1) }
+
 // Proposal is one command on its way to the log. Once it is queued, the outbox's lock guards it.
 type Proposal struct {
 	// Late, if set, takes a result that arrives after the command was given up.
@@ -49,6 +52,13 @@ func NewProposal(conn *Conn, command op.Command) *Proposal {
 		number = conn.Number
 	}
 	return &Proposal{call: fsm.EncodeCall(number, command), traits: fsm.TraitsOf(command), conn: conn}
+}
+
+// Answered stands for a command whose result is known without proposing it.
+func Answered(conn *Conn, result fsm.Result) *Proposal {
+	p := &Proposal{conn: conn, done: make(chan struct{})}
+	p.finish(result)
+	return p
 }
 
 // Size is the length of the encoded command. It is valid until the proposal is queued.

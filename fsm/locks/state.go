@@ -23,7 +23,7 @@ import (
 var Commands = []op.Definition[State]{
 	op.Define(1, (*Acquire).Apply, op.Traits{Grows: true, Binds: true}),
 	op.Define(2, (*Release).Apply, op.Traits{}),
-	op.Define(3, (*Renew).Apply, op.Traits{}),
+	op.Define(3, (*Renew).Apply, op.Traits{Repeatable: true}),
 	op.Define(4, (*Collect).Apply, op.Traits{}),
 	op.Define(5, (*Withdraw).Apply, op.Traits{}),
 	op.Define(6, (*Abandon).Apply, op.Traits{}),

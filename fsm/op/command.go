@@ -44,6 +44,11 @@ type Traits struct {
 	Grows bool  // adds data, so it is refused past the memory budget
 	Binds bool  // may leave state tied to its connection, whose close must then be logged
 	Level Level // refused below this feature level
+
+	// When a proxy repeats a request on another node, a command of a type that the request has
+	// already run gets that one's result. These two make exceptions.
+	Repeatable bool // it runs again: that does no harm, and an old result could mislead
+	Stepwise   bool // a request may send several, so only an equal one counts as the same
 }
 
 // Definition ties a command's type to its code in the log.

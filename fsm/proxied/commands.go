@@ -110,10 +110,11 @@ func (f *Forget) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (f *Forget) Apply(s *State, _ *op.Tx) (op.None, error) {
+func (f *Forget) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if !s.Carries(f.Conn, f.Epoch) {
 		return op.None{}, ErrMoved
 	}
 	s.remove(f.Conn)
+	tx.Send(f.Conn, Forgotten{})
 	return op.None{}, nil
 }

@@ -29,8 +29,10 @@ type Step struct {
 	// Confirmed is the position up to which the proxy had all replies. Earlier steps are needed no more.
 	Confirmed uint64
 
-	Command reflect.Type // nil for an answer
-	Undo    bool         // the command takes back what the request did
+	Type reflect.Type // of the command; nil for an answer
+	// Command is kept only if its fields tell it from another of its type, since it may be large.
+	Command op.Command
+	Undo    bool // the command takes back what the request did
 	Value   any
 	Err     error
 
@@ -42,6 +44,12 @@ type Push struct {
 	Number uint64
 	Event  op.Event
 }
+
+// Forgotten is a connection's last event.
+type Forgotten struct{}
+
+// IsEvent implements [op.Event].
+func (Forgotten) IsEvent() {}
 
 // IsEvent implements [op.Event].
 func (Resumed) IsEvent() {}

@@ -19,6 +19,7 @@ type Cluster struct {
 	hosts    int // addresses handed out so far
 	founders int
 	options  []Option
+	proxies  []*Node
 }
 
 // An Option changes a node before its first start. Any func(*Node) is one.
@@ -188,14 +189,15 @@ func (c *Cluster) nextHost() string {
 }
 
 func (c *Cluster) finish() {
-	for _, n := range c.Nodes {
+	processes := slices.Concat(c.proxies, c.Nodes)
+	for _, n := range processes {
 		n.Kill()
 		if report := crashReport(n.Log()); report != "" {
 			c.t.Errorf("%s crashed:\n%s", n.Name, report)
 		}
 	}
 	if c.t.Failed() {
-		for _, n := range c.Nodes {
+		for _, n := range processes {
 			c.t.Logf("the log of %s (%s) ends:\n%s", n.Name, n.Host, lastLines(n.Log(), shownLines))
 		}
 	}

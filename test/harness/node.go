@@ -56,6 +56,9 @@ func (n *Node) commandLine() []string {
 	if binary == "" {
 		binary = Binary(n.t)
 	}
+	if n.isProxy() {
+		return slices.Concat(n.Launcher, []string{binary}, n.proxyArguments(), n.Flags)
+	}
 	args := []string{binary, "serve", "--node-id", n.Name, "--bind", n.Host, "--data-dir", n.DataDir}
 	if n.BootstrapExpect > 0 {
 		args = append(args, "--bootstrap-expect", strconv.Itoa(n.BootstrapExpect))

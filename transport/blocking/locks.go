@@ -26,9 +26,11 @@ func (w *Waiter) Collect(command *locks.Collect, timeout time.Duration) (locks.G
 func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], key string, request uint64, timeout time.Duration) (locks.Grant, error) {
 	w.Mailbox.expect(request)
 	defer w.Mailbox.clear()
-	grant, err := w.claim(command, key, request)
-	if err != nil || !grant.Queued() {
-		return grant, err
+	if !w.rejoin() {
+		grant, err := w.claim(command, key, request)
+		if err != nil || !grant.Queued() {
+			return grant, err
+		}
 	}
 	event, err := wait[locks.State]{
 		deadline: w.Caller.ReadAt().Add(timeout), timedOut: locks.ErrBusy,
@@ -39,7 +41,7 @@ func (w *Waiter) awaitGrant(command op.Op[locks.State, locks.Grant], key string,
 		return locks.Grant{}, err
 	}
 	since := w.Caller.ReadAt()
-	if w.Mailbox.madeAfter.After(since) {
+	if w.Mailbox.madeAfter.After(since) && !w.Client.InDoubt() { // an answer from before a move is older than its delivery
 		since = w.Mailbox.madeAfter
 	}
 	return granted.Grant, w.confirm(key, request, granted.Grant, since)

@@ -36,13 +36,15 @@ func (w *Waiter) AwaitItem(command *values.Await, timeout time.Duration) (values
 	withdraw, deadline := &values.Withdraw{Request: command.Request}, w.Caller.ReadAt().Add(timeout)
 	w.Mailbox.expect(command.Request)
 	defer w.Mailbox.clear()
-	item, err := w.Pop(command)
-	if errors.Is(err, ErrInterrupted) {
-		cluster.Post(w.Client, withdraw)
-	}
-	if err != nil || item.Text != "" {
-		w.UndoIfUnknown(err, withdraw)
-		return item, err
+	if !w.rejoin() {
+		item, err := w.Pop(command)
+		if errors.Is(err, ErrInterrupted) {
+			cluster.Post(w.Client, withdraw)
+		}
+		if err != nil || item.Text != "" {
+			w.UndoIfUnknown(err, withdraw)
+			return item, err
+		}
 	}
 	event, err := wait[values.State]{deadline, values.ErrEmpty, withdraw, withdraw}.await(w)
 	popped, _ := event.(values.Popped)
@@ -54,10 +56,12 @@ func (w *Waiter) Arrive(command *values.Arrive, timeout time.Duration) error {
 	withdraw, deadline := &values.Withdraw{Request: command.Request}, w.Caller.ReadAt().Add(timeout)
 	w.Mailbox.expect(command.Request)
 	defer w.Mailbox.clear()
-	passed, err := cluster.Do(context.Background(), w.Client, command)
-	if err != nil || passed {
-		w.UndoIfUnknown(err, withdraw)
-		return err
+	if !w.rejoin() {
+		passed, err := cluster.Do(context.Background(), w.Client, command)
+		if err != nil || passed {
+			w.UndoIfUnknown(err, withdraw)
+			return err
+		}
 	}
 	event, err := wait[values.State]{deadline, values.ErrRoundFailed, withdraw, withdraw}.await(w)
 	if round, ended := event.(values.RoundEnded); ended && !round.Passed {

@@ -44,7 +44,7 @@ type Caller interface {
 
 // Mailbox passes the answer to a client's waiting request from the apply goroutine to its [Waiter].
 type Mailbox struct {
-	node     *cluster.Node
+	client   *cluster.Client // set by NewWaiter, before any request
 	progress *Progress
 	answer   chan op.Event
 
@@ -55,8 +55,8 @@ type Mailbox struct {
 
 // NewMailbox returns a mailbox, to which the client's [cluster.Handler] must offer every event.
 // The more clients share progress, the fewer grants need confirming.
-func NewMailbox(node *cluster.Node, progress *Progress) *Mailbox {
-	return &Mailbox{node: node, progress: progress, answer: make(chan op.Event, 1)}
+func NewMailbox(progress *Progress) *Mailbox {
+	return &Mailbox{progress: progress, answer: make(chan op.Event, 1)}
 }
 
 // Accept takes an event if it answers a request, and reports whether it did. It never blocks.
@@ -104,7 +104,7 @@ func (m *Mailbox) clear() {
 // whoever stopped waiting for it has abandoned it by its request's number.
 func (m *Mailbox) giveBack(event op.Event) {
 	if popped, ok := event.(values.Popped); ok {
-		cluster.Post(m.node, &values.Restore{Item: popped.Item})
+		cluster.Post(m.client, &values.Restore{Item: popped.Item})
 	}
 }
 
@@ -114,6 +114,24 @@ type Waiter struct {
 	Client  *cluster.Client
 	Mailbox *Mailbox
 	Caller  Caller
+	// Queued says that the next request already waits in the log, where another node has put it.
+	Queued bool
+}
+
+// NewWaiter returns the waiter of a client whose events go to mailbox.
+func NewWaiter(client *cluster.Client, mailbox *Mailbox, caller Caller) *Waiter {
+	mailbox.client = client
+	return &Waiter{Client: client, Mailbox: mailbox, Caller: caller}
+}
+
+// rejoin takes up the wait of a request that is Queued, and reports whether it was.
+func (w *Waiter) rejoin() bool {
+	if !w.Queued {
+		return false
+	}
+	w.Queued = false
+	w.Client.Rejoin()
+	return true
 }
 
 // wait is a request that has been queued, and the commands that end it.

@@ -21,8 +21,7 @@ type caller struct {
 
 func connect(node *cluster.Node, age time.Duration) *caller {
 	c := &caller{readAt: time.Now().Add(-age)}
-	c.Mailbox, c.Caller = blocking.NewMailbox(node, new(blocking.Progress)), c
-	c.Client = node.Connect(c)
+	c.Waiter = *blocking.NewWaiter(node.Connect(c), blocking.NewMailbox(new(blocking.Progress)), c)
 	return c
 }
 

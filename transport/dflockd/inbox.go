@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"trivet/fsm/op"
+	"trivet/fsm/proxied"
 	"trivet/fsm/signals"
 	"trivet/transport/blocking"
 	"trivet/transport/listener"
@@ -36,19 +37,22 @@ type inbox struct {
 	mailbox *blocking.Mailbox
 	writers sync.WaitGroup
 	readAt  time.Time // of the current request; only the session uses it
+	onWait  func()    // called when a request starts to wait
 
 	mu            sync.Mutex
 	blocked       bool // the current request is waiting
 	registrations map[registration]struct{}
+	inherited     bool // it had registrations on another node, and this one does not know which
 	missed        bool // there was a gap since the current request began
 	pushes        []byte
-	writing       bool // a goroutine is emptying pushes
-	slow          bool // cut off for not reading
+	lastPush      uint64 // the number of the last of pushes, if the connection is proxied
+	writing       bool   // a goroutine is emptying pushes
+	slow          bool   // cut off for not reading
 	closed        bool
 }
 
 func newInbox(server *Server, conn *listener.Conn) *inbox {
-	return &inbox{conn: conn, mailbox: blocking.NewMailbox(server.node, &server.progress)}
+	return &inbox{conn: conn, mailbox: blocking.NewMailbox(&server.progress)}
 }
 
 // Deliver implements [cluster.Handler].
@@ -58,6 +62,9 @@ func (in *inbox) Deliver(event op.Event) {
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
+	if push, numbered := event.(proxied.Push); numbered {
+		in.lastPush, event = push.Number, push.Event
+	}
 	if news, ok := event.(signals.Leadership); ok && news.Turn != signals.Elected {
 		delete(in.registrations, registration{kind: leading, key: news.Key})
 	}
@@ -69,7 +76,7 @@ func (in *inbox) Gap() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.missed = true
-	if in.blocked || len(in.registrations) > 0 {
+	if in.blocked || in.inherited || len(in.registrations) > 0 {
 		in.conn.Abort()
 	}
 }
@@ -88,6 +95,7 @@ func (in *inbox) ReadAt() time.Time { return in.readAt }
 // Watch implements [blocking.Caller].
 func (in *inbox) Watch() (hungUp, cut <-chan struct{}, stop func()) {
 	in.setBlocked(true)
+	in.onWait()
 	hungUp, stopWatching := in.conn.WatchHangup()
 	return hungUp, in.conn.Context().Done(), func() {
 		stopWatching()
@@ -120,11 +128,18 @@ func (in *inbox) register(r registration) {
 	}
 }
 
+// registered errs towards yes.
 func (in *inbox) registered(r registration) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	_, found := in.registrations[r]
-	return found
+	return found || in.inherited
+}
+
+func (in *inbox) hasRegistrations() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.inherited || len(in.registrations) > 0
 }
 
 func (in *inbox) unregister(r registration) {
@@ -151,19 +166,23 @@ func (in *inbox) push(event op.Event) {
 func (in *inbox) writePushes() {
 	for {
 		in.mu.Lock()
-		lines := in.pushes
+		lines, last := in.pushes, in.lastPush
 		in.pushes, in.writing = nil, len(lines) > 0
 		in.mu.Unlock()
 		if len(lines) == 0 {
 			return
 		}
-		_ = in.write(lines) // a failure ends the connection, and with it the pushes
+		_ = in.wrote(in.conn.Push(lines, last)) // a failure ends the connection, and with it the pushes
 	}
 }
 
 // write sends whole lines, or else ends the connection: half a line may have gone out.
 func (in *inbox) write(lines []byte) error {
 	_, err := in.conn.Write(lines)
+	return in.wrote(err)
+}
+
+func (in *inbox) wrote(err error) error {
 	if err != nil {
 		in.mu.Lock()
 		defer in.mu.Unlock()

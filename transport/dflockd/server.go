@@ -38,6 +38,7 @@ type Config struct {
 
 // Server is the protocol on one node, for any number of ports.
 type Server struct {
+	proof       string // see checkpoint
 	node        *cluster.Node
 	cfg         Config
 	connCounter *connCounter
@@ -46,7 +47,7 @@ type Server struct {
 
 // New returns a server, which must be closed once its ports have drained.
 func New(node *cluster.Node, cfg Config) *Server {
-	return &Server{node: node, cfg: cfg, connCounter: newConnCounter(node)}
+	return &Server{proof: proofOf(cfg.AuthToken), node: node, cfg: cfg, connCounter: newConnCounter(node)}
 }
 
 // Close stops telling the cluster of this node's connections.
@@ -64,8 +65,6 @@ type port struct {
 func (p port) Handle(conn *listener.Conn) {
 	p.server.connCounter.add(+1)
 	defer p.server.connCounter.add(-1)
-	s := newSession(p.server, p.dialect, conn)
-	err := s.serve()
-	s.close()
+	err := newSession(p.server, p.dialect, conn).serve()
 	p.server.cfg.Logger.Debug("dflockd connection closed", "client", conn.RemoteAddr(), "cause", err)
 }

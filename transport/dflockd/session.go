@@ -38,25 +38,34 @@ type session struct {
 	conn    *listener.Conn
 	client  *cluster.Client
 	inbox   *inbox
-	waiter  blocking.Waiter
+	waiter  *blocking.Waiter
 
 	request request
 	reply   []byte
 	undo    op.Command // hands back what the reply carries, if it cannot be written
+	state   []byte     // of the latest checkpoint
 }
 
 func newSession(server *Server, dialect Dialect, conn *listener.Conn) *session {
 	s := &session{Server: server, dialect: dialect, conn: conn, inbox: newInbox(server, conn)}
-	s.client = server.node.Connect(s.inbox)
-	s.waiter = blocking.Waiter{Client: s.client, Mailbox: s.inbox.mailbox, Caller: s.inbox}
+	s.inbox.onWait = s.rememberWait
 	s.request.cfg = &server.cfg
 	return s
 }
 
 // serve returns why the connection ends.
 func (s *session) serve() error {
-	if err := s.greet(); err != nil {
+	from, err := s.resumeOrGreet()
+	if err != nil {
 		return err
+	}
+	s.request.number, s.inbox.inherited = from.requests, from.registered
+	s.client = s.conn.Connect(s.node, s.inbox)
+	s.waiter = blocking.NewWaiter(s.client, s.inbox.mailbox, s.inbox)
+	defer s.close()
+	s.waiter.Queued = from.queued
+	if s.conn.State() == nil {
+		s.checkpoint()
 	}
 	for {
 		if err := s.read(); err != nil {
@@ -69,6 +78,7 @@ func (s *session) serve() error {
 		if err := s.answer(); err != nil {
 			return err
 		}
+		s.checkpoint()
 	}
 }
 
@@ -140,7 +150,7 @@ func (s *session) answer() error {
 	began := time.Now()
 	action, err := s.request.parse()
 	if err == nil {
-		s.inbox.beginRequest(began)
+		s.inbox.beginRequest(s.conn.ReadAt(began))
 		err = action.run(s)
 	}
 	s.cfg.Observe.Done(s.request.name, began, err)

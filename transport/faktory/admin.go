@@ -43,7 +43,7 @@ func (s *session) mutate(ctx context.Context, args []byte) error {
 	if request.Command == "clear" {
 		request.Filter = jobjson.Filter{}
 	}
-	if _, err := jobops.Mutate(ctx, s.node, set, action, request.Filter); err != nil {
+	if _, err := jobops.Mutate(ctx, s.client, set, action, request.Filter); err != nil {
 		return err
 	}
 	s.replyOK()
@@ -74,7 +74,7 @@ func (s *session) queue(ctx context.Context, args []byte) error {
 }
 
 func (s *session) changeAllQueues(ctx context.Context, change jobs.QueueChange) error {
-	err := jobops.ChangeAllQueues(ctx, s.node, change)
+	err := jobops.ChangeAllQueues(ctx, s.client, change)
 	if err == nil {
 		s.replyOK()
 	}

@@ -60,10 +60,19 @@ func (s *session) parseFetch(args []byte) (*jobs.Fetch, error) {
 // awaitJob returns a reservation, or nil after the wait. It sends the command only when
 // the local replica shows a job that no other connection of this node is already fetching.
 func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reservation {
-	began := time.Now()
+	began := s.conn.ReadAt(time.Now())
 	uptimeAtEnd := (began.Sub(s.started) + fetchWait + fetchGrain).Truncate(fetchGrain)
 	wait := fetchWaiter{conn: s.conn, client: s.client, began: began, until: s.started.Add(uptimeAtEnd)}
 	defer wait.end()
+	if s.client.InDoubt() { // another node may have reserved a job, which the queue then no longer shows
+		reserved, err := s.reserve(ctx, command, began.Add(fetchLimit))
+		if reserved != nil {
+			return s.handOut(reserved, &wait)
+		}
+		if err != nil {
+			return nil
+		}
+	}
 	for {
 		ticket := s.room.enter(command)
 		called := ticket.claimed() || wait.await(ticket.called)
@@ -88,7 +97,7 @@ func (s *session) awaitJob(ctx context.Context, command *jobs.Fetch) *jobs.Reser
 // handOut returns the reservation if its job is to be sent. Otherwise it gives the job back and returns nil.
 func (s *session) handOut(reserved *jobs.Reservation, wait *fetchWaiter) *jobs.Reservation {
 	wanted := !wait.clientGone() && time.Since(wait.began) < staleAfter
-	if wanted {
+	if wanted && !s.client.Proxied() { // a proxied worker reports through whichever node it has by then
 		wanted = s.handouts.add(reserved, s.recipient())
 	}
 	if !wanted {
@@ -101,7 +110,7 @@ func (s *session) handOut(reserved *jobs.Reservation, wait *fetchWaiter) *jobs.R
 var errStopping = errors.New("the node is stopping")
 
 func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline time.Time) (*jobs.Reservation, error) {
-	if s.handouts.stopped.Load() {
+	if s.handouts.stopped.Load() && !s.client.Proxied() {
 		return nil, errStopping
 	}
 	ctx, cancel := context.WithDeadline(ctx, deadline)

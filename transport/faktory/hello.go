@@ -19,13 +19,19 @@ const (
 )
 
 // handshake greets the client and reports whether it sent a valid HELLO, which is not yet answered.
-func (s *session) handshake() bool {
+// A challenge that is not nil was already sent, by another node.
+func (s *session) handshake(sent *challenge) bool {
 	if s.conn.Greet(time.Now().Add(helloTimeout)) != nil {
 		return false
 	}
 	challenge := s.gate.challenge()
-	s.write(challenge.greeting())
+	if sent != nil {
+		challenge = *sent
+	} else {
+		s.write(challenge.greeting())
+	}
 	for !s.closed {
+		s.checkpointChallenge(challenge)
 		verb, args, err := s.read(helloBytes)
 		switch {
 		case errors.Is(err, listener.ErrTooLong):

@@ -58,11 +58,16 @@ func (c challenge) answer(password string) string {
 // hashed until a client has offered a hash, and a connection gets one try.
 type passwordGate struct {
 	password string
+	proof    string // stands for the password in checkpoints, and is as slow to guess from as a client's hash
 	slots    chan struct{}
 }
 
 func newPasswordGate(password string) *passwordGate {
-	return &passwordGate{password: password, slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerSlot))}
+	g := &passwordGate{password: password, slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerSlot))}
+	if password != "" {
+		g.proof = challenge{salt: "checkpoint", rounds: minRounds}.answer(password)
+	}
+	return g
 }
 
 func (g *passwordGate) challenge() challenge {
@@ -98,4 +103,18 @@ func (g *passwordGate) check(ctx context.Context, c challenge, offered string) e
 	}
 	time.Sleep(min(restFactor*time.Since(began), maxRest))
 	return errBadPassword
+}
+
+// couldHaveSent reports whether a challenge that a proxy brings is of this gate's making. Any other could make guessing cheap.
+func (g *passwordGate) couldHaveSent(c challenge) bool {
+	return g.password == "" || len(c.salt) == hex.EncodedLen(saltBytes) && minRounds <= c.rounds && c.rounds < minRounds+roundChoices
+}
+
+// checkProof is check for a client that has logged in on another node.
+func (g *passwordGate) checkProof(ctx context.Context, offered string) bool {
+	if g.password == "" || subtle.ConstantTimeCompare([]byte(offered), []byte(g.proof)) == 1 {
+		return true
+	}
+	_ = g.check(ctx, g.challenge(), g.proof) // a wrong guess costs what it does in HELLO
+	return false
 }

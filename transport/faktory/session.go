@@ -14,6 +14,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
+	"trivet/fsm/proxied"
 	"trivet/transport/listener"
 )
 
@@ -93,18 +94,22 @@ func subcommands(verb string, table map[string]handler) handler {
 }
 
 func (s *session) run() {
-	if !s.handshake() {
+	admitted, helloAnswered := s.resumeOrHandshake()
+	if !admitted {
 		return
 	}
 	// Commands do not use the connection's context, so that one in progress can finish
 	// while the node stops. The cluster's own timeout bounds each.
 	ctx := context.Background()
-	s.client = s.node.Connect(s)
+	s.client = s.conn.Connect(s.node, s)
 	defer s.leave()
 	s.handouts.countConnection(s.recipient(), 1)
 	defer s.handouts.countConnection(s.recipient(), -1)
-	s.register(ctx)
-	s.replyOK()
+	if !helloAnswered {
+		s.register(ctx)
+		s.replyOK()
+		s.checkpointIdentity()
+	}
 	for !s.closed {
 		verb, args, err := s.read(s.cfg.MaxLineBytes)
 		switch {
@@ -115,6 +120,9 @@ func (s *session) run() {
 			return
 		default:
 			s.execute(ctx, verb, args)
+		}
+		if !s.closed {
+			s.conn.Checkpoint(nil)
 		}
 	}
 }
@@ -177,6 +185,9 @@ func (s *session) leave() {
 // Deliver implements [cluster.Handler]. It must not block and logging can, so it
 // only collects the expired jobs, and the FETCH logs them when it ends.
 func (s *session) Deliver(event op.Event) {
+	if push, numbered := event.(proxied.Push); numbered {
+		event = push.Event
+	}
 	if job, ok := event.(jobs.Expired); ok {
 		s.expired.add(job)
 	}

@@ -13,6 +13,7 @@ import (
 	"trivet/transport/apijson"
 	"trivet/transport/httpguard"
 	"trivet/transport/listener"
+	"trivet/transport/tunnel"
 )
 
 var (
@@ -41,6 +42,8 @@ var statuses = []struct {
 	{cluster.ErrOutcomeUnknown, http.StatusGatewayTimeout},
 	{cluster.ErrUnavailable, http.StatusServiceUnavailable},
 	{listener.ErrNoRoom, http.StatusServiceUnavailable},
+	{tunnel.ErrNoUpgrade, http.StatusUpgradeRequired},
+	{tunnel.ErrStopping, http.StatusServiceUnavailable},
 	{errNotReady, http.StatusServiceUnavailable},
 	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},
 

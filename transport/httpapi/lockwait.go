@@ -29,10 +29,10 @@ var errWaitCut = fmt.Errorf("%w: this node is stopping or cut off, so the wait h
 // awaitLock queues for a key as a connection that lasts for one request and leaves its grant standing.
 func (s *Server) awaitLock(r *request, acquire *locks.Acquire, wait time.Duration) (locks.Grant, error) {
 	listener.EndTurn(r.Request)
-	caller := &lockCaller{request: r, readAt: time.Now(), mailbox: blocking.NewMailbox(r.node, &s.progress)}
+	caller := &lockCaller{request: r, readAt: time.Now(), mailbox: blocking.NewMailbox(&s.progress)}
 	caller.waiting, caller.cut = context.WithCancel(context.Background())
 	defer caller.cut()
-	waiter := blocking.Waiter{Client: r.node.Connect(caller), Mailbox: caller.mailbox, Caller: caller}
+	waiter := blocking.NewWaiter(r.node.Connect(caller), caller.mailbox, caller)
 	defer waiter.Client.Close(op.KeepGrants)
 
 	acquire.WaitMode, acquire.Request = locks.Wait, waitNumber

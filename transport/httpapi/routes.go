@@ -5,6 +5,7 @@ import (
 	"net/http/pprof"
 
 	"trivet/transport/dashboard"
+	"trivet/transport/tunnel"
 )
 
 // A handler that returns an error must not have written anything.
@@ -24,6 +25,7 @@ func (s *Server) routes() []route {
 		{pattern: "GET /static/", handle: plain(dashboard.Serve)},
 		{pattern: "GET /healthz", handle: s.healthz, open: true},
 		{pattern: "GET /readyz", handle: s.readyz, open: true},
+		{pattern: "GET " + tunnel.Path, handle: s.acceptProxy, open: true},
 		{pattern: "GET /v1/status", handle: s.status},
 		{pattern: "GET /v1/members", handle: s.listMembers},
 		{pattern: "DELETE /v1/members/{name}", handle: s.removeMember},

@@ -21,6 +21,7 @@ import (
 	"trivet/transport/httpguard"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
+	"trivet/transport/tunnel"
 )
 
 const maxBodyBytes = 1 << 20
@@ -40,7 +41,8 @@ type Config struct {
 	MemoryBudget uint64 // for display; 0 for none
 
 	Observe listener.Observer
-	Metrics http.Handler // nil for none
+	Metrics http.Handler   // nil for none
+	Proxies *tunnel.Server // nil for none
 }
 
 // Server is the http.Handler of one node.

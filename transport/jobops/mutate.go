@@ -17,25 +17,25 @@ const chunkJobs = 4096
 // It searches a frozen copy and sends the keys in chunks, so other commands run
 // in between, and it leaves alone any job that entered or left the set since it
 // began. An error after the first chunk is a [cluster.ErrOutcomeUnknown].
-func Mutate(ctx context.Context, node *cluster.Node, set jobs.Set, action jobs.Action, filter jobjson.Filter) (int, error) {
+func Mutate(ctx context.Context, from cluster.Sender, set jobs.Set, action jobs.Action, filter jobjson.Filter) (int, error) {
 	if action == jobs.Discard && filter.PicksAll() {
-		return cluster.Do(ctx, node, &jobs.Clear{Set: set})
+		return cluster.Do(ctx, from, &jobs.Clear{Set: set})
 	}
 	picks, err := filter.Matcher()
 	if err != nil {
 		return 0, err
 	}
-	return MutateWhere(ctx, node, set, action, picks)
+	return MutateWhere(ctx, from, set, action, picks)
 }
 
 // MutateWhere is [Mutate] for the jobs that pass any test.
-func MutateWhere(ctx context.Context, node *cluster.Node, set jobs.Set, action jobs.Action, picks func(jobs.Entry) bool) (int, error) {
+func MutateWhere(ctx context.Context, from cluster.Sender, set jobs.Set, action jobs.Action, picks func(jobs.Entry) bool) (int, error) {
 	// A node that allows stale reads must still act on all that was acknowledged.
 	// Moving nothing brings its replica up to date.
-	if _, err := cluster.Do(ctx, node, &jobs.Move{From: set, Action: action}); err != nil {
+	if _, err := cluster.Do(ctx, from, &jobs.Move{From: set, Action: action}); err != nil {
 		return 0, err
 	}
-	frozen, err := node.Frozen(ctx)
+	frozen, err := cluster.NodeOf(from).Frozen(ctx)
 	if err != nil {
 		return 0, err
 	}
@@ -50,7 +50,7 @@ func MutateWhere(ctx context.Context, node *cluster.Node, set jobs.Set, action j
 		err = ctx.Err()
 		if err == nil && (len(keys) == chunkJobs || left == 0 && len(keys) > 0) {
 			var moved int
-			moved, err = cluster.Do(ctx, node, &jobs.Move{From: set, Action: action, Keys: keys})
+			moved, err = cluster.Do(ctx, from, &jobs.Move{From: set, Action: action, Keys: keys})
 			changed, keys = changed+moved, nil
 		}
 		if err != nil {

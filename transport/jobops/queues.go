@@ -14,17 +14,17 @@ const chunkQueues = 8192
 
 // ChangeAllQueues acts on every known queue: in one step, or in several if there are very many.
 // An error after the first step is a [cluster.ErrOutcomeUnknown].
-func ChangeAllQueues(ctx context.Context, node *cluster.Node, change jobs.QueueChange) error {
+func ChangeAllQueues(ctx context.Context, from cluster.Sender, change jobs.QueueChange) error {
 	// Changing nothing brings the replica up to date, also on a node that allows stale reads.
-	if _, err := cluster.Do(ctx, node, &jobs.ChangeQueues{Change: change}); err != nil {
+	if _, err := cluster.Do(ctx, from, &jobs.ChangeQueues{Change: change}); err != nil {
 		return err
 	}
-	frozen, err := node.Frozen(ctx)
+	frozen, err := cluster.NodeOf(from).Frozen(ctx)
 	if err != nil {
 		return err
 	}
 	if frozen.Jobs.QueueCount() <= chunkQueues {
-		_, err := cluster.Do(ctx, node, &jobs.ChangeQueues{Change: change, All: true})
+		_, err := cluster.Do(ctx, from, &jobs.ChangeQueues{Change: change, All: true})
 		return err
 	}
 	var names []string
@@ -33,7 +33,7 @@ func ChangeAllQueues(ctx context.Context, node *cluster.Node, change jobs.QueueC
 	}
 	done := 0
 	for chunk := range slices.Chunk(names, chunkQueues) {
-		_, err := cluster.Do(ctx, node, &jobs.ChangeQueues{Change: change, Names: chunk})
+		_, err := cluster.Do(ctx, from, &jobs.ChangeQueues{Change: change, Names: chunk})
 		if err != nil && done > 0 {
 			err = fmt.Errorf("%w: stopped after %d queues: %w", cluster.ErrOutcomeUnknown, done, err)
 		}

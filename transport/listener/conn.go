@@ -28,6 +28,9 @@ type Conn struct {
 	input
 	secured bool // the handshake has been tried
 
+	resumable  Resumable // raw, if it comes through a proxy
+	repeatedAt time.Time // see ReadAt
+
 	turn    turn
 	writeMu sync.Mutex // keeps each Write and Stream in one piece
 
@@ -39,12 +42,9 @@ type Conn struct {
 	readDeadline time.Time
 }
 
-func newConn(socket duplex, cfg *Config) *Conn {
-	c := &Conn{cfg: cfg, raw: socket, stream: timedConn{socket, cfg.WriteTimeout}, turn: turn{budget: cfg.Budget}}
+func newConn(raw, stream net.Conn, cfg *Config) *Conn {
+	c := &Conn{cfg: cfg, raw: raw, stream: stream, turn: turn{budget: cfg.Budget}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	if cfg.TLS != nil {
-		c.stream = tls.Server(c.stream, cfg.TLS)
-	}
 	return c
 }
 
@@ -129,13 +129,17 @@ func (c *Conn) Stream(render func(*bufio.Writer)) error {
 
 // Abort cuts the connection, and with it any read or write. It never blocks for the client.
 func (c *Conn) Abort() {
-	c.cancel()
-	c.setReadDeadline(longAgo)
+	c.Drain()
+	if c.resumable != nil {
+		c.resumable.End(true)
+		return
+	}
 	// Close waits for readers and writers to notice, which the apply loop must not.
 	go func() { _ = c.raw.Close() }()
 }
 
-func (c *Conn) drain() {
+// Drain ends the connection's context and its reads. Writes go on.
+func (c *Conn) Drain() {
 	c.cancel()
 	c.setReadDeadline(longAgo)
 }
@@ -161,7 +165,13 @@ func (c *Conn) moveReadDeadline(deadline time.Time) {
 // the client could lose the last reply to it.
 func (c *Conn) finish() {
 	c.turn.end()
-	c.drain() // makes a later drain a no-op, which would otherwise cut the linger short
+	if c.resumable != nil { // its proxy closes the client's socket
+		c.resumable.End(c.ctx.Err() != nil)
+		c.cancel()
+		_ = c.raw.Close()
+		return
+	}
+	c.Drain() // makes a later drain a no-op, which would otherwise cut the linger short
 	type halfCloser interface{ CloseWrite() error }
 	for _, layer := range []net.Conn{c.stream, c.raw} {
 		if half, ok := layer.(halfCloser); ok {

@@ -24,8 +24,9 @@ const (
 // input is the reading side of a connection.
 type input struct {
 	buf      []byte
-	start    int   // of the unread part of buf
-	readErr  error // the end of the stream, reported once buf is used up
+	start    int    // of the unread part of buf
+	received uint64 // the position at the end of buf
+	readErr  error  // the end of the stream, reported once buf is used up
 	greetBy  time.Time
 	finishBy time.Time // for the request being read, set when it first has to wait
 }
@@ -51,7 +52,7 @@ func (c *Conn) ReadMore(limit int) ([]byte, error) { return c.line(limit, true) 
 func (c *Conn) SkipLine() error {
 	for {
 		if end := bytes.IndexByte(c.unread(), '\n'); end >= 0 {
-			c.start += end + 1
+			c.consume(end + 1)
 			return nil
 		}
 		c.start = len(c.buf)
@@ -71,7 +72,7 @@ func (c *Conn) line(limit int, begun bool) ([]byte, error) {
 		unread := c.unread()
 		window := unread[:min(len(unread), limit)]
 		if end := bytes.IndexByte(window[searched:], '\n'); end >= 0 {
-			c.start += searched + end + 1
+			c.consume(searched + end + 1)
 			return unread[:searched+end], nil
 		}
 		searched = len(window)
@@ -101,7 +102,7 @@ func (c *Conn) longLine(limit int) ([]byte, error) {
 			return nil, err
 		}
 		if ended {
-			c.start += len(part) + 1
+			c.consume(len(part) + 1)
 			whole, err := c.turn.load(c.ctx, &line)
 			if err != nil && c.ctx.Err() != nil {
 				err = ErrShutdown
@@ -145,7 +146,7 @@ func (c *Conn) fill() error {
 	}
 	c.makeRoom()
 	n, err := c.stream.Read(c.buf[len(c.buf):cap(c.buf)])
-	c.buf = c.buf[:len(c.buf)+n]
+	c.buf, c.received = c.buf[:len(c.buf)+n], c.received+uint64(n)
 	if !errors.Is(err, os.ErrDeadlineExceeded) {
 		c.readErr = err
 	}

@@ -84,19 +84,26 @@ func (l *Listener) Serve(handler Handler) {
 		case err != nil:
 			l.cfg.Logger.Warn("cannot accept a connection", "protocol", l.cfg.Name, "error", err)
 			time.Sleep(acceptPause)
-		case !l.admit(socket, handler):
+		case !l.admit(l.wrap(socket), handler):
 			_ = socket.Close()
 		}
 	}
 }
 
-func (l *Listener) admit(socket *net.TCPConn, handler Handler) bool {
+func (l *Listener) wrap(socket *net.TCPConn) *Conn {
+	var stream net.Conn = timedConn{socket, l.cfg.WriteTimeout}
+	if l.cfg.TLS != nil {
+		stream = tls.Server(stream, l.cfg.TLS)
+	}
+	return newConn(socket, stream, &l.cfg)
+}
+
+func (l *Listener) admit(conn *Conn, handler Handler) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.draining || l.cfg.MaxConns > 0 && len(l.conns) >= l.cfg.MaxConns {
 		return false
 	}
-	conn := newConn(socket, &l.cfg)
 	l.conns[conn] = struct{}{}
 	l.handlers.Go(func() {
 		handler.Handle(conn)
@@ -115,7 +122,7 @@ func (l *Listener) Drain(ctx context.Context) {
 	l.mu.Lock()
 	l.draining = true
 	l.mu.Unlock()
-	l.each((*Conn).drain)
+	l.each((*Conn).Drain)
 	defer context.AfterFunc(ctx, func() { l.each((*Conn).Abort) })()
 	l.handlers.Wait()
 }

@@ -2,7 +2,7 @@
 //
 // One goroutine reads, runs and answers the lines of a connection, so replies keep
 // their order. Writes that arrive together are submitted together and share a log
-// entry; a read waits for the writes before it. Nothing of a connection is replicated.
+// entry; a read waits for the writes before it. Nothing of a direct connection is replicated.
 package ztick
 
 import (

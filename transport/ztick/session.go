@@ -21,6 +21,7 @@ const (
 type session struct {
 	server *Server
 	conn   *listener.Conn
+	client *cluster.Client // of a proxied connection, from its first write
 
 	secret digest
 	tokens *tokenSet // the version of the auth file that gave the scope; nil before AUTH
@@ -47,12 +48,13 @@ type submission struct {
 }
 
 func (s *session) serve() {
-	defer s.flush()
-	defer s.answerWrites()
+	defer s.close()
+	if !s.resume() {
+		return
+	}
 	for {
 		if !s.conn.HasLine() {
-			s.answerWrites()
-			s.flush()
+			s.checkpoint()
 			s.barrier.tried = false
 		}
 		line, err := s.conn.ReadLine(maxLineBytes)
@@ -64,6 +66,25 @@ func (s *session) serve() {
 			return
 		}
 	}
+}
+
+func (s *session) close() {
+	s.answerWrites()
+	s.flush()
+	if s.client != nil {
+		s.client.Close(op.KeepGrants)
+	}
+}
+
+// sender returns who sends the connection's writes. Only a proxied one needs a name in the log.
+func (s *session) sender() cluster.Sender {
+	if !s.conn.Resumable() {
+		return s.server.node
+	}
+	if s.client == nil {
+		s.client = s.conn.Connect(s.server.node, ignoreEvents{})
+	}
+	return s.client
 }
 
 // handle runs one line, and returns false if the connection must close.
@@ -120,7 +141,7 @@ func (s *session) lookUpSecret() (found bool) {
 func (s *session) run(requestID string, req request) {
 	began := time.Now()
 	if w, isWrite := req.(write); isWrite {
-		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.server.node, w), began})
+		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.sender(), w), began})
 		if len(s.submitted) == maxPipelined {
 			s.answerWrites()
 		}
@@ -131,6 +152,9 @@ func (s *session) run(requestID string, req request) {
 	s.server.cfg.Observe.Done(instructionOf(req), began, err)
 	if err != nil {
 		s.reply(requestID, errorText(req, err))
+	}
+	if s.conn.Resumable() {
+		s.checkpoint() // repeated after a later write, the read would see that write
 	}
 }
 

@@ -89,7 +89,7 @@ func (c *benchCmd) config() (cfg bench.Config, err error) {
 	if err != nil {
 		return cfg, err
 	}
-	cfg.TLS, err = trusting(c.TLSCA)
+	cfg.TLS, err = settings.Trusting(c.TLSCA)
 	if cfg.TLS == nil && c.TLS {
 		cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}

@@ -2,17 +2,13 @@ package cli
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
 	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/cmd/trivet/exit"
 	"trivet/cmd/trivet/settings"
-	"trivet/cmd/trivet/textfile"
 	"trivet/transport/apijson"
 )
 
@@ -46,25 +42,9 @@ func (r *remote) clientConfig() (apiclient.Config, error) {
 	case r.Timeout < 0:
 		err = errors.New("--timeout must not be negative")
 	default:
-		cfg.TLS, err = trusting(r.TLSCA)
+		cfg.TLS, err = settings.Trusting(r.TLSCA)
 	}
 	return cfg, err
-}
-
-// trusting returns a client's TLS settings for the file of --tls-ca, or nil if there is none.
-func trusting(path string) (*tls.Config, error) {
-	if path == "" {
-		return nil, nil
-	}
-	pem, err := textfile.Read(path)
-	if err != nil {
-		return nil, fmt.Errorf("--tls-ca: %w", err)
-	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
-	if !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
-		return nil, fmt.Errorf("--tls-ca: %s holds no PEM certificate", path)
-	}
-	return config, nil
 }
 
 // call makes one request of the API; in and out are JSON, and either may be nil.

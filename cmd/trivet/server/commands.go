@@ -11,6 +11,7 @@ import "github.com/alecthomas/kong"
 // Commands lists the commands that take a node's settings. Each has a Run method.
 type Commands struct {
 	Serve  serveCmd  `cmd:"" help:"Run a node."`
+	Proxy  proxyCmd  `cmd:"" help:"Run a proxy beside an application, so that its connections outlive any node."`
 	Config configCmd `cmd:"" help:"Work with settings."`
 }
 

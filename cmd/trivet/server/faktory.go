@@ -54,6 +54,12 @@ func (s *faktorySettings) attach(p *process) error {
 		Logger:           p.logger,
 	})
 	p.serve(faktoryPort, server)
+	p.atRetire = append(p.atRetire, server.StopFetches)
+	p.beforeDrain = append(p.beforeDrain, func(ctx context.Context) {
+		if left := server.AwaitJobs(ctx); left > 0 {
+			p.logger.Warn("stopping though workers have yet to report on jobs; they can do so through another node", "jobs", left)
+		}
+	})
 	p.background(func(ctx context.Context) error {
 		<-ctx.Done()
 		server.Close()

@@ -65,6 +65,7 @@ func (s *httpSettings) attach(p *process) error {
 		MemoryBudget: p.cluster.MemoryBudget,
 
 		Observe: p.metrics.Commands(httpPort),
+		Proxies: p.proxies,
 		Metrics: p.metrics.Handler(p.node),
 	}))
 	return nil

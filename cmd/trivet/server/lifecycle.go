@@ -20,7 +20,7 @@ var errInterrupted = errors.New("stopped at once by a second signal")
 
 type stopSettings struct {
 	DrainDelay   time.Duration `default:"0s" help:"How long a stopping node keeps serving while unready, so that a load balancer notices."`
-	DrainTimeout time.Duration `default:"10s" help:"How long a stopping node then waits for commands in progress."`
+	DrainTimeout time.Duration `default:"10s" help:"How long a stopping node then waits for the ACK or FAIL of the jobs that it handed out, and after that for commands in progress."`
 }
 
 type logSettings struct {

@@ -9,6 +9,7 @@ import (
 	"trivet/cluster"
 	"trivet/transport/listener"
 	"trivet/transport/metrics"
+	"trivet/transport/tunnel"
 )
 
 const (
@@ -30,6 +31,12 @@ type process struct {
 	// Set before any service is attached.
 	node    *cluster.Node
 	metrics *metrics.Metrics
+	proxies *tunnel.Server
+	offered map[string]tunnel.Port // to proxies, by name
+
+	// A service may add to these: what to do once the node is stopping, and what to wait for before its ports close.
+	atRetire    []func()
+	beforeDrain []func(context.Context)
 }
 
 // load checks the settings and reads the files that they name.
@@ -75,6 +82,7 @@ func (p *process) start() error {
 	if err != nil {
 		return err
 	}
+	p.offerPorts()
 	for _, service := range p.settings.Services.all() {
 		if err := service.attach(p); err != nil {
 			return err
@@ -101,10 +109,18 @@ func (p *process) serveUntil(stopping context.Context) error {
 	case <-stopping.Done():
 	}
 
+	for _, do := range p.atRetire {
+		do()
+	}
 	drainDelay := time.After(p.settings.Stop.DrainDelay)
 	within(running, p.cluster.HandOverTimeout+transferTime, p.node.Retire)
 	<-drainDelay
+	for _, await := range p.beforeDrain {
+		within(running, p.settings.Stop.DrainTimeout, await)
+	}
+	p.proxies.Close()
 	within(running, p.settings.Stop.DrainTimeout, p.drain)
+	p.proxies.Wait()
 	taskErr := stopTasks()
 	within(running, leaveTime, p.node.Leave)
 	stopNode()
@@ -121,6 +137,7 @@ func (p *process) serveUntil(stopping context.Context) error {
 // for handlers, which may be stuck on the same fault.
 func (p *process) sendLastReplies(ctx context.Context) {
 	ctx, drained := context.WithTimeout(ctx, lastReplyTime)
+	p.proxies.Close()
 	go func() {
 		p.drain(ctx)
 		drained()

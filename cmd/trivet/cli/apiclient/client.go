@@ -14,18 +14,15 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
 
 	"trivet/cmd/trivet/settings"
-	"trivet/runners/parse"
 	"trivet/transport/apijson"
 )
 
 const (
-	defaultPort = "7420"
 	dialTimeout = 3 * time.Second
 	// maxErrorBytes bounds what is quoted from a server that may not be trivet.
 	maxErrorBytes = 4 << 10
@@ -97,41 +94,16 @@ func New(cfg Config) (*Client, error) {
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 	for _, addr := range cfg.Addrs {
-		base, err := baseURL(addr, cfg.TLS != nil)
+		base, err := settings.NodeURL(addr, cfg.TLS != nil)
 		if err != nil {
 			return nil, err
 		}
-		c.bases = append(c.bases, base)
+		c.bases = append(c.bases, base.String())
 	}
 	if len(c.bases) == 0 {
 		return nil, errors.New("no address of a node was given")
 	}
 	return c, nil
-}
-
-func baseURL(text string, secure bool) (string, error) {
-	if strings.Contains(text, "@") {
-		return "", errors.New("an address must not hold a password; use --http-token-file")
-	}
-	addr, err := parse.Addr(text)
-	if err != nil {
-		return "", err
-	}
-	port := map[string]string{"": defaultPort, "http": "80", "https": "443"}[addr.Scheme]
-	switch {
-	case port == "":
-		return "", fmt.Errorf("%q is not a host, host:port or HTTP URL", text)
-	case addr.Scheme == "" && secure:
-		addr.Scheme = "https"
-	case addr.Scheme == "":
-		addr.Scheme = "http"
-	}
-	host := addr.HostPort(settings.Loopback, port)
-	if addr.Port == "" && port != defaultPort {
-		host = strings.TrimSuffix(host, ":"+port) // a balancer may match the Host header as it is written
-	}
-	base := url.URL{Scheme: addr.Scheme, Host: strings.Replace(host, "%25", "%", 1)} // String escapes an IPv6 zone again
-	return base.String() + addr.Path, nil
 }
 
 // Call sends in as JSON and decodes the answer into out. Either may be nil.

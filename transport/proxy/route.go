@@ -1,0 +1,179 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/url"
+	"slices"
+	"time"
+
+	"trivet/transport/tunnel"
+)
+
+// ErrUnauthenticated means that the proxy would open a port to the network on which a node asks for no password.
+var ErrUnauthenticated = errors.New("is not on loopback")
+
+// route is the node in use, from when it was chosen until another is. It never changes.
+type route struct {
+	node    *node
+	contact *contact
+	status  tunnel.Status
+	link    *tunnel.Link // nil if the node can only be relayed to
+	left    context.Context
+	leave   context.CancelFunc
+}
+
+// update makes a change to what is known of the nodes, and then reviews the route.
+func (p *Proxy) update(change func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	change()
+
+	var nodes []*node
+	var healths []health
+	current := -1
+	for _, n := range p.nodes {
+		if n.contact == nil || p.refuses(n) {
+			continue
+		}
+		if p.route != nil && p.route.contact == n.contact {
+			current = len(nodes)
+		}
+		nodes, healths = append(nodes, n), append(healths, n.health())
+	}
+	chosen := choose(healths, current)
+	if current >= 0 && chosen != current && !healths[current].answers {
+		p.route.contact.end()
+	}
+	switch {
+	case chosen < 0:
+		p.reroute(nil)
+	case chosen != current || healths[chosen].resumable != (p.route.link != nil):
+		p.reroute(nodes[chosen])
+	}
+	if chosen >= 0 && healths[chosen].ready && healths[chosen].answers {
+		p.outages.ready()
+	}
+}
+
+func (n *node) health() health {
+	status, since := n.contact.status, time.Duration(math.MaxInt64)
+	if !n.readinessAt.IsZero() {
+		since = time.Since(n.readinessAt)
+	}
+	return health{
+		answers: n.contact.silence() < silenceLimit, ready: status.Ready, leaving: status.Leaving,
+		resumable: status.Resumable, steady: status.Steady, since: since, lot: n.lot,
+	}
+}
+
+// reroute needs p.mu.
+func (p *Proxy) reroute(to *node) {
+	old := p.route
+	if old == nil && to == nil {
+		return
+	}
+	if old != nil {
+		old.leave()
+	}
+	close(p.changed)
+	p.changed = make(chan struct{})
+	if to == nil {
+		p.route = nil
+		p.moveSessions(nil)
+		p.cfg.Logger.Warn("no node answers; clients wait")
+		return
+	}
+
+	r := &route{node: to, contact: to.contact, status: to.contact.status}
+	r.left, r.leave = context.WithCancel(context.Background())
+	if r.status.Resumable {
+		r.link = to.contact.link
+	}
+	p.route, p.routed = r, true
+	moved := p.moveSessions(r.link)
+	if r.link == nil {
+		p.cfg.Logger.Info("relaying to a node; below feature level 3 connections end with it", "node", r.status.Name, "addr", to.url.Host)
+		return
+	}
+	p.cfg.Logger.Info("using a node", "node", r.status.Name, "addr", to.url.Host, "connections_moved", moved)
+}
+
+// refuses needs p.mu. It reports whether a node must not be used, and says why.
+func (p *Proxy) refuses(n *node) bool {
+	status := n.contact.status
+	if n.cluster != "" && status.Cluster != n.cluster {
+		return true // the address of a member has passed to a stranger
+	}
+	for _, name := range p.cfg.Exposed {
+		port, open := status.Ports[name]
+		if !open || port.Authenticated {
+			continue
+		}
+		lack := "has no authentication there"
+		if n.contact.link == nil {
+			lack = "is too old to say whether it has authentication there"
+		}
+		err := fmt.Errorf("the proxy's %s port %w, and node %s %s: give the nodes a password, change --%[1]s-addr, or pass --insecure",
+			name, ErrUnauthenticated, n.url.Host, lack)
+		if p.routed {
+			p.warn("not using a node", "cause", err)
+		} else {
+			select {
+			case p.unsafe <- err:
+			default:
+			}
+		}
+		return true
+	}
+	return false
+}
+
+// followMembers needs p.mu. It watches the members that the node in use names, and no longer those that it does not.
+func (p *Proxy) followMembers(ctx context.Context) {
+	if p.route == nil || !p.route.contact.status.Ready || p.route.contact.link == nil {
+		return
+	}
+	status := p.route.contact.status
+	wanted := maps.Clone(status.Members)
+	for _, n := range p.nodes {
+		if n.cluster == "" && n.contact != nil {
+			delete(wanted, n.contact.status.ID) // a configured address leads to it already
+		}
+	}
+	addrs := slices.Collect(maps.Values(wanted))
+	for addr, n := range p.nodes {
+		if n.cluster != "" && n != p.route.node && !slices.Contains(addrs, addr) {
+			n.stop()
+			delete(p.nodes, addr)
+		}
+	}
+	for _, addr := range addrs {
+		if p.nodes[addr] == nil {
+			p.cfg.Logger.Info("learned of a member", "addr", addr)
+			p.addNode(ctx, &url.URL{Scheme: p.route.node.url.Scheme, Host: addr}, status.Cluster)
+		}
+	}
+}
+
+// Ready returns nil if the node in use is ready, or else why not.
+func (p *Proxy) Ready() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.stopping:
+		return errors.New("shutting down")
+	case p.route == nil || p.route.contact.silence() >= silenceLimit:
+		return errNoNode
+	case !p.route.contact.status.Ready:
+		return errors.New("no node is ready")
+	default:
+		return nil
+	}
+}
+
+// Retire turns the proxy unready. It goes on serving.
+func (p *Proxy) Retire() { p.update(func() { p.stopping = true }) }

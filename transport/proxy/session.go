@@ -1,0 +1,258 @@
+package proxy
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"sync"
+	"time"
+
+	"trivet/transport/listener"
+	"trivet/transport/tunnel"
+)
+
+// maxHeldBytes bounds the reply that waits for its checkpoint. A longer one is
+// passed on as it comes, and its client is closed if the node fails before the end.
+const maxHeldBytes = 32 << 20
+
+// session is one client's connection, with all that a node needs to take it over.
+type session struct {
+	id      uint64
+	conn    *listener.Conn
+	outages *outages
+
+	mu      sync.Mutex
+	changed sync.Cond
+	link    *tunnel.Link // nil while there is none
+	// next is what the next node will be told. Its Position is that of the latest checkpoint.
+	next         tunnel.Opening
+	waitingSince time.Time // of the oldest open request
+
+	input         bytes.Buffer // from next.Position on
+	sent, allowed uint64       // positions in the input, for this link
+	hungUp        bool
+	hangupSent    bool
+	afterOutage   bool // the client may have hung up because of one, and still be at work under its locks
+	draining      bool
+	// The count of outages at the latest reply, and at the one before. A request may have
+	// waited out an outage, so it takes two to show that the client has not given up.
+	latestReply, provenReply uint64
+
+	output
+	ended   bool  // the client gets nothing after what is released
+	refusal error // why the node would not take it
+}
+
+func newSession(id uint64, conn *listener.Conn, port string, outages *outages) *session {
+	count := outages.count()
+	s := &session{
+		id: id, conn: conn, outages: outages, next: tunnel.Opening{Port: port, Client: conn.RemoteAddr().String()},
+		latestReply: count, provenReply: count,
+	}
+	s.changed.L = &s.mu
+	return s
+}
+
+// serve reads the client, and returns when it has been sent all that it will get.
+func (s *session) serve() error {
+	for s.awaitRoom() {
+		data, err := s.conn.ReadSome()
+		s.mu.Lock()
+		switch {
+		case s.ended:
+		case errors.Is(err, listener.ErrShutdown):
+			s.drain()
+		case err != nil:
+			s.hangUp(false)
+		default:
+			if s.input.Len() == 0 {
+				s.waitingSince = time.Now()
+			}
+			s.input.Write(data)
+			s.forward()
+		}
+		s.mu.Unlock()
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for !s.ended || s.writing {
+		s.changed.Wait()
+	}
+	return s.refusal
+}
+
+// awaitRoom waits until the node has taken most of the input, and reports whether there is more to read.
+func (s *session) awaitRoom() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	reading := func() bool { return !s.ended && !s.hungUp && !s.draining }
+	for reading() && s.unsent() >= tunnel.Window {
+		s.changed.Wait()
+	}
+	return reading()
+}
+
+// cut closes the client at once. It keeps its locks.
+func (s *session) cut() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.hangUp(true)
+	s.end()
+}
+
+// The methods from here to attach need s.mu.
+
+func (s *session) send(kind tunnel.Kind, number uint64, data []byte) {
+	if s.link != nil {
+		s.link.Send(tunnel.Frame{Kind: kind, Stream: s.id, Number: number, Data: data})
+	}
+}
+
+func (s *session) unsent() uint64 { return s.next.Position + uint64(s.input.Len()) - s.sent }
+
+// forward sends the input that the node has room for, and then the hang-up.
+func (s *session) forward() {
+	if s.link == nil {
+		return
+	}
+	for s.unsent() > 0 && s.sent < s.allowed {
+		size := min(s.unsent(), s.allowed-s.sent, tunnel.Window)
+		s.send(tunnel.Input, s.next.Position, s.input.Bytes()[s.sent-s.next.Position:][:size])
+		s.sent += size
+		s.next.Sent = max(s.next.Sent, s.sent)
+	}
+	if s.hungUp && !s.hangupSent && s.unsent() == 0 {
+		s.hangupSent = true
+		s.send(tunnel.Hangup, tunnel.Flag(s.afterOutage), nil)
+	}
+}
+
+func (s *session) hangUp(cut bool) {
+	if !s.hungUp {
+		s.hungUp, s.afterOutage = true, cut || s.outages.count() != s.provenReply
+		s.forward()
+	}
+}
+
+func (s *session) drain() {
+	s.draining = true
+	s.send(tunnel.Drain, 0, nil)
+	if s.link == nil {
+		s.hangUp(true)
+		s.end()
+	}
+}
+
+// end lets the client have what is released, and then closes it.
+func (s *session) end() {
+	s.ended = true
+	s.conn.Drain()
+	s.changed.Broadcast()
+}
+
+// attach gives the connection to the node at the end of link, from its latest checkpoint.
+func (s *session) attach(link *tunnel.Link) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.torn {
+		// Half a reply has gone out. The next node need only tidy up.
+		s.input.Reset()
+		s.hungUp, s.afterOutage = true, true
+		s.end()
+	}
+	s.link, s.sent, s.allowed, s.hangupSent = link, s.next.Position, s.next.Position+tunnel.Window, false
+	s.restartOutput()
+	if link == nil {
+		return
+	}
+	s.next.Epoch++
+	s.next.Waited = 0
+	if s.input.Len() > 0 {
+		s.next.Waited = time.Since(s.waitingSince)
+	}
+	opening, _ := json.Marshal(s.next) // it has no type that could fail
+	s.send(tunnel.Open, 0, opening)
+	if s.draining {
+		s.hangUp(true) // a Drain could overtake the request in hand
+	}
+	s.forward()
+	s.changed.Broadcast()
+}
+
+// handle takes a frame from a node, and reports whether the session is over.
+func (s *session) handle(from *tunnel.Link, frame *tunnel.Frame) (over bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if from != s.link {
+		return false
+	}
+	switch frame.Kind {
+	case tunnel.Output:
+		s.hold(frame.Data)
+	case tunnel.Checkpoint:
+		s.checkpoint(frame.Number, frame.Data)
+	case tunnel.Push:
+		s.next.Pushes = frame.Number
+		s.push(frame.Data)
+	case tunnel.Confirm:
+		s.send(tunnel.Input, s.next.Position, nil)
+	case tunnel.Credit:
+		s.allowed = max(s.allowed, frame.Number)
+		s.forward()
+		s.changed.Broadcast()
+	case tunnel.Ticket:
+		s.next.Ticket, s.next.Pushes = bytes.Clone(frame.Data), 0
+		s.send(tunnel.TicketKept, 0, nil)
+	case tunnel.End:
+		// The session stays until Closed: if the node fails first, the next one releases the client's locks.
+		if frame.Number == 0 {
+			s.release()
+		}
+		s.hangUp(frame.Number != 0)
+		s.end()
+	case tunnel.Closed:
+		if len(frame.Data) > 0 {
+			s.refusal = errors.New(string(frame.Data))
+		}
+		s.link = nil
+		s.end()
+		return true
+	default:
+	}
+	return false
+}
+
+// checkpoint needs s.mu.
+func (s *session) checkpoint(position uint64, state []byte) {
+	if position < s.next.Position || position > s.sent {
+		s.link.Close() // no node says that
+		return
+	}
+	if len(state) > 0 {
+		s.next.State = append(s.next.State[:0], state...)
+	}
+	if position > s.next.Position || len(state) > 0 {
+		s.waitingSince = time.Now() // the next request's turn has come, or this one's wait has begun
+	}
+	if position > s.next.Position {
+		s.input.Next(int(position - s.next.Position))
+		s.next.Position = position
+		s.provenReply, s.latestReply = s.latestReply, s.outages.count()
+	}
+	if s.input.Len() == 0 && s.input.Cap() > idleBufferBytes {
+		s.input = bytes.Buffer{}
+	}
+	s.release()
+}
+
+// giveUpIfLeft ends the session if its client has gone, and reports whether it has.
+func (s *session) giveUpIfLeft() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	left := s.hungUp && s.link == nil
+	if left {
+		s.end()
+	}
+	return left
+}

@@ -1,0 +1,227 @@
+package tunnel
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"trivet/cluster"
+	"trivet/fsm/op"
+	"trivet/transport/listener"
+)
+
+var (
+	// ErrNoUpgrade means that a request to [Path] did not come from a proxy.
+	ErrNoUpgrade = errors.New("this route is for `trivet proxy`, which upgrades it to " + Protocol)
+	// ErrStopping refuses a link to a node that has closed its own.
+	ErrStopping = errors.New("shutting down")
+)
+
+// Port is one of a node's open ports.
+type Port struct {
+	Addr               *net.TCPAddr
+	TLS, Authenticated bool
+	// Admit gives the port a stream as if it were a socket. It returns nil if the port is full.
+	// It is nil itself for a port that speaks HTTP, which a proxy dials directly.
+	Admit func(listener.Resumable) *listener.Conn
+}
+
+// Server is the node's end of all links.
+type Server struct {
+	node   *cluster.Node
+	ports  map[string]Port
+	logger *slog.Logger
+
+	running sync.WaitGroup
+	mu      sync.Mutex
+	links   map[*Link]struct{} // nil once closed
+}
+
+// NewServer returns a server for the named ports. They may be added to the map until it first serves.
+func NewServer(node *cluster.Node, ports map[string]Port, logger *slog.Logger) *Server {
+	return &Server{node: node, ports: ports, logger: logger, links: map[*Link]struct{}{}}
+}
+
+// Accept upgrades a request to a link, which then runs by itself. After an error nothing has been written.
+func (s *Server) Accept(w http.ResponseWriter, r *http.Request) error {
+	if !strings.EqualFold(r.Header.Get("Upgrade"), Protocol) {
+		return ErrNoUpgrade
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.links == nil {
+		return ErrStopping
+	}
+	conn, buffered, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		return err
+	}
+	early, _ := buffered.Peek(buffered.Reader.Buffered()) // it has that many
+	link := newLink(conn, io.MultiReader(bytes.NewReader(early), conn), maxBytesFromProxy)
+	link.queued = []byte("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: " + Protocol + "\r\n\r\n")
+	s.links[link] = struct{}{}
+	local, _ := conn.LocalAddr().(*net.TCPAddr)
+	proxy := &proxyEnd{
+		Link: link, node: s.node, ports: s.ports, streams: map[uint64]*stream{},
+		loopback: local != nil && local.IP.IsLoopback(), tls: r.TLS != nil,
+	}
+	s.running.Go(func() {
+		s.logger.Debug("a proxy's link ended", "proxy", conn.RemoteAddr(), "cause", proxy.serve())
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.links, link)
+	})
+	return nil
+}
+
+// Close ends all links, so that their proxies move on. It does not wait for the streams' commands in progress.
+func (s *Server) Close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for link := range s.links {
+		link.Close()
+	}
+	s.links = nil
+}
+
+// Wait returns, after Close, when the cluster has been told of the end of every link.
+func (s *Server) Wait() { s.running.Wait() }
+
+// proxyEnd is the node's side of one link.
+type proxyEnd struct {
+	*Link
+	node          *cluster.Node
+	ports         map[string]Port
+	loopback, tls bool
+
+	// client is the link's own identity in the log. Its end starts the grace of the connections on it.
+	client   *cluster.Client
+	handlers sync.WaitGroup
+
+	streamsMu sync.Mutex
+	streams   map[uint64]*stream
+}
+
+func (p *proxyEnd) serve() error {
+	p.client = p.node.Connect(p)
+	p.handlers.Go(p.report)
+	err := p.Run(p.handle)
+
+	p.streamsMu.Lock()
+	streams := p.streams
+	p.streams = nil
+	p.streamsMu.Unlock()
+	for _, s := range streams {
+		s.conn.Abort()
+	}
+	p.handlers.Wait() // so that no connection is put on the link after its end
+	p.client.Close(op.KeepGrants)
+	return err
+}
+
+// Deliver implements [cluster.Handler].
+func (*proxyEnd) Deliver(op.Event) {}
+
+// Gap implements [cluster.Handler]. Resuming finds out what each connection has missed.
+func (p *proxyEnd) Gap() { p.Close() }
+
+func (p *proxyEnd) report() {
+	ticker := time.NewTicker(PingPeriod)
+	defer ticker.Stop()
+	for last := []byte(nil); ; {
+		status, _ := json.Marshal(p.status()) // it has no type that could fail
+		if !bytes.Equal(status, last) {
+			p.Send(Frame{Kind: Report, Data: status})
+			last = status
+		}
+		select {
+		case <-ticker.C:
+		case <-p.done:
+			return
+		}
+	}
+}
+
+func (p *proxyEnd) status() Status {
+	node := p.node.Status()
+	status := Status{
+		Name: node.Name, Cluster: node.Cluster, Ready: node.Ready, Leaving: p.node.Retiring(),
+		Resumable: node.Level >= op.ResilienceLevel, Steady: p.node.Steady(),
+		ID: p.node.ID().String(), Ports: map[string]PortStatus{}, Members: map[string]string{},
+	}
+	for name, port := range p.ports {
+		if p.reaches(port) {
+			status.Ports[name] = PortStatus{Number: port.Addr.Port, TLS: port.TLS, Authenticated: port.Authenticated}
+		}
+	}
+	for _, member := range node.Members {
+		host, number, err := net.SplitHostPort(member.HTTPAddr)
+		if net.ParseIP(host).IsUnspecified() {
+			host, _, err = net.SplitHostPort(member.RaftAddr)
+		}
+		if err == nil && (p.loopback || !net.ParseIP(host).IsLoopback()) {
+			status.Members[member.RaftID] = net.JoinHostPort(host, number)
+		}
+	}
+	return status
+}
+
+// reaches keeps a port that is private to this machine from being opened up through a link.
+func (p *proxyEnd) reaches(port Port) bool { return p.loopback || !port.Addr.IP.IsLoopback() }
+
+func (p *proxyEnd) handle(frame *Frame) error {
+	p.streamsMu.Lock()
+	s := p.streams[frame.Stream]
+	p.streamsMu.Unlock()
+	switch {
+	case s != nil:
+		return s.handle(frame)
+	case frame.Kind == Open:
+		if err := p.open(frame); err != nil {
+			p.awaitRoom()
+			p.Send(Frame{Kind: Closed, Stream: frame.Stream, Data: []byte(err.Error())})
+		}
+	}
+	return nil
+}
+
+func (p *proxyEnd) open(frame *Frame) error {
+	var opening Opening
+	if err := json.Unmarshal(frame.Data, &opening); err != nil {
+		return err
+	}
+	port := p.ports[opening.Port]
+	switch {
+	case port.Admit == nil || !p.reaches(port):
+		return fmt.Errorf("the node's %.32s port is off, or only on its loopback address", opening.Port)
+	case port.TLS && !p.tls && !p.loopback:
+		return fmt.Errorf("the node's %s port wants TLS, so its HTTP port must have it too", opening.Port)
+	}
+	s, err := newStream(p.Link, frame.Stream, opening, p.client)
+	if err != nil {
+		return err
+	}
+	p.handlers.Add(1)
+	s.handled = p.handlers.Done
+	s.closed = func() {
+		p.streamsMu.Lock()
+		defer p.streamsMu.Unlock()
+		delete(p.streams, s.id)
+	}
+	p.streamsMu.Lock()
+	defer p.streamsMu.Unlock()
+	if s.conn = port.Admit(s); s.conn == nil {
+		p.handlers.Done()
+		return fmt.Errorf("the node's %s port has all the connections that it takes", opening.Port)
+	}
+	p.streams[s.id] = s
+	return nil
+}

@@ -73,6 +73,7 @@ func (s *State) claimLock(tx *op.Tx, q *queue, lock string) *lineClaim {
 }
 
 func (s *State) withdraw(tx *op.Tx, claim *lineClaim) {
+	tx.Spend(lockSteps)
 	s.claims.delete(claim)
 	s.locks.ReleaseForJob(tx, claim.lock, claim.ticket)
 }
@@ -124,6 +125,7 @@ func (s *State) reviewClaim(tx *op.Tx, earlier *lineClaim) {
 	if claim, found := s.claims.withTicket(earlier.ticket); found {
 		s.withdrawIfIdle(tx, claim)
 	} else if _, held := s.holderOf(earlier.lock, earlier.ticket); !held {
+		tx.Spend(lockSteps)
 		s.locks.ReleaseForJob(tx, earlier.lock, earlier.ticket)
 	}
 }

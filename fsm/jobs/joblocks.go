@@ -114,6 +114,7 @@ func (s *State) releaseLock(tx *op.Tx, job Packed) Packed {
 	if o == nil || o.Fence == 0 {
 		return job
 	}
+	tx.Spend(lockSteps)
 	s.lockHolders.Delete(o.Lock)
 	s.locks.ReleaseForJob(tx, o.Lock, o.ticket)
 	o.ticket, o.Fence = 0, 0

@@ -235,7 +235,7 @@ func claimMany(r *fsmtest.Replica, count int) {
 }
 
 func TestManyClaimsAreGivenUpOverSeveralEntries(t *testing.T) {
-	const claims = op.MaxSteps/2 + 100
+	const claims = op.MaxSteps / 4
 	for name, c := range map[string]struct {
 		command      op.Command
 		holds, waits int

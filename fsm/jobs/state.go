@@ -57,6 +57,8 @@ const (
 	advanceLimit = 2048
 	// bytesPerStep is how much of a job can be stored anew in one step of an entry's allowance.
 	bytesPerStep = 4 << 10
+	// lockSteps is what it costs to give up a lock, and to grant it to the next in line.
+	lockSteps = 6
 )
 
 // State is the replicated state of this package.

@@ -3,6 +3,7 @@ package faktory
 import (
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,7 +37,7 @@ func TestWaitingRoomCallsEnoughAndNoMore(t *testing.T) {
 
 		t.Repeat(map[string]func(*rapid.T){
 			"enter": func(t *rapid.T) {
-				fetch := &jobs.Fetch{Queues: rapid.SliceOfN(queue, 1, 3).Draw(t, "queues"), WID: rapid.SampledFrom([]string{"", "w"}).Draw(t, "wid")}
+				fetch := &jobs.Fetch{Queues: rapid.SliceOfN(queue, 1, 3).Draw(t, "queues"), WID: rapid.SampledFrom([]string{"", "w", "x"}).Draw(t, "wid")}
 				entered := room.enter(fetch)
 				tickets, fetches[entered] = append(tickets, entered), fetch
 			},
@@ -47,6 +48,7 @@ func TestWaitingRoomCallsEnoughAndNoMore(t *testing.T) {
 				i := rapid.IntRange(0, len(tickets)-1).Draw(t, "ticket")
 				if tickets[i].claim != nil && rapid.Bool().Draw(t, "fetches") {
 					fsmtest.Must(replica, 0, fetches[tickets[i]])
+					deliver()
 				}
 				room.leave(tickets[i])
 				tickets = append(tickets[:i], tickets[i+1:]...)
@@ -62,21 +64,41 @@ func TestWaitingRoomCallsEnoughAndNoMore(t *testing.T) {
 			},
 			"fetch elsewhere": func(*rapid.T) { fsmtest.Must(replica, 0, &jobs.Fetch{Queues: queues}) },
 			"quiet":           func(*rapid.T) { fsmtest.Must(replica, 0, &jobs.Signal{WID: "w", Phase: jobs.Quiet}) },
+			"throttle": func(t *rapid.T) {
+				limit := rapid.Int64Range(0, 2)
+				throttle := jobs.Throttle{Queue: queue.Draw(t, "queue"), Concurrency: 2 * limit.Draw(t, "concurrency"), PerWorker: limit.Draw(t, "per worker")}
+				if throttle.Check() == nil {
+					fsmtest.Must(replica, 0, &jobs.SetThrottle{Throttle: throttle})
+				} else {
+					fsmtest.Must(replica, 0, &jobs.RemoveThrottle{Queue: throttle.Queue})
+				}
+				deliver()
+			},
+			"ack": func(t *rapid.T) {
+				fsmtest.Must(replica, 0, &jobs.Ack{WID: rapid.SampledFrom([]string{"", "w", "x"}).Draw(t, "wid")})
+				deliver()
+			},
+			"flush": func(*rapid.T) {
+				fsmtest.Must(replica, 0, &jobs.Flush{})
+				deliver()
+			},
 			"pause or resume": func(t *rapid.T) {
 				change := rapid.SampledFrom([]jobs.QueueChange{jobs.Pause, jobs.Resume}).Draw(t, "change")
 				fsmtest.Must(replica, 0, &jobs.ChangeQueues{Change: change, Names: []string{queue.Draw(t, "queue")}})
 				deliver()
 			},
 			"": func(t *rapid.T) {
-				claims := map[string]int{}
+				claims, workerClaims := map[string]int{}, map[[2]string]int64{}
 				for _, held := range tickets {
 					if held.claim != nil {
 						claims[held.claim.queue]++
+						workerClaims[[2]string{held.claim.queue, held.wid}]++
 					}
 				}
 				for _, held := range tickets {
 					for _, name := range fetches[held].Queues {
-						if held.claim == nil && replica.Jobs.Phase(held.wid) == jobs.Running && replica.Jobs.Available(name) > claims[name] {
+						hasSlot := replica.Jobs.SlotsLeft(name, held.wid) > workerClaims[[2]string{name, held.wid}]
+						if held.claim == nil && hasSlot && replica.Jobs.Phase(held.wid) == jobs.Running && replica.Jobs.Available(name) > claims[name] {
 							t.Fatalf("a FETCH waits beside an unclaimed job of %s", name)
 						}
 					}
@@ -96,6 +118,29 @@ func TestWaitingRoomCallsEnoughAndNoMore(t *testing.T) {
 			t.Fatalf("an empty room keeps %d lines", len(room.lines))
 		}
 	})
+}
+
+func TestFreedSlotWakesOneThreadOfItsWorker(t *testing.T) {
+	replica := fsmtest.New(t)
+	room := newWaitingRoom(func(view func(*fsm.Machine)) { view(replica.Machine) })
+	job, fetch := jobs.Job{Queue: "q", JID: "j"}, &jobs.Fetch{Queues: []string{"q"}, WID: "w"}
+	fsmtest.Must(replica, 0, &jobs.SetThrottle{Throttle: jobs.Throttle{Queue: "q", PerWorker: 1}})
+	fsmtest.Must(replica, 0, &jobs.Push{Jobs: slices.Repeat([]jobs.Packed{job.Pack()}, 10)})
+	fsmtest.Must(replica, 0, fetch)
+	tickets := []*ticket{room.enter(fetch), room.enter(fetch), room.enter(fetch)}
+	for ; len(tickets) > 0; tickets = tickets[1:] {
+		fsmtest.Must(replica, 0, &jobs.Ack{JID: "j"})
+		for _, delivery := range replica.Deliveries() {
+			room.Deliver(delivery.Event)
+		}
+		for i, held := range tickets {
+			if called := held.claim != nil; called != (i == 0) {
+				t.Fatalf("waiter %d of %d: called is %v", i, len(tickets), called)
+			}
+		}
+		fsmtest.Must(replica, 0, fetch)
+		room.leave(tickets[0])
+	}
 }
 
 func TestEachJobGoesToOneWaiter(t *testing.T) {

@@ -3,11 +3,11 @@ package httpapi
 import (
 	"errors"
 	"iter"
+	"strings"
 	"time"
 
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
-	"trivet/runners/parse"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 	"trivet/transport/jobops"
@@ -16,6 +16,9 @@ import (
 
 // listedJobBytes is how much a listing shows of each text of a job.
 const listedJobBytes = 256
+
+// wholeJobCopies is how often the answer about one job holds it: as text, as JSON, and both again encoded.
+const wholeJobCopies = 4
 
 var errNoJob = errors.New("no such job: it has moved on, or never was here")
 
@@ -45,10 +48,11 @@ func describeJob(entry jobs.Entry, limit int) apijson.Job {
 
 func listedJob(entry jobs.Entry) apijson.Job { return describeJob(entry, listedJobBytes) }
 
-func wholeJob(entry jobs.Entry, found bool) (apijson.Job, error) {
+func (r *request) wholeJob(entry jobs.Entry, found bool) (apijson.Job, error) {
 	if !found {
 		return apijson.Job{}, errNoJob
 	}
+	listener.Reserve(r.Request, wholeJobCopies*len(entry.Job))
 	job := describeJob(entry, allBytes)
 	job.Whole = jobjson.Append(nil, entry)
 	if job.Failure != nil {
@@ -65,13 +69,11 @@ func pageOfJobs(p paging, all iter.Seq[jobs.Entry], total int, search apijson.Se
 }
 
 func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
-	body, err := listener.ReadBody(r.Request)
-	if errors.Is(err, listener.ErrNoRoom) {
+	body, err := readBody(r.Request)
+	if err != nil {
 		return apijson.Pushed{}, err
-	} else if err != nil {
-		return apijson.Pushed{}, badRequest(err)
 	}
-	job, err := s.cfg.Jobs.ParseTyped(parse.UTF8(body), s.node.Now().Wall)
+	job, err := s.cfg.Jobs.ParseTyped(body, s.node.Now().Wall)
 	if err != nil {
 		return apijson.Pushed{}, badRequest(err)
 	}
@@ -82,7 +84,7 @@ func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
 }
 
 func (r *request) set() jobs.Set {
-	set, err := jobjson.ParseSet(r.PathValue("set"))
+	set, err := jobjson.ParseSet(strings.ToLower(r.PathValue("set")))
 	r.require(err == nil, "%w", err)
 	return set
 }
@@ -128,7 +130,7 @@ func getJob(r *request) (apijson.Job, error) {
 	if err != nil {
 		return apijson.Job{}, err
 	}
-	return wholeJob(state.Jobs.Find(set, key))
+	return r.wholeJob(state.Jobs.Find(set, key))
 }
 
 func moveJobs(action jobs.Action) func(*request) (apijson.Changed, error) {

@@ -70,7 +70,7 @@ func getWaiting(r *request) (apijson.Job, error) {
 	if err != nil {
 		return apijson.Job{}, err
 	}
-	return wholeJob(state.Jobs.FindWaiting(queue.Name, key))
+	return r.wholeJob(state.Jobs.FindWaiting(queue.Name, key))
 }
 
 func deleteWaiting(r *request) (apijson.Changed, error) {

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"trivet/cluster/link"
+	"trivet/cluster/outbox"
 	"trivet/cluster/peer"
 	"trivet/cluster/wake"
 	"trivet/fsm"
@@ -79,6 +80,7 @@ func (n *Node) forwardTo(ctx context.Context, leader fsm.NodeID) error {
 	both.Go(func() error {
 		return toLeader.Receive(link.FromLeader{
 			ReadIndex: n.reads.answer,
+			Capacity:  n.room.hear,
 			Heartbeat: func(leaderApplied uint64) {
 				n.contact.heard(leaderApplied, n.replica.Applied())
 				answered.Send()
@@ -98,7 +100,7 @@ func (n *Node) sendToLeader(ctx context.Context, toLeader *link.ToLeader, answer
 	toLeader.AddReport(n.report())
 	for {
 		if work != nil {
-			var batches []fsm.Batch
+			var batches []outbox.Batch
 			batches, sentSeq = n.outbox.BatchesAfter(sentSeq)
 			for _, batch := range batches {
 				toLeader.AddBatch(batch)
@@ -118,6 +120,7 @@ func (n *Node) sendToLeader(ctx context.Context, toLeader *link.ToLeader, answer
 		case <-reportDue.C:
 			reportDue.Reset(wake.UntilTick(link.ReportPeriod))
 			toLeader.AddReport(n.report())
+			toLeader.AddCapacity(n.room.report())
 		case <-ctx.Done():
 			return ctx.Err()
 		}

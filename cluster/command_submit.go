@@ -131,12 +131,15 @@ func newProposal(client *Client, command op.Command) *outbox.Proposal {
 
 // checkProposal refuses what must not reach the log.
 func (n *Node) checkProposal(ctx context.Context, p *outbox.Proposal) error {
-	switch {
-	case p.Size() > outbox.MaxCallBytes:
+	if p.Size() > outbox.MaxCallBytes {
 		return ErrTooLarge
-	case p.Traits().Grows && n.overBudget.Load():
-		return ErrMemoryBudget
-	case p.Traits().Level <= n.replica.Level():
+	}
+	if p.Traits().Grows {
+		if err := n.room.admit(p.Size(), n.outbox.Backlog()); err != nil {
+			return err
+		}
+	}
+	if p.Traits().Level <= n.replica.Level() {
 		return nil
 	}
 	// An older member could not even decode the command. The local level may only be lagging.

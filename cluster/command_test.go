@@ -76,17 +76,35 @@ func TestCommandsTakeEffectOnceAndInOrderWhileLinksBreakAndLeadersChange(t *test
 	n.requireAgreement()
 }
 
-func TestWithoutAMajorityOutcomesAreUnknownOrRefusedAndLateOnesAreUndone(t *testing.T) {
+func TestWithoutAMajorityOutcomesAreUnknownOrRefusedAndExpire(t *testing.T) {
 	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = 3*time.Second, time.Second })
-	leader, _ := n.roles()
+	leader, followers := n.roles()
 	n.isolate(leader)
-	_, err := cluster.DoOrUndo(t.Context(), leader, add("taken", 5), func(int64) op.Command { return add("undone", 1) })
-	if !errors.Is(err, cluster.ErrOutcomeUnknown) {
+	if _, err := cluster.Do(t.Context(), leader, add("n", 10)); !errors.Is(err, cluster.ErrOutcomeUnknown) {
 		t.Fatalf("a command that the leader accepted: %v", err)
 	}
 	harness.WaitFor(t, "the leader to step down", func() bool { return leader.Ready() != nil })
-	if _, err := cluster.Do(t.Context(), leader, add("refused", 1)); !errors.Is(err, cluster.ErrUnavailable) {
+	if _, err := cluster.Do(t.Context(), leader, add("n", 100)); !errors.Is(err, cluster.ErrUnavailable) {
 		t.Fatalf("a command with no leader: %v", err)
+	}
+
+	n.roles(followers...)
+	n.isolate()
+	n.waitReady(leader)
+	if got := mustDo(t, leader, add("n", 1)); got != 1 {
+		t.Fatalf("a command that got an error took effect: the counter is %d", got)
+	}
+}
+
+func TestACommandThatSucceedsAfterItsSenderGaveUpIsUndone(t *testing.T) {
+	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = harness.Patience, time.Second })
+	leader, _ := n.roles()
+	n.isolate(leader)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+	defer cancel()
+	_, err := cluster.DoOrUndo(ctx, leader, add("taken", 5), func(int64) op.Command { return add("undone", 1) })
+	if !errors.Is(err, cluster.ErrOutcomeUnknown) {
+		t.Fatalf("a command that the leader accepted: %v", err)
 	}
 
 	n.isolate()
@@ -94,9 +112,8 @@ func TestWithoutAMajorityOutcomesAreUnknownOrRefusedAndLateOnesAreUndone(t *test
 		undone, _ := counter(t.Context(), leader, "undone")
 		return undone == 1
 	})
-	taken, _ := counter(t.Context(), leader, "taken")
-	if refused, err := counter(t.Context(), leader, "refused"); taken != 5 || refused != 0 || err != nil {
-		t.Fatalf("taken %d, refused %d, %v", taken, refused, err)
+	if taken, err := counter(t.Context(), leader, "taken"); taken != 5 {
+		t.Fatalf("taken %d, %v", taken, err)
 	}
 }
 

@@ -11,10 +11,13 @@ var (
 	// ErrUnavailable means that no leader was reached in time. The command has
 	// not taken effect and never will, so trying again is safe.
 	ErrUnavailable = outbox.ErrUnavailable
-	// ErrOutcomeUnknown means that the command may have taken effect, or may yet.
+	// ErrOutcomeUnknown means that the command may have taken effect, or may
+	// yet, for at most Config.CommitWait longer.
 	ErrOutcomeUnknown = outbox.ErrOutcomeUnknown
 	// ErrMemoryBudget refuses a command that would add data.
 	ErrMemoryBudget = errors.New("memory budget exceeded")
+	// ErrDiskSpace refuses a command that would add data.
+	ErrDiskSpace = errors.New("short of disk space")
 	// ErrTooLarge refuses a command that no entry could hold.
 	ErrTooLarge = errors.New("command too large")
 	// ErrNoSuchMember means that no member has the given name or ID.

@@ -8,7 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"trivet/cluster/capacity"
 	"trivet/cluster/link"
+	"trivet/cluster/outbox"
 	"trivet/cluster/peer"
 	"trivet/cluster/wake"
 	"trivet/fsm"
@@ -32,6 +34,9 @@ func (n *Node) serveFollower(ctx context.Context, conn net.Conn, from peer.Card)
 }
 
 func (t *Term) serveLink(conn net.Conn, from fsm.NodeID) error {
+	t.reports.countLinks(from, 1)
+	defer t.reports.countLinks(from, -1)
+	defer t.node.room.ofMembers.Delete(from)
 	group, ctx := errgroup.WithContext(t.ctx)
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
 	toFollower, reads, reported := link.NewToFollower(conn), readServer{work: wake.NewSignal()}, wake.NewSignal()
@@ -43,7 +48,7 @@ func (t *Term) serveLink(conn net.Conn, from fsm.NodeID) error {
 		case <-ctx.Done():
 		}
 		for live := ctx.Err() == nil; live; live = wake.Sleep(ctx, wake.UntilTick(link.ReportPeriod)) {
-			if err := toFollower.SendHeartbeat(t.node.replica.Applied()); err != nil {
+			if err := toFollower.SendHeartbeat(t.node.replica.Applied(), t.clusterCapacity(from)); err != nil {
 				return err
 			}
 		}
@@ -51,8 +56,9 @@ func (t *Term) serveLink(conn net.Conn, from fsm.NodeID) error {
 	})
 	group.Go(func() error {
 		return toFollower.Receive(link.FromFollower{
-			Batch: t.accept,
-			Read:  reads.ask,
+			Batch:    t.accept,
+			Read:     reads.ask,
+			Capacity: func(report capacity.Report) { t.node.room.ofMembers.Store(from, report) },
 			Report: func(report link.Report) error {
 				if !t.node.raft.IsMember(from) {
 					return ErrNoSuchMember
@@ -82,7 +88,7 @@ func (t *Term) serveSelf() {
 	n.contact.leading()
 
 	for sentSeq := uint64(0); ; {
-		var batches []fsm.Batch
+		var batches []outbox.Batch
 		batches, sentSeq = n.outbox.BatchesAfter(sentSeq)
 		for _, batch := range batches {
 			_ = t.accept(batch) // it fails only when the term ends
@@ -117,6 +123,9 @@ func (s *readServer) run(ctx context.Context, t *Term, reply func(number, index 
 			return ctx.Err()
 		}
 		number := s.asked.Load() // loaded first, so that the confirmation begins after every read that it covers
+		if err := t.committing.awaitOverdue(ctx); err != nil {
+			return err
+		}
 		index, err := t.readIndex(ctx)
 		if err != nil {
 			return err

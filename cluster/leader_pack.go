@@ -37,7 +37,7 @@ func (t *Term) pack() {
 		}
 		arrivals = t.gather(arrivals)
 		commands := countCommands(arrivals)
-		if commands == 1 && len(arrivals[0].batch) < entryBytes {
+		if commands == 1 && len(arrivals[0].Whole) < entryBytes {
 			partner, came := pairs.await(t.inbox)
 			if came {
 				arrivals, commands = append(arrivals, partner), commands+1
@@ -54,11 +54,11 @@ func (t *Term) pack() {
 func (t *Term) gather(arrivals []arrival) []arrival {
 	size := 0
 	for _, a := range arrivals {
-		size += len(a.batch)
+		size += len(a.Whole)
 	}
 	for size < entryBytes && len(t.inbox) > 0 {
 		next := <-t.inbox
-		arrivals, size = append(arrivals, next), size+len(next.batch)
+		arrivals, size = append(arrivals, next), size+len(next.Whole)
 	}
 	return arrivals
 }
@@ -66,7 +66,7 @@ func (t *Term) gather(arrivals []arrival) []arrival {
 // countCommands tells none, one and several apart, which is all that pairing needs.
 func countCommands(arrivals []arrival) int {
 	if len(arrivals) == 1 {
-		return arrivals[0].batch.Len()
+		return arrivals[0].Whole.Len()
 	}
 	return len(arrivals)
 }
@@ -99,18 +99,24 @@ func (t *Term) untilTick(lastEntry time.Time) time.Duration {
 // commit stamps an entry and waits until it is applied here. After an error the
 // term must end: senders then send their batches again, to whoever leads.
 func (t *Term) commit(arrivals []arrival) error {
-	batches := make([]fsm.Batch, len(arrivals))
 	var own []chan fsm.Result
-	for i, a := range arrivals {
-		batches[i] = a.batch
+	for _, a := range arrivals {
 		if a.result != nil {
 			own = append(own, a.result)
 		}
 	}
-	receipts, err := t.raft.Commit(func() []byte { return fsm.EncodeEntry(t.stamp(), batches) })
+	t.committing.begin(arrivals)
+	receipts, err := t.raft.Commit(func() []byte {
+		now, batches := time.Now(), make([]fsm.Batch, len(arrivals))
+		for i, a := range arrivals {
+			batches[i] = a.At(now)
+		}
+		return fsm.EncodeEntry(t.stamp(), batches)
+	})
 	if err != nil {
 		return err
 	}
+	t.committing.end() // not after an error: the entry may yet commit, and reads fail with the term
 	// The leader's own batches are never dropped as repeats, so each has a receipt, in order.
 	for _, receipt := range receipts {
 		if receipt.Origin == (fsm.Origin{}) && len(own) > 0 {

@@ -28,9 +28,10 @@ type Term struct {
 	ctx    context.Context
 	end    context.CancelFunc
 
-	inbox   chan arrival
-	reports reports
-	clock   termClock
+	inbox      chan arrival
+	committing entryExpiry
+	reports    reports
+	clock      termClock
 
 	firstIndex uint64
 	opened     chan struct{} // closed once the first entry is applied, and the work has started
@@ -151,7 +152,7 @@ func (t *Term) open() error {
 
 // arrival is a batch that waits for an entry.
 type arrival struct {
-	batch  fsm.Batch
+	outbox.Batch
 	result chan fsm.Result // with room for one; set if the batch is the leader's own
 }
 
@@ -175,12 +176,13 @@ func DoAsLeader[S, R any](t *Term, command op.Op[S, R]) (value R, err error) {
 // propose queues a command of the leader's own. No result comes if the term ends first.
 func (t *Term) propose(command op.Command) <-chan fsm.Result {
 	result := make(chan fsm.Result, 1)
-	_ = t.enqueue(arrival{fsm.EncodeBatch(fsm.Origin{}, 0, []fsm.Call{fsm.EncodeCall(0, command)}), result})
+	batch := fsm.EncodeBatch(fsm.Origin{}, 0, []fsm.Call{fsm.EncodeCall(0, command)})
+	_ = t.enqueue(arrival{outbox.Batch{Whole: batch}, result})
 	return result
 }
 
 // accept queues a node's batch for the next entry. It fails if the term has ended.
-func (t *Term) accept(batch fsm.Batch) error { return t.enqueue(arrival{batch: batch}) }
+func (t *Term) accept(batch outbox.Batch) error { return t.enqueue(arrival{Batch: batch}) }
 
 func (t *Term) enqueue(a arrival) error {
 	select {

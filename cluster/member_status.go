@@ -43,8 +43,8 @@ type Status struct {
 	Level        op.Level `json:"feature_level"`
 	Version      string   `json:"version"`
 	Ready        bool     `json:"ready"`
-	OverBudget   bool     `json:"over_memory_budget"`
-	Members      []Member `json:"members"`
+	Capacity
+	Members []Member `json:"members"`
 }
 
 // Status answers with or without a quorum.
@@ -59,7 +59,7 @@ func (n *Node) Status() Status {
 		Level:        n.replica.Level(),
 		Version:      n.cfg.Version,
 		Ready:        n.Ready() == nil,
-		OverBudget:   n.overBudget.Load(),
+		Capacity:     n.Capacity(),
 	}
 	status.LastLogTerm, status.LastLogIndex = n.raft.LastEntry()
 	if leader := n.raft.Leader(); leader != 0 {
@@ -144,10 +144,7 @@ func (n *Node) describe(view membership.View) []Member {
 }
 
 // recordOf returns what the local replica knows of a node, which may be nothing.
-func (n *Node) recordOf(id fsm.NodeID) (node fsm.Node) {
-	n.Peek(func(m *fsm.Machine) { node, _ = m.Node(id) })
-	return node
-}
+func (n *Node) recordOf(id fsm.NodeID) fsm.Node { return n.replica.node(id) }
 
 // nameOf returns the best name known for a node: its ID, at worst.
 func (n *Node) nameOf(id fsm.NodeID) string {

@@ -34,6 +34,7 @@ type Node struct {
 
 	replica    *replica
 	outbox     *outbox.Outbox
+	room       *room
 	reads      readRequests
 	events     eventRouter
 	contact    leaderContact
@@ -43,10 +44,9 @@ type Node struct {
 	term        atomic.Pointer[Term] // nil unless this node leads
 	termChanged wake.Broadcast
 
-	wasReady   atomic.Bool // at some time since it started
-	retiring   atomic.Bool
-	leaving    atomic.Bool
-	overBudget atomic.Bool
+	wasReady atomic.Bool // at some time since it started
+	retiring atomic.Bool
+	leaving  atomic.Bool
 
 	identityMu sync.Mutex
 	identity   store.Identity
@@ -62,7 +62,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
 		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.callMembers, n.followLeaders,
-		n.outbox.Expire, n.ageJournal, n.compactLog, n.watchDisk, n.watchMemory,
+		n.outbox.Expire, n.ageJournal, n.compactLog, n.watchDisk, n.watchCapacity,
 	} {
 		loops.Go(func() { loop(ctx) })
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"trivet/cluster/wake"
+	"trivet/fsm/op"
 )
 
 // watchDisk stops a node whose disk hangs. As leader it would go on sending
@@ -22,5 +23,12 @@ func (n *Node) watchDisk(ctx context.Context) {
 		if stuck >= rounds {
 			n.fail(n.aboutDataDir(fmt.Errorf("a write has hung for %v", n.cfg.DiskTimeout)))
 		}
+	}
+}
+
+// levelReached lets the data directory take a form that older releases cannot read, once they could not take part anyway.
+func (n *Node) levelReached(level op.Level) {
+	if level >= op.ResilienceLevel {
+		n.store.Log.AllowEntryFiles()
 	}
 }

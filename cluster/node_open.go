@@ -62,7 +62,7 @@ func (n *Node) openStore() (err error) {
 	if n.identity.Rebuilding {
 		return n.aboutDataDir(errors.New("a restore or recovery was interrupted; run it again"))
 	}
-	machine, snapshot, err := n.store.Snapshots.Load()
+	machine, _, err := n.store.Snapshots.Load()
 	if err != nil {
 		return n.aboutDataDir(err)
 	}
@@ -71,11 +71,12 @@ func (n *Node) openStore() (err error) {
 	}
 	n.origin = fsm.Origin{Node: n.identity.Node, Boot: n.identity.Boot}
 	n.outbox = outbox.New(n.origin, n.cfg.CommitWait, n.cfg.ObserveCommit)
+	n.room = n.newRoom()
 	n.replica = &replica{
-		origin: n.origin, outbox: n.outbox, events: &n.events, logger: n.logger,
-		halt: n.halt, eventsLost: n.eventsLost,
+		origin: n.origin, outbox: n.outbox, room: n.room, events: &n.events, logger: n.logger,
+		halt: n.halt, eventsLost: n.eventsLost, levelReached: n.levelReached,
 	}
-	n.replica.start(machine, snapshot.Size)
+	n.replica.start(machine)
 	Post(n, n.introduction())
 	return nil
 }

@@ -1,15 +1,13 @@
 package cluster
 
 import (
-	"bufio"
-	"fmt"
-	"io"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"trivet/cluster/consensus"
+	"trivet/cluster/offline"
 	"trivet/cluster/outbox"
 	"trivet/cluster/resume"
 	"trivet/cluster/wake"
@@ -19,16 +17,17 @@ import (
 
 // replica is the local state machine. It passes results to the outbox and events to the router.
 type replica struct {
-	origin     fsm.Origin
-	outbox     *outbox.Outbox
-	events     *eventRouter
-	logger     *slog.Logger
-	halt       func(error)      // stops the node, and does not return
-	eventsLost func(why string) // the node's clients may have missed events
+	origin       fsm.Origin
+	outbox       *outbox.Outbox
+	room         *room
+	events       *eventRouter
+	logger       *slog.Logger
+	halt         func(error)      // stops the node, and does not return
+	eventsLost   func(why string) // the node's clients may have missed events
+	levelReached func(op.Level)
 
 	journal     resume.Journal
 	checkpoints checkpoints
-	growth      logGrowth
 	session     op.Session  // of this incarnation, once known; only the apply goroutine uses it
 	introduced  atomic.Bool // this incarnation's first command has been applied
 
@@ -41,14 +40,15 @@ type replica struct {
 	mu        sync.Mutex // a clone writes to the original's trees, so even reads are exclusive
 	machine   *fsm.Machine
 	appliedAt time.Time
+	// While a snapshot is installed, mu is held and this has the nodes of the state before it.
+	nodesDuringInstall atomic.Pointer[[]fsm.Node]
 }
 
 var _ consensus.Replica = (*replica)(nil)
 
 // start gives the replica the state that the node found on its disk.
-func (r *replica) start(machine *fsm.Machine, snapshotBytes int64) {
+func (r *replica) start(machine *fsm.Machine) {
 	r.machine, r.appliedAt = machine, time.Now()
-	r.growth.snapshotBytes.Store(snapshotBytes)
 	r.publish(machine)
 }
 
@@ -60,10 +60,10 @@ func (r *replica) Level() op.Level { return op.Level(r.level.Load()) }
 
 // Apply implements [consensus.Replica].
 func (r *replica) Apply(index, term uint64, entry []byte) []fsm.Receipt {
-	r.growth.add(len(entry))
+	r.room.applied(len(entry))
 	r.mu.Lock()
 	machine := r.machine
-	outcome, err := machine.Apply(index, term, entry)
+	outcome, err := r.applyNamingPanics(index, term, entry)
 	r.appliedAt = time.Now()
 	r.mu.Unlock()
 	if err != nil {
@@ -81,6 +81,19 @@ func (r *replica) Apply(index, term uint64, entry []byte) []fsm.Receipt {
 	}
 	r.publish(machine)
 	return outcome.Receipts
+}
+
+// applyNamingPanics lets a panic end the process, since the state is then half changed. Every
+// node meets the same entry at every start, so the operator must learn which it is.
+func (r *replica) applyNamingPanics(index, term uint64, entry []byte) (fsm.Outcome, error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			crash := &offline.CrashError{Index: index, Cause: cause}
+			r.logger.Error("cannot apply a log entry", "index", index, "term", term, "error", crash)
+			panic(crash)
+		}
+	}()
+	return r.machine.Apply(index, term, entry)
 }
 
 func (r *replica) deliver(index uint64, delivery op.Delivery) {
@@ -117,7 +130,10 @@ func (r *replica) findSession(machine *fsm.Machine) {
 }
 
 func (r *replica) publish(machine *fsm.Machine) {
-	r.level.Store(uint32(machine.Level()))
+	level := machine.Level()
+	if op.Level(r.level.Swap(uint32(level))) != level {
+		r.levelReached(level)
+	}
 	r.applied.Store(machine.Index())
 	r.advanced.Notify()
 }
@@ -138,25 +154,32 @@ func (r *replica) Clone() *fsm.Machine {
 	return r.machine.Clone()
 }
 
-// Restore implements [consensus.Replica].
-func (r *replica) Restore(snapshot io.Reader) {
-	began := time.Now()
-	machine, err := fsm.Load(bufio.NewReader(snapshot))
-	if err != nil {
-		// There is no way back: Raft has already stored it as this node's latest snapshot.
-		r.halt(fmt.Errorf("snapshot from the leader: %w", err))
+// node returns what the state knows of a node, which may be nothing. It does not wait for an install.
+func (r *replica) node(id fsm.NodeID) fsm.Node {
+	if nodes := r.nodesDuringInstall.Load(); nodes != nil {
+		for _, node := range *nodes {
+			if node.Node == id {
+				return node
+			}
+		}
+		return fsm.Node{}
 	}
 	r.mu.Lock()
-	r.machine, r.appliedAt = machine, time.Now()
-	r.mu.Unlock()
-	r.logger.Info("installed a snapshot", "index", machine.Index(), "took", time.Since(began))
+	defer r.mu.Unlock()
+	node, _ := r.machine.Node(id)
+	return node
+}
 
-	r.findSession(machine)
-	r.journal.Reset()
-	// This comes first: it sends proxies away, before their clients could be told that an outcome is unknown.
-	r.eventsLost("the node caught up by a snapshot")
-	if self, _ := machine.Node(r.origin.Node); self.Origin == r.origin {
-		r.outbox.SkipTo(self.LastSeq)
-	}
-	r.publish(machine)
+// measure returns the size that a snapshot would have.
+func (r *replica) measure() int64 {
+	var size byteCounter
+	_ = r.Clone().Save(&size) // counting cannot fail
+	return int64(size)
+}
+
+type byteCounter int64
+
+func (c *byteCounter) Write(data []byte) (int, error) {
+	*c += byteCounter(len(data))
+	return len(data), nil
 }

@@ -3,61 +3,95 @@ package cluster
 import (
 	"context"
 	"errors"
-	"sync/atomic"
+	"math"
+	"math/rand/v2"
+	"slices"
 	"time"
 
+	"trivet/cluster/capacity"
 	"trivet/cluster/consensus"
 	"trivet/cluster/wake"
+	"trivet/fsm"
 )
 
 const (
 	snapshotCheckPeriod = 250 * time.Millisecond
-	// minLogBytes of new entries, or as many as the last snapshot had, are worth another.
-	minLogBytes = 64 << 20
-	// trailingBytes bounds the log that is kept behind a snapshot.
-	trailingBytes = 256 << 20
-	snapshotRetry = 5 * time.Second
+	snapshotRetry       = 5 * time.Second
+	// overdueProgress is how far the log may grow while the node waits for another's snapshot to end.
+	overdueProgress = 1.5
 )
 
-// logGrowth measures the log since the last snapshot.
-type logGrowth struct {
-	entries, bytes atomic.Uint64
-	snapshotBytes  atomic.Int64
-}
-
-func (g *logGrowth) add(bytes int) {
-	g.entries.Add(1)
-	g.bytes.Add(uint64(bytes))
-}
-
 // compactLog takes snapshots. Raft would count only entries, and ours differ in size a millionfold.
+// A snapshot slows its node, so the members take turns.
 func (n *Node) compactLog(ctx context.Context) {
-	growth := &n.replica.growth
+	disk, draw := n.room.disk, rand.Float64()
+	var emptiedAt *capacity.Growth // when the log was last left without any large entry
 	for wake.Sleep(ctx, wake.UntilTick(snapshotCheckPeriod)) {
-		entries, bytes := growth.entries.Load(), growth.bytes.Load()
-		if entries < n.cfg.SnapshotEntries && bytes < uint64(max(minLogBytes, growth.snapshotBytes.Load())) {
+		space, _ := disk.Space()
+		short, log, total := disk.Short(), disk.SinceSnapshot(), disk.Total()
+		rule := capacity.NewSnapshotRule(int64(min(n.cfg.SnapshotEntries, math.MaxInt64)), n.store.Snapshots.LatestBytes(), space, short)
+		progress := rule.Progress(log)
+		// What earlier snapshots kept behind them may be all that makes the disk short.
+		keepsOldLog := short && (emptiedAt == nil || total.Bytes-emptiedAt.Bytes >= rule.Due.Bytes)
+		waitsItsTurn := progress < overdueProgress && n.room.ofCluster.Load().Snapshotting
+		if !keepsOldLog && (progress < n.snapshotStartingPoint(draw) || waitsItsTurn) {
 			continue
 		}
-		err := n.snapshot(ctx, trailingBytes*entries/max(bytes, 1))
-		if err != nil && !errors.Is(err, consensus.ErrNothingNew) && ctx.Err() == nil {
+		err := disk.CheckSnapshot()
+		padded := err == nil && keepsOldLog && n.padLog(ctx)
+		if err == nil {
+			err = n.snapshot(ctx, rule.TrailingEntries(log))
+		}
+		switch {
+		case errors.Is(err, consensus.ErrInstalling) || ctx.Err() != nil:
+		case err != nil:
 			n.logger.Warn("cannot take a snapshot; the log grows until one succeeds", "error", err)
-			wake.Sleep(ctx, snapshotRetry)
-			continue
+			n.awaitSnapshotRetry(ctx)
+		case padded:
+			emptiedAt = &total
+		case keepsOldLog:
+			n.awaitSnapshotRetry(ctx) // there is no leader
 		}
-		growth.entries.Add(-entries)
-		growth.bytes.Add(-bytes)
+		draw = rand.Float64()
+	}
+}
+
+// padLog appends as many tiny entries as must stay behind a snapshot, so that all others can go.
+// Nothing else would, on a cluster that refuses data. It reports whether it could.
+func (n *Node) padLog(ctx context.Context) bool {
+	for range consensus.MinTrailingEntries {
+		if _, err := Do(ctx, n, &fsm.Introduce{}); err != nil { // of no node, so it changes nothing
+			return false
+		}
+	}
+	return true
+}
+
+func (n *Node) snapshotStartingPoint(draw float64) float64 {
+	voters := n.raft.Voters()
+	return capacity.StartingPoint(max(slices.Index(voters, n.origin.Node), 0), len(voters), draw)
+}
+
+// awaitSnapshotRetry waits less if the log is growing into the disk's reserve.
+func (n *Node) awaitSnapshotRetry(ctx context.Context) {
+	space, _ := n.room.disk.Space()
+	retryAt, failedAt := time.Now().Add(snapshotRetry), n.room.disk.Total().Bytes
+	for time.Now().Before(retryAt) && n.room.disk.Total().Bytes-failedAt < space.Reserve()/8 {
+		if !wake.Sleep(ctx, snapshotCheckPeriod) {
+			return
+		}
 	}
 }
 
 func (n *Node) snapshot(ctx context.Context, trailing uint64) error {
-	began := time.Now()
-	if err := n.raft.Snapshot(ctx, trailing); err != nil {
+	n.room.snapshotting.Store(true)
+	defer n.room.snapshotting.Store(false)
+	began, applied, index := time.Now(), n.room.disk.Total(), n.replica.Applied()
+	if err := n.raft.Snapshot(ctx, trailing); err != nil && !errors.Is(err, consensus.ErrNothingNew) {
 		return err
 	}
-	latest, err := n.store.Snapshots.Latest()
-	if latest != nil {
-		n.replica.growth.snapshotBytes.Store(latest.Size)
-		n.logger.Debug("took a snapshot", "index", latest.Index, "bytes", latest.Size, "took", time.Since(began))
-	}
-	return err
+	bytes := n.store.Snapshots.LatestBytes()
+	n.room.disk.Snapshotted(bytes, applied)
+	n.logger.Debug("took a snapshot", "index", index, "bytes", bytes, "took", time.Since(began))
+	return nil
 }

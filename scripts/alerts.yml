@@ -36,6 +36,16 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "{{ $labels.instance }} refuses commands that add data." }
+      - alert: TrivetDiskFilling
+        expr: trivet_disk_headroom_bytes < 0.05 * trivet_disk_size_bytes
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.instance }} has disk space for only {{ $value | humanize1024 }}B more data." }
+      - alert: TrivetShortOfDisk
+        expr: trivet_short_of_disk == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.instance }} refuses commands that add data, for want of disk space." }
       - alert: TrivetQueueStalled
         expr: max by (queue) (trivet_queue_age_seconds unless trivet_queue_paused == 1) > 900
         for: 5m

@@ -40,7 +40,7 @@ func SeedSnapshot(snapshots *store.Snapshots, machine *fsm.Machine, term uint64,
 	if err != nil {
 		return err
 	}
-	return frozenState{machine}.Persist(sink)
+	return freeze(machine).Persist(sink)
 }
 
 func configurationOf(voters ...fsm.NodeID) raft.Configuration {

@@ -35,8 +35,6 @@ const (
 	// would be sent that snapshot for ever: https://github.com/hashicorp/raft/issues/697.
 	MinTrailingEntries = 16
 
-	// cachedEntries covers what followers that keep up still need.
-	cachedEntries = 64
 	// idleAppend is Raft's own way to tell followers of a commit. It only backs up the notices.
 	idleAppend = 250 * time.Millisecond
 )
@@ -88,14 +86,11 @@ func Open(cfg Config) (*Raft, error) {
 		replica: cfg.Replica, fail: cfg.Fail, logger: cfg.Logger,
 	}
 	r.log = &overlappingLog{Log: cfg.Store.Log, storeUnsynced: cfg.Store.Log.StoreUnsynced, leadsOtherVoters: r.leadsOtherVoters}
-	cache, err := raft.NewLogCache(cachedEntries, r.log)
-	if err != nil {
-		return nil, err
-	}
 	r.snapshots = watchedSnapshots{cfg.Store.Snapshots, wake.NewSignal()}
 	settings := librarySettings(cfg)
 	r.transport = newTransport(r, cfg.Network, settings.Logger)
-	r.library, err = raft.NewRaft(settings, stateMachine{r}, cache, cfg.Store.Log, r.snapshots, r.transport)
+	var err error
+	r.library, err = raft.NewRaft(settings, &stateMachine{raft: r}, newOutlines(r.log), cfg.Store.Log, r.snapshots, r.transport)
 	if err != nil {
 		return nil, errors.Join(err, r.transport.Close())
 	}
@@ -192,7 +187,11 @@ func (r *Raft) Snapshot(ctx context.Context, trailing uint64) error {
 	if err := r.library.ReloadConfig(settings); err != nil {
 		return err
 	}
-	return await(ctx, r.library.Snapshot())
+	err := await(ctx, r.library.Snapshot())
+	if err != nil && strings.Contains(err.Error(), ErrInstalling.Error()) { // the library keeps only the text
+		return ErrInstalling
+	}
+	return err
 }
 
 func (r *Raft) leadsOtherVoters() bool {

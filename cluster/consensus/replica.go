@@ -3,6 +3,7 @@ package consensus
 import (
 	"errors"
 	"io"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -24,20 +25,29 @@ type Replica interface {
 }
 
 // stateMachine is a Replica as Raft sees it.
-type stateMachine struct{ raft *Raft }
+type stateMachine struct {
+	raft   *Raft
+	frozen *frozenState // of the latest snapshot that this node began
+}
 
-var _ raft.ConfigurationStore = stateMachine{}
+var _ raft.ConfigurationStore = (*stateMachine)(nil)
 
 // Apply implements [raft.FSM].
-func (m stateMachine) Apply(entry *raft.Log) any {
+func (m *stateMachine) Apply(outline *raft.Log) any {
 	if leader := m.raft.leader.Load(); leader != nil {
 		leader.announceCommit() // so that the followers apply it while this node does
+	}
+	entry, err := fill(outline, m.raft.log)
+	if err != nil {
+		// A committed entry is dropped only after it is applied. To go on without it would fork the state.
+		m.raft.fail(err)
+		select {}
 	}
 	return m.raft.replica.Apply(entry.Index, entry.Term, entry.Data)
 }
 
 // StoreConfiguration implements [raft.ConfigurationStore].
-func (m stateMachine) StoreConfiguration(index uint64, _ raft.Configuration) {
+func (m *stateMachine) StoreConfiguration(index uint64, _ raft.Configuration) {
 	if leader := m.raft.leader.Load(); leader != nil {
 		leader.announceCommit()
 		leader.confirmed.Notify() // a waiting read may now have its majority
@@ -46,23 +56,54 @@ func (m stateMachine) StoreConfiguration(index uint64, _ raft.Configuration) {
 }
 
 // Snapshot implements [raft.FSM].
-func (m stateMachine) Snapshot() (raft.FSMSnapshot, error) {
-	return frozenState{m.raft.replica.Clone()}, nil
+func (m *stateMachine) Snapshot() (raft.FSMSnapshot, error) {
+	m.frozen = freeze(m.raft.replica.Clone())
+	return m.frozen, nil
 }
 
 // Restore implements [raft.FSM].
-func (m stateMachine) Restore(snapshot io.ReadCloser) error {
+func (m *stateMachine) Restore(snapshot io.ReadCloser) error {
+	if m.frozen != nil {
+		m.frozen.Release()
+	}
 	m.raft.replica.Restore(snapshot)
 	return nil
 }
 
-type frozenState struct{ machine *fsm.Machine }
+// ErrInstalling ends a snapshot that a newer one, from the leader, has made useless.
+var ErrInstalling = errors.New("a snapshot from the leader takes its place")
 
-func (f frozenState) Persist(sink raft.SnapshotSink) error {
-	if err := f.machine.Save(sink); err != nil {
+// frozenState is a snapshot that has yet to be written. Releasing it early stops the writing,
+// so that it does not keep an old state in memory beside the one that is being installed.
+type frozenState struct{ machine atomic.Pointer[fsm.Machine] }
+
+func freeze(machine *fsm.Machine) *frozenState {
+	f := &frozenState{}
+	f.machine.Store(machine)
+	return f
+}
+
+func (f *frozenState) Persist(sink raft.SnapshotSink) error {
+	err := ErrInstalling
+	if machine := f.machine.Load(); machine != nil {
+		err = machine.Save(untilReleased{sink, f})
+	}
+	if err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()
 }
 
-func (frozenState) Release() {}
+func (f *frozenState) Release() { f.machine.Store(nil) }
+
+type untilReleased struct {
+	sink  io.Writer
+	state *frozenState
+}
+
+func (w untilReleased) Write(data []byte) (int, error) {
+	if w.state.machine.Load() == nil {
+		return 0, ErrInstalling
+	}
+	return w.sink.Write(data)
+}

@@ -12,7 +12,7 @@ import (
 
 const (
 	pooledConns    = 3       // for a peer's entries, heartbeats and notices
-	appendBytes    = 4 << 20 // more entries than this might not arrive within stallTimeout
+	appendBytes    = 4 << 20 // the entry that passes this ends an append; more might not arrive within stallTimeout
 	reconnectPause = 100 * time.Millisecond
 )
 
@@ -76,7 +76,9 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 	if request.PrevLogEntry == 0 && len(request.Entries) == 0 {
 		return t.heartbeat(id, request, response)
 	}
-	trim(request)
+	if err := trim(request, t.raft.log); err != nil {
+		return err
+	}
 	last := request.PrevLogEntry + uint64(len(request.Entries))
 	// Raft's follower would commit up to the end of its own log, which may not be the leader's.
 	request.LeaderCommitIndex = min(request.LeaderCommitIndex, last)
@@ -119,15 +121,23 @@ func (t *transport) heartbeat(to raft.ServerID, request *raft.AppendEntriesReque
 	return err
 }
 
-// trim shortens a request in place. Raft reads from it how far it got, and sends the rest next.
-func trim(request *raft.AppendEntriesRequest) {
+// trim fills in the outlines of a request, and shortens it in place if it is too large.
+// Raft reads from it how far it got, and sends the rest next.
+func trim(request *raft.AppendEntriesRequest, log raft.LogStore) error {
 	size := 0
-	for i, entry := range request.Entries {
-		if size += len(entry.Data); size > appendBytes {
-			request.Entries = request.Entries[:max(i, 1)]
-			return
+	for i, outline := range request.Entries {
+		entry, err := fill(outline, log)
+		if err != nil {
+			return err
+		}
+		request.Entries[i] = entry
+		size += len(entry.Data)
+		if size > appendBytes {
+			request.Entries = request.Entries[:i+1]
+			break
 		}
 	}
+	return nil
 }
 
 // notify sends an append without entries, on Raft's behalf, and reports whether

@@ -35,12 +35,13 @@ func TestHeartbeatsQueueForTheMainLoop(t *testing.T) {
 }
 
 func TestAnAppendIsTrimmedBySizeButNeverEmptied(t *testing.T) {
-	for want, sizes := range map[int][]int{1: {appendBytes + 1, 1}, 2: {appendBytes - 1, 1, 1}, 3: {1, 1, 1}} {
+	for want, sizes := range map[int][]int{1: {appendBytes + 1, 1}, 2: {appendBytes - 1, 2, 1}, 3: {1, 1, 1}} {
 		var request raft.AppendEntriesRequest
 		for _, size := range sizes {
 			request.Entries = append(request.Entries, &raft.Log{Data: make([]byte, size)})
 		}
-		if trim(&request); len(request.Entries) != want {
+		must.Succeed(t, trim(&request, nil))
+		if len(request.Entries) != want {
 			t.Errorf("sizes %v: kept %d, want %d", sizes, len(request.Entries), want)
 		}
 	}

@@ -5,6 +5,7 @@
 // Invariants:
 //   - Either end skips a message whose tag it does not know, so releases can add some.
 //   - A link that is silent for [SilenceLimit] fails, so both ends must keep sending.
+//   - A batch expires no later at the leader than at its node, however long it is on its way.
 package link
 
 import (
@@ -14,6 +15,7 @@ import (
 
 	"trivet/cluster/outbox"
 	"trivet/cluster/peer"
+	"trivet/fsm"
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 )
@@ -24,6 +26,9 @@ const (
 	tagReport               // up: a Report
 	tagReadIndex            // down: the answer to tagRead
 	tagHeartbeat            // down: a readIndex without a number, holding the leader's applied index
+	tagClock                // down, before a heartbeat: the link's age at the leader
+	tagExpiry               // up: the expiry of the batch that follows
+	tagCapacity             // up, a node's capacity.Report; down, the cluster's
 )
 
 const (
@@ -57,6 +62,22 @@ type readIndex struct{ number, index uint64 }
 func (r *readIndex) Fields(c *codec.Codec) {
 	codec.Uint(c, &r.number)
 	codec.Uint(c, &r.index)
+}
+
+// age is a time, counted from the start of a link by the leader's monotonic clock.
+type age time.Duration
+
+func (a *age) Fields(c *codec.Codec) { codec.Int(c, a) }
+
+// expiry holds the fields of an [outbox.Batch] that older releases do not know.
+type expiry struct {
+	at        age
+	remainder fsm.Batch
+}
+
+func (e *expiry) Fields(c *codec.Codec) {
+	e.at.Fields(c)
+	codec.Borrowed(c, &e.remainder)
 }
 
 func appendMessage(buf []byte, tag byte, message codec.Value) []byte {

@@ -13,6 +13,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"trivet/cluster/capacity"
+	"trivet/cluster/outbox"
 	"trivet/fsm"
 	"trivet/test/must"
 )
@@ -21,7 +23,10 @@ import (
 const (
 	recordedUp   = "00000002" + "01" + "6162" + "00000002" + "02" + "0700" + "00000003" + "03" + "0a0901"
 	recordedDown = "00000002" + "04" + "0709" + "00000002" + "05" + "0008"
-	unknownTag   = "00000001" + "7f" + "ff"
+	// What later releases add: the capacity and, before a heartbeat, the clock.
+	recordedCapacity = "00000003" + "08" + "000100"
+	recordedClock    = "00000001" + "06" + "00"
+	unknownTag       = "00000001" + "7f" + "ff"
 )
 
 // sent returns in hex what send writes.
@@ -52,16 +57,21 @@ func delivering(t *testing.T, hexBytes string) net.Conn {
 func TestMessagesKeepTheirRecordedBytes(t *testing.T) {
 	up := sent(t, func(conn net.Conn) error {
 		l := NewToLeader(conn)
-		l.AddBatch(fsm.Batch("ab"))
+		l.AddBatch(outbox.Batch{Whole: fsm.Batch("ab")})
 		l.AddRead(7)
 		l.AddReport(Report{Wall: 5, Applied: 9, Retiring: true})
+		l.AddCapacity(capacity.Report{ShortOfDisk: true})
 		return l.Flush()
 	})
-	down := sent(t, func(conn net.Conn) error {
-		l := NewToFollower(conn)
-		return errors.Join(l.SendReadIndex(7, 9), l.SendHeartbeat(8))
+	var down string
+	synctest.Test(t, func(t *testing.T) { // in which the clock stands still
+		down = sent(t, func(conn net.Conn) error {
+			l := NewToFollower(conn)
+			return errors.Join(l.SendReadIndex(7, 9), l.SendHeartbeat(8, capacity.Report{ShortOfDisk: true}))
+		})
 	})
-	if up != recordedUp || down != recordedDown {
+	half := len(recordedDown) / 2
+	if up != recordedUp+recordedCapacity || down != recordedDown[:half]+recordedClock+recordedCapacity+recordedDown[half:] {
 		t.Fatalf("up: %s, down: %s", up, down)
 	}
 }
@@ -74,7 +84,7 @@ func TestBothEndsReadRecordedMessagesAndSkipUnknownOnes(t *testing.T) {
 	}
 	// Each returns when its connection ends.
 	_ = NewToFollower(delivering(t, unknownTag+recordedUp)).Receive(FromFollower{
-		Batch:  func(batch fsm.Batch) error { return note("batch %s", []byte(batch)) },
+		Batch:  func(batch outbox.Batch) error { return note("batch %s", []byte(batch.At(time.Now()))) },
 		Read:   func(number uint64) { _ = note("read %d", number) },
 		Report: func(r Report) error { return note("report %d %d %v", r.Wall, r.Applied, r.Retiring) },
 	})
@@ -85,6 +95,36 @@ func TestBothEndsReadRecordedMessagesAndSkipUnknownOnes(t *testing.T) {
 	if want := []string{"batch ab", "read 7", "report 5 9 true", "index 7 9", "heartbeat 8"}; !slices.Equal(got, want) {
 		t.Fatalf("got %q", got)
 	}
+}
+
+func TestABatchExpiresAtTheLeaderNoLaterThanAtItsNode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const latency = 100 * time.Millisecond
+		near, far := net.Pipe()
+		defer near.Close()
+		toFollower, arrived := NewToFollower(far), make(chan outbox.Batch)
+		time.Sleep(time.Hour) // the two ends need not agree on when the link began
+		toLeader := NewToLeader(near)
+		go func() {
+			_ = toFollower.Receive(FromFollower{Batch: func(b outbox.Batch) error { arrived <- b; return nil }})
+		}()
+		go func() {
+			time.Sleep(latency)
+			_ = toLeader.Receive(FromLeader{Heartbeat: func(uint64) {}, Capacity: func(capacity.Report) {}})
+		}()
+		must.Succeed(t, toFollower.SendHeartbeat(1, capacity.Report{}))
+		synctest.Wait()
+
+		expires := time.Now().Add(time.Second)
+		toLeader.AddBatch(outbox.Batch{Whole: fsm.Batch("whole"), Expires: expires, Remainder: fsm.Batch("rest")})
+		toLeader.AddBatch(outbox.Batch{Whole: fsm.Batch("posts")})
+		must.Succeed(t, toLeader.Flush())
+		first, second := <-arrived, <-arrived
+		got := fmt.Sprintf("%s %s %s", first.At(expires.Add(-2*latency)), first.At(expires), second.At(expires))
+		if got != "whole rest posts" {
+			t.Errorf("before its expiry, at it, and for the next batch, the leader would take: %s", got)
+		}
+	})
 }
 
 func TestAnOversizedFrameEndsTheLink(t *testing.T) {

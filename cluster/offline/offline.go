@@ -54,7 +54,8 @@ func Restore(dataDir string, backup io.Reader) (Report, error) {
 
 // Recover makes a stopped node the only one of a new cluster. It takes the
 // node's whole log for committed, and lacks whatever never reached the node.
-func Recover(dataDir string) (Report, error) {
+// Unless stopBefore is 0, it drops the entry with that index and all later ones.
+func Recover(dataDir string, stopBefore uint64) (Report, error) {
 	if !store.Exists(dataDir) {
 		return Report{}, fmt.Errorf("%s is not a data directory", dataDir)
 	}
@@ -62,44 +63,86 @@ func Recover(dataDir string) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
-	var report Report
-	machine, term, err := replay(disk)
-	if err == nil {
-		report, err = refound(disk, machine, term)
-	}
+	report, err := recoverStore(disk, stopBefore)
 	if err := errors.Join(err, disk.Close()); err != nil {
 		return Report{}, fmt.Errorf("data directory %s: %w", dataDir, err)
 	}
 	return report, nil
 }
 
-// replay returns the state at the end of the log, and the term there.
-func replay(disk *store.Store) (*fsm.Machine, uint64, error) {
+func recoverStore(disk *store.Store, stopBefore uint64) (Report, error) {
+	identity, err := disk.Identity()
+	if err != nil {
+		return Report{}, err
+	}
 	machine, snapshot, err := disk.Snapshots.Load()
 	if err != nil {
-		return nil, 0, err
+		return Report{}, err
 	}
-	last, err := disk.Log.LastIndex()
+	if servers := snapshot.Configuration.Servers; identity.Rebuilding && len(servers) == 1 && string(servers[0].ID) == identity.Node.String() {
+		// An earlier run was interrupted after it had written its snapshot. What is left of the log is stale.
+		return Report{Cluster: identity.Cluster, Index: machine.Index() - 1, Time: machine.Now().Wall.Time()}, finish(disk, identity)
+	}
+	term, err := replay(disk.Log, machine, snapshot, stopBefore)
 	if err != nil {
-		return nil, 0, err
+		return Report{}, err
 	}
-	if max(last, snapshot.Index) == 0 {
-		return nil, 0, errors.New("it holds no data")
+	return refound(disk, machine, term)
+}
+
+// replay applies the log to the state of a snapshot, and returns the term of the last entry that it took.
+func replay(log *store.Log, machine *fsm.Machine, snapshot *raft.SnapshotMeta, stopBefore uint64) (term uint64, err error) {
+	last, err := log.LastIndex()
+	if err != nil {
+		return 0, err
 	}
-	entry := raft.Log{Term: snapshot.Term}
+	last = max(last, snapshot.Index)
+	switch earliest := max(snapshot.Index, 1); {
+	case last == 0:
+		return 0, errors.New("it holds no data")
+	case stopBefore == 0:
+	case stopBefore <= earliest:
+		return 0, fmt.Errorf("cannot stop before entry %d: the earliest state that it holds is that after entry %d", stopBefore, earliest)
+	case stopBefore > last+1:
+		return 0, fmt.Errorf("cannot stop before entry %d: its log ends at entry %d; use a node that has come further", stopBefore, last)
+	default:
+		last = stopBefore - 1
+	}
+	term = snapshot.Term
 	for index := snapshot.Index + 1; index <= last; index++ {
-		entry = raft.Log{}
-		if err := disk.Log.GetLog(index, &entry); err != nil {
-			return nil, 0, err
+		var entry raft.Log
+		if err := log.GetLog(index, &entry); err != nil {
+			return 0, err
 		}
-		if entry.Type == raft.LogCommand {
-			if _, err := machine.Apply(index, entry.Term, entry.Data); err != nil {
-				return nil, 0, err
-			}
+		if err := apply(machine, &entry); err != nil {
+			return 0, err
 		}
+		term = entry.Term
 	}
-	machine.Pass(max(last, snapshot.Index))
-	return machine, entry.Term, nil
+	machine.Pass(last)
+	return term, nil
+}
+
+// CrashError is a panic of the state machine, which every node meets at the same entry.
+type CrashError struct {
+	Index uint64
+	Cause any
+}
+
+func (e *CrashError) Error() string {
+	return fmt.Sprintf("log entry %d crashes the state machine (%v); `trivet recover --stop-before %[1]d` drops it and all later entries", e.Index, e.Cause)
+}
+
+func apply(machine *fsm.Machine, entry *raft.Log) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = &CrashError{Index: entry.Index, Cause: cause}
+		}
+	}()
+	if entry.Type == raft.LogCommand {
+		_, err = machine.Apply(entry.Index, entry.Term, entry.Data)
+	}
+	return err
 }
 
 // refound stores machine as the snapshot of a new node in a new cluster. Until
@@ -119,9 +162,13 @@ func refound(disk *store.Store, machine *fsm.Machine, term uint64) (Report, erro
 	if err := consensus.SeedSnapshot(disk.Snapshots, machine, term, identity.Node); err != nil {
 		return report, err
 	}
+	return report, finish(disk, identity)
+}
+
+func finish(disk *store.Store, identity store.Identity) error {
 	if err := disk.Log.Clear(); err != nil {
-		return report, err
+		return err
 	}
 	identity.Rebuilding = false
-	return report, disk.SetIdentity(identity)
+	return disk.SetIdentity(identity)
 }

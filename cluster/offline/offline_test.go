@@ -64,7 +64,7 @@ func TestRestoreStartsANewClusterFromTheBackup(t *testing.T) {
 func TestRecoverStartsANewClusterFromTheWholeLog(t *testing.T) {
 	t.Parallel()
 	dataDir, _ := stoppedNode(t)
-	report, err := offline.Recover(dataDir)
+	report, err := offline.Recover(dataDir, 0)
 	must.Succeed(t, err)
 	requireNewCluster(t, dataDir, report, 3)
 }
@@ -79,7 +79,7 @@ func TestWhatIsRefusedLeavesNoDirectoryBehind(t *testing.T) {
 	if _, err := offline.Restore(fresh, bytes.NewReader(backup[:len(backup)-1])); err == nil {
 		t.Error("a truncated backup was restored")
 	}
-	if _, err := offline.Recover(fresh); err == nil {
+	if _, err := offline.Recover(fresh, 0); err == nil {
 		t.Error("a missing directory was recovered")
 	}
 	if _, err := os.Stat(fresh); !errors.Is(err, fs.ErrNotExist) {

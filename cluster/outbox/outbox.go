@@ -7,7 +7,7 @@
 // Invariants:
 //   - Commands reach the log in the order in which they were queued.
 //   - A command that is given up in the queue never takes effect: [ErrUnavailable].
-//     One that is given up after sealing still may: [ErrOutcomeUnknown].
+//     One that is given up after sealing still may, until its [Batch] expires: [ErrOutcomeUnknown].
 //   - The queue is bounded. When it is full, senders wait.
 package outbox
 
@@ -17,6 +17,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"trivet/cluster/wake"
@@ -43,14 +44,6 @@ var (
 	ErrOutcomeUnknown = errors.New("outcome unknown")
 )
 
-// sealedBatch is sent to every leader in turn until the local replica has applied it.
-type sealedBatch struct {
-	seq       uint64
-	encoded   fsm.Batch
-	proposals []*Proposal
-	sealedAt  time.Time
-}
-
 // Outbox is the commands of one incarnation of a node.
 type Outbox struct {
 	origin fsm.Origin
@@ -59,6 +52,7 @@ type Outbox struct {
 	room   wake.Broadcast
 
 	observe func(time.Duration) // may be nil
+	backlog atomic.Int64
 
 	mu          sync.Mutex
 	queue       []*Proposal
@@ -77,15 +71,21 @@ func New(origin fsm.Origin, wait time.Duration, observe func(time.Duration)) *Ou
 // Work is signalled when BatchesAfter may have something new.
 func (o *Outbox) Work() wake.Signal { return o.work }
 
+// Backlog returns the bytes of the added commands that have been neither applied nor withdrawn.
+func (o *Outbox) Backlog() int64 { return o.backlog.Load() }
+
 // Add queues p, waiting for room until its deadline. The caller gets the result from Wait.
 func (o *Outbox) Add(ctx context.Context, p *Proposal) {
 	p.done, p.deadline = make(chan struct{}), time.Now().Add(o.wait)
+	p.backlog = int64(len(p.call))
+	o.backlog.Add(p.backlog)
 	if o.offer(p, maxQueuedBytes) {
 		return
 	}
 	ctx, cancel := context.WithDeadline(ctx, p.deadline)
 	defer cancel()
 	if o.room.Await(ctx, func() bool { return o.offer(p, maxQueuedBytes) }) != nil {
+		o.backlog.Add(-p.backlog)
 		p.finish(fsm.Result{Err: ErrUnavailable})
 	}
 }
@@ -120,7 +120,7 @@ func (o *Outbox) Empty() bool {
 
 // BatchesAfter seals what is waiting, and returns the unapplied batches above seq.
 // Call it only while there is a leader: until then, commands can still be withdrawn.
-func (o *Outbox) BatchesAfter(seq uint64) (batches []fsm.Batch, last uint64) {
+func (o *Outbox) BatchesAfter(seq uint64) (batches []Batch, last uint64) {
 	runtime.Gosched() // connections that are about to submit then share this batch
 	defer o.room.Notify()
 	o.mu.Lock()
@@ -130,7 +130,7 @@ func (o *Outbox) BatchesAfter(seq uint64) (batches []fsm.Batch, last uint64) {
 	}
 	for _, batch := range o.sealed {
 		if batch.seq > seq {
-			batches = append(batches, batch.encoded)
+			batches = append(batches, batch.Batch)
 		}
 	}
 	return batches, o.lastSeq
@@ -139,26 +139,24 @@ func (o *Outbox) BatchesAfter(seq uint64) (batches []fsm.Batch, last uint64) {
 func (o *Outbox) maySeal() bool {
 	size := 0
 	for _, batch := range o.sealed {
-		size += len(batch.encoded)
+		size += len(batch.Whole)
 	}
 	return len(o.sealed) < MaxUnapplied && size < maxUnappliedBytes
 }
 
 func (o *Outbox) seal() {
 	proposals := make([]*Proposal, 0, len(o.queue))
-	calls := make([]fsm.Call, 0, len(o.queue))
 	taken := 0
 	for size := 0; taken < len(o.queue) && size < BatchBytes; taken++ {
 		if p := o.queue[taken]; !p.finished {
-			proposals, calls, size = append(proposals, p), append(calls, p.call), size+len(p.call)
+			proposals, size = append(proposals, p), size+len(p.call)
 			o.queuedBytes -= p.cost()
-			p.sealed, p.call = true, nil
 		}
 	}
 	o.queue = slices.Delete(o.queue, 0, taken)
-	if len(calls) > 0 {
+	if len(proposals) > 0 {
 		o.lastSeq++
-		o.sealed = append(o.sealed, sealedBatch{o.lastSeq, fsm.EncodeBatch(o.origin, o.lastSeq, calls), proposals, time.Now()})
+		o.sealed = append(o.sealed, sealBatch(o.origin, o.lastSeq, proposals, o.wait))
 	}
 }
 
@@ -170,11 +168,12 @@ func (o *Outbox) Complete(receipt fsm.Receipt) {
 		if o.observe != nil {
 			o.observe(time.Since(o.sealed[0].sealedAt))
 		}
+		results := o.sealed[0].resultsOf(receipt)
 		for i, p := range o.sealed[0].proposals {
 			if p.finished && p.Late != nil {
-				late = append(late, func() { p.Late(receipt.Results[i]) })
+				late = append(late, func() { p.Late(results[i]) })
 			}
-			p.finish(receipt.Results[i])
+			p.finish(results[i])
 		}
 		o.dropOldest()
 	}
@@ -198,6 +197,7 @@ func (o *Outbox) SkipTo(seq uint64) {
 
 func (o *Outbox) dropOldest() {
 	for _, p := range o.sealed[0].proposals {
+		o.backlog.Add(-p.backlog)
 		if p.Passed != nil {
 			p.Passed()
 		}
@@ -222,11 +222,12 @@ func (o *Outbox) Wait(ctx context.Context, p *Proposal) fsm.Result {
 
 func (o *Outbox) giveUp(p *Proposal) {
 	switch {
-	case p.finished || p.done == nil:
+	case p.finished || p.posted():
 	case p.sealed:
 		p.finish(fsm.Result{Err: ErrOutcomeUnknown})
 	default:
 		o.queuedBytes -= p.cost()
+		o.backlog.Add(-p.backlog)
 		p.countBinding(-1)
 		p.call = nil
 		p.finish(fsm.Result{Err: ErrUnavailable})

@@ -27,8 +27,12 @@ func add(t *testing.T, o *Outbox, conn *Conn, command op.Command) *Proposal {
 func count() op.Command { return &values.Count{Key: "n", Operand: 1} }
 
 // apply commits batches in one entry, and gives the outbox its receipts.
-func apply(t *testing.T, o *Outbox, machine *fsm.Machine, batches []fsm.Batch) {
+func apply(t *testing.T, o *Outbox, machine *fsm.Machine, sent []Batch) {
 	t.Helper()
+	var batches []fsm.Batch
+	for _, batch := range sent {
+		batches = append(batches, batch.At(time.Now()))
+	}
 	outcome, err := machine.Apply(machine.Index()+1, 1, fsm.EncodeEntry(fsm.Stamp{Term: 1}, batches))
 	must.Succeed(t, err)
 	for _, receipt := range outcome.Receipts {
@@ -64,7 +68,8 @@ func TestACommandThatTimesOutIsRefusedOnlyIfItWasNeverSent(t *testing.T) {
 		sent := NewProposal(conn, count())
 		sent.Late = func(result fsm.Result) { late = result }
 		o.Add(t.Context(), sent)
-		o.BatchesAfter(0)
+		inTheLog, _ := o.BatchesAfter(0)
+		inTheLog[0].Expires = time.Time{}
 		queued, began := add(t, o, conn, count()), time.Now()
 
 		if err := o.Wait(t.Context(), sent).Err; !errors.Is(err, ErrOutcomeUnknown) {
@@ -77,9 +82,32 @@ func TestACommandThatTimesOutIsRefusedOnlyIfItWasNeverSent(t *testing.T) {
 			t.Errorf("given up after %v; noted on the connection: %v", took, conn.LastCommandUnanswered())
 		}
 		batches, _ := o.BatchesAfter(0)
-		apply(t, o, machine, batches)
+		apply(t, o, machine, append(inTheLog, batches...))
 		if got := machine.Values.Counter("n"); got != 1 || late.Value != int64(1) {
 			t.Errorf("the counter is %d, and the late result %+v", got, late)
+		}
+	})
+}
+
+func TestOfAnExpiredBatchOnlyThePostedCommandsTakeEffect(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o, machine := New(origin, wait, nil), fsm.New()
+		expired := add(t, o, nil, &values.Count{Key: "n", Operand: 100})
+		o.Post(NewProposal(nil, count()))
+		stillOnItsWay, _ := o.BatchesAfter(0)
+		time.Sleep(wait)
+		later := add(t, o, nil, count())
+		batches, _ := o.BatchesAfter(0)
+		apply(t, o, machine, append(batches, Batch{Whole: stillOnItsWay[0].Whole}))
+
+		if err := o.Wait(t.Context(), expired).Err; !errors.Is(err, ErrUnavailable) {
+			t.Errorf("the expired command: %v", err)
+		}
+		if result := o.Wait(t.Context(), later); result.Value != int64(2) || machine.Values.Counter("n") != 2 {
+			t.Errorf("the later command: %+v; the counter is %d", result, machine.Values.Counter("n"))
+		}
+		if !o.Empty() || o.Backlog() != 0 {
+			t.Errorf("%d bytes are still held", o.Backlog())
 		}
 	})
 }

@@ -41,7 +41,8 @@ type Proposal struct {
 	done     chan struct{} // closed once result is final; nil if nobody waits
 	result   fsm.Result
 	deadline time.Time
-	sealed   bool // in a batch, so it can no longer be withdrawn
+	backlog  int64 // what it counts for in Outbox.Backlog
+	sealed   bool  // in a batch, so it can no longer be withdrawn
 	finished bool
 }
 
@@ -74,7 +75,7 @@ func (p *Proposal) Refuse(err error) {
 }
 
 func (p *Proposal) finish(result fsm.Result) {
-	if p.done == nil || p.finished {
+	if p.posted() || p.finished {
 		return
 	}
 	p.result, p.finished = result, true
@@ -83,6 +84,8 @@ func (p *Proposal) finish(result fsm.Result) {
 	}
 	close(p.done)
 }
+
+func (p *Proposal) posted() bool { return p.done == nil }
 
 func (p *Proposal) cost() int { return len(p.call) + proposalBytes }
 

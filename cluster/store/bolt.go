@@ -2,155 +2,104 @@ package store
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
 
-	"github.com/hashicorp/go-msgpack/v2/codec"
 	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"trivet/fsm"
 )
 
-const (
-	// mapBytes of address space spare Bolt the remapping that stalls all access as the file grows.
-	mapBytes = 1 << 30
+// mapBytes of address space spare Bolt the remapping that stalls all access as the file grows.
+const mapBytes = 1 << 30
 
-	// Bolt never splits a leaf of up to four keys, and rewrites all of a leaf to add one. So an
-	// entry above spacedBytes is followed by spacers: tiny keys that push later entries into
-	// another leaf. Without them, each append would copy the four entries before it.
-	spacedBytes = 64 << 10
-	spacers     = 4
-)
-
-var (
-	logsBucket, settingsBucket = []byte("logs"), []byte("conf")
-	entryFormat                = &codec.MsgpackHandle{}
-
-	// errKeyNotFound has the text by which Raft knows a missing key.
-	errKeyNotFound = errors.New("not found")
-)
-
-// boltFile is raft.db. It has the layout of hashicorp/raft-boltdb, which older releases read it
-// with. That library hides the database, and so cannot keep large entries from multiplying in memory.
-//
-// An entry's key is its index. A spacer's key is that and one more byte, so raft-boltdb takes it
-// for the same index, and deletes it with its entry.
-type boltFile struct {
-	db     *bbolt.DB
-	mapped mappedPages
-}
-
-func openBoltFile(path string, readOnly bool) (*boltFile, error) {
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		Timeout:  lockWait,
-		ReadOnly: readOnly,
-		// The file never shrinks, and its free list would be rewritten at every commit.
-		NoFreelistSync:  true,
-		FreelistType:    bbolt.FreelistMapType,
-		InitialMmapSize: mapBytes,
-	})
-	if err != nil {
+func openBolt(path string, readOnly bool) (*raftboltdb.BoltStore, error) {
+	if err := checkBoltFile(path); err != nil {
 		return nil, err
 	}
-	return &boltFile{db: db}, nil
+	bolt, err := raftboltdb.New(raftboltdb.Options{
+		Path:                    path,
+		MsgpackUseNewTimeFormat: true,
+		BoltOptions: &bbolt.Options{
+			Timeout:  lockWait,
+			ReadOnly: readOnly,
+			// The file never shrinks, and its free list would be rewritten at every commit.
+			NoFreelistSync:  true,
+			FreelistType:    bbolt.FreelistMapType,
+			InitialMmapSize: mapBytes,
+		},
+	})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, errLocked
+	}
+	return bolt, err
 }
 
-// createBuckets writes only to a new file.
-func (b *boltFile) createBuckets() error {
-	tx, err := b.db.Begin(true)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = tx.Rollback() }()
-	if tx.Bucket(logsBucket) != nil && tx.Bucket(settingsBucket) != nil {
+// putInBolt stores entries with their checksums.
+func (l *Log) putInBolt(entries []raft.Log) error {
+	if len(entries) == 0 {
 		return nil
 	}
-	for _, name := range [][]byte{logsBucket, settingsBucket} {
-		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+	stored, size := make([]*raft.Log, len(entries)), 0
+	for i, entry := range entries {
+		entry.Extensions = entrySum(&entry)
+		if l.large.takes(&entry) {
+			switch err := l.large.write(&entry); {
+			case err == nil:
+				entry.Data, entry.Extensions = nil, append(entry.Extensions, largeMark)
+			case outOfFiles(err): // Bolt needs no new file, and so can still take it
+			default:
+				return err
+			}
+		}
+		stored[i], size = &entry, size+len(entry.Data)
+	}
+	defer l.mapped.touched(size) // Bolt has read the entries before these
+	return l.mapped.mayMove(func() error { return l.bolt.StoreLogs(stored) })
+}
+
+// getFromBolt fails with [raft.ErrLogNotFound], or else for an entry that is damaged or unreadable.
+func (l *Log) getFromBolt(index uint64, entry *raft.Log) error {
+	*entry = raft.Log{} // or the decoder would write into its old data, which others may share
+	err := l.bolt.GetLog(index, entry)
+	if errors.Is(err, raft.ErrLogNotFound) {
+		return err
+	}
+	l.mapped.touched(len(entry.Data))
+	holder := logFile
+	if err == nil && len(entry.Extensions) == crc32.Size+1 && entry.Extensions[crc32.Size] == largeMark {
+		holder, entry.Extensions = l.large.name(entry), entry.Extensions[:crc32.Size]
+		entry.Data, err = l.large.read(entry)
+		switch {
+		case errors.Is(err, fs.ErrNotExist) && !l.inBolt(index, entry.Term):
+			return raft.ErrLogNotFound // it was deleted just now
+		case errors.Is(err, fs.ErrNotExist):
+			return fmt.Errorf("%s is %w: it is missing", holder, fsm.ErrDamaged)
+		case err != nil:
 			return err
 		}
 	}
-	return tx.Commit()
+	if err != nil || entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)) {
+		return fmt.Errorf("%s is %w: entry %d has a wrong checksum", holder, fsm.ErrDamaged, index)
+	}
+	entry.Extensions = nil
+	return nil
 }
 
-func (b *boltFile) Close() error { return b.db.Close() }
-
-func (b *boltFile) FirstIndex() (uint64, error) { return b.indexAt((*bbolt.Cursor).First) }
-func (b *boltFile) LastIndex() (uint64, error)  { return b.indexAt((*bbolt.Cursor).Last) }
-
-func (b *boltFile) indexAt(end func(*bbolt.Cursor) (key, value []byte)) (index uint64, err error) {
-	err = b.db.View(func(tx *bbolt.Tx) error {
-		if key, _ := end(tx.Bucket(logsBucket).Cursor()); key != nil {
-			index = binary.BigEndian.Uint64(key)
-		}
-		return nil
-	})
-	return index, err
+func (l *Log) inBolt(index, term uint64) bool {
+	var entry raft.Log
+	return l.bolt.GetLog(index, &entry) == nil && entry.Term == term
 }
 
-func (b *boltFile) GetLog(index uint64, entry *raft.Log) error {
-	return b.db.View(func(tx *bbolt.Tx) error {
-		stored := tx.Bucket(logsBucket).Get(keyOf(index))
-		if stored == nil {
-			return raft.ErrLogNotFound
-		}
-		defer b.mapped.touched(tx, len(stored))
-		*entry = raft.Log{} // or the decoder would write into its old data, which others may share
-		return codec.NewDecoderBytes(stored, entryFormat).Decode(entry)
-	})
+func (l *Log) deleteFromBolt(first, last uint64) error {
+	if err := l.mapped.mayMove(func() error { return l.bolt.DeleteRange(first, last) }); err != nil {
+		return err
+	}
+	l.mapped.touched(maxMappedBytes)
+	return l.large.removeWhere(func(index, _ uint64) bool { return first <= index && index <= last })
 }
-
-func (b *boltFile) StoreLogs(entries []*raft.Log) error {
-	const fieldBytes = 128
-	return b.db.Update(func(tx *bbolt.Tx) error {
-		logs := tx.Bucket(logsBucket)
-		for _, entry := range entries {
-			encoded := make([]byte, 0, len(entry.Data)+fieldBytes)
-			if err := codec.NewEncoderBytes(&encoded, entryFormat).Encode(entry); err != nil {
-				return err
-			}
-			if err := logs.Put(keyOf(entry.Index), encoded); err != nil {
-				return err
-			}
-			for i := byte(0); i < spacers && len(encoded) > spacedBytes; i++ {
-				if err := logs.Put(append(keyOf(entry.Index), i), []byte{0}); err != nil {
-					return err
-				}
-			}
-			b.mapped.touched(tx, len(encoded)) // Linux maps the neighbours of the pages that Bolt reads
-		}
-		return nil
-	})
-}
-
-func (b *boltFile) DeleteRange(first, last uint64) error {
-	return b.db.Update(func(tx *bbolt.Tx) error {
-		cursor := tx.Bucket(logsBucket).Cursor()
-		for key, value := cursor.Seek(keyOf(first)); key != nil && binary.BigEndian.Uint64(key) <= last; key, value = cursor.Next() {
-			if err := cursor.Delete(); err != nil {
-				return err
-			}
-			b.mapped.touched(tx, len(value))
-		}
-		return nil
-	})
-}
-
-func (b *boltFile) Set(key, value []byte) error {
-	return b.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(settingsBucket).Put(key, value) })
-}
-
-func (b *boltFile) Get(key []byte) (value []byte, err error) {
-	err = b.db.View(func(tx *bbolt.Tx) error {
-		value = bytes.Clone(tx.Bucket(settingsBucket).Get(key))
-		if value == nil {
-			return errKeyNotFound
-		}
-		return nil
-	})
-	return value, err
-}
-
-// reusableBytes returns how much of the file holds nothing.
-func (b *boltFile) reusableBytes() int64 { return int64(b.db.Stats().FreeAlloc) }
-
-func keyOf(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }

@@ -14,11 +14,11 @@ func TestACommitWritesNoMoreAfterABurstThanBefore(t *testing.T) {
 	}
 	defer s.Close()
 	commitBytes := func() int64 {
-		before := s.bolt.db.Stats().TxStats
+		before := s.bolt.Stats().TxStats
 		if err := s.Log.SetUint64([]byte("CurrentTerm"), 1); err != nil {
 			t.Fatal(err)
 		}
-		after := s.bolt.db.Stats().TxStats
+		after := s.bolt.Stats().TxStats
 		return after.GetPageAlloc() - before.GetPageAlloc()
 	}
 	usual := commitBytes()

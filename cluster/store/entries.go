@@ -1,14 +1,10 @@
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 
 	"github.com/hashicorp/raft"
-
-	"trivet/fsm"
 )
 
 // compactStep entries are deleted at a time, so that appends can get in between.
@@ -46,7 +42,7 @@ func (l *Log) GetLog(index uint64, entry *raft.Log) error {
 		*entry = tail[index-tail[0].Index]
 		return nil
 	}
-	err := l.bolt.GetLog(index, entry)
+	err := l.getFromBolt(index, entry)
 	if errors.Is(err, raft.ErrLogNotFound) {
 		// A follower checks an append against the entry before it, even if a snapshot
 		// has replaced that one. Left without its term, it would ask for the snapshot
@@ -57,10 +53,9 @@ func (l *Log) GetLog(index uint64, entry *raft.Log) error {
 		}
 		return err
 	}
-	if err != nil || entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)) {
-		return l.fault(fmt.Errorf("%s is %w: entry %d has a wrong checksum", logFile, fsm.ErrDamaged, index))
+	if err != nil {
+		return l.fault(err)
 	}
-	entry.Extensions = nil
 	return nil
 }
 
@@ -148,7 +143,7 @@ func (l *Log) delete(first, last uint64) error {
 		if err != nil {
 			return err
 		}
-		return l.bolt.DeleteRange(first, last)
+		return l.deleteFromBolt(first, last)
 	})
 }
 

@@ -44,18 +44,6 @@ func (l *Log) flush(entries []raft.Log) error {
 	return l.journal.reset()
 }
 
-func (l *Log) putInBolt(entries []raft.Log) error {
-	if len(entries) == 0 {
-		return nil
-	}
-	summed := make([]*raft.Log, len(entries))
-	for i, entry := range entries {
-		entry.Extensions = entrySum(&entry)
-		summed[i] = &entry
-	}
-	return l.bolt.StoreLogs(summed)
-}
-
 // awaitCopy returns once no copy is under way.
 func (l *Log) awaitCopy() {
 	l.copying.Lock()

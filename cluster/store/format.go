@@ -13,9 +13,12 @@ import (
 // The format file is written last when a directory is made. If it is there, the
 // rest must be too: a lost log file must not pass for a new node.
 const (
-	formatFile    = "format"
-	formatText    = "trivet data format %d\n"
+	formatFile = "format"
+	formatText = "trivet data format %d\n"
+
 	formatVersion = 1
+	// formatWithEntryFiles is written just before the first of [largeEntries].
+	formatWithEntryFiles = 2
 )
 
 // Exists reports whether dir has been a node's data directory.
@@ -36,15 +39,15 @@ func readFormat(dir string) (found bool, err error) {
 	if _, err := fmt.Sscanf(string(text), formatText, &version); err != nil {
 		return false, fmt.Errorf("the file %s is %w", formatFile, fsm.ErrDamaged)
 	}
-	if version != formatVersion {
+	if version != formatVersion && version != formatWithEntryFiles {
 		return false, fmt.Errorf("format %d: %w", version, fsm.ErrTooNew)
 	}
 	return true, nil
 }
 
-func writeFormat(dir string) error {
+func writeFormat(dir string, version int) error {
 	path := filepath.Join(dir, formatFile)
-	if err := os.WriteFile(path+".tmp", fmt.Appendf(nil, formatText, formatVersion), 0o600); err != nil {
+	if err := os.WriteFile(path+".tmp", fmt.Appendf(nil, formatText, version), 0o600); err != nil {
 		return err
 	}
 	if err := syncPath(path + ".tmp"); err != nil {

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+
 	"trivet/cluster/peer"
 	"trivet/fsm"
 )
@@ -58,7 +60,7 @@ func (s *Store) SetIdentity(id Identity) error {
 func (s *Store) checkIdentity(used bool) error {
 	_, err := s.Identity()
 	switch {
-	case !errors.Is(err, errKeyNotFound):
+	case !errors.Is(err, raftboltdb.ErrKeyNotFound):
 		return err
 	case used:
 		return errLogFileLost

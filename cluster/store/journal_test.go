@@ -100,6 +100,7 @@ func TestTheLogBehavesLikeRaftsOwnThroughReopening(t *testing.T) {
 	s, err := store.Open(dir)
 	must.Succeed(t, err)
 	defer func() { must.Succeed(t, s.Close()) }()
+	s.Log.AllowEntryFiles()
 	// One store serves all runs, so the journal fills up and is reused.
 	model, next, term := raft.NewInmemStore(), uint64(1), uint64(1)
 
@@ -114,8 +115,9 @@ func TestTheLogBehavesLikeRaftsOwnThroughReopening(t *testing.T) {
 				must.Succeed(t, s.Close())
 				s, err = store.Open(dir)
 				must.Succeed(t, err)
+				s.Log.AllowEntryFiles()
 			default:
-				size := rapid.SampledFrom([]int{1, 10, 1000, 1000, 200_000}).Draw(r, "size")
+				size := rapid.SampledFrom([]int{1, 10, 1000, 1000, 1000, 100_000, 300_000}).Draw(r, "size")
 				entries := make([]*raft.Log, rapid.IntRange(1, 3).Draw(r, "count"))
 				for i := range entries {
 					entries[i] = &raft.Log{Index: next, Term: term, Data: bytes.Repeat([]byte{byte(next)}, size)}

@@ -10,16 +10,19 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"trivet/fsm"
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Log is Raft's log and stable store. To Bolt it adds checksums and a
+// Log is Raft's log and stable store. To raft-boltdb it adds checksums and a
 // journal for the newest entries, and it notices a disk that fails or hangs.
 type Log struct {
-	bolt            *boltFile
+	bolt            *raftboltdb.BoltStore
+	large           *largeEntries
+	mapped          mappedPages
 	snapshots       *Snapshots
 	onFault         atomic.Pointer[func(error)]
 	begun, finished atomic.Uint64 // writes
@@ -57,7 +60,8 @@ func (l *Log) Probe() error {
 
 // Set implements [raft.StableStore].
 func (l *Log) Set(key, value []byte) error {
-	return l.write(func() error { return l.bolt.Set(key, append(valueSum(key, value), value...)) })
+	set := func() error { return l.bolt.Set(key, append(valueSum(key, value), value...)) }
+	return l.write(func() error { return l.mapped.mayMove(set) })
 }
 
 // Get implements [raft.StableStore]. Raft knows a missing key by the error's text, so that is not wrapped.

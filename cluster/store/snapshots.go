@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -22,6 +23,8 @@ type Snapshots struct {
 	dir   string // the data directory
 	files *raft.FileSnapshotStore
 	space func() (Space, error)
+
+	latestBytes, unfinishedBytes atomic.Int64
 }
 
 const (
@@ -57,7 +60,7 @@ func (s *Snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 		// Raft does not say which directory it made, but names it TERM-INDEX-TIME.
 		return nil, errors.Join(err, removeSnapshots(s.dir, fmt.Sprintf("%d-%d-*%s", term, index, unfinishedSuffix)))
 	}
-	steady := &steadySink{SnapshotSink: sink, dir: s.unfinishedPath(sink.ID()), space: s.space}
+	steady := &steadySink{SnapshotSink: sink, dir: s.unfinishedPath(sink.ID()), store: s}
 	// Raft's sink hides its file, but a sync through another handle does as well.
 	steady.file, err = os.OpenFile(filepath.Join(steady.dir, "state.bin"), os.O_WRONLY, 0)
 	if err == nil {
@@ -75,9 +78,11 @@ func (s *Snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 type steadySink struct {
 	raft.SnapshotSink
 	dir      string
-	space    func() (Space, error)
+	store    *Snapshots
 	file     *os.File
+	written  int64
 	unsynced int
+	ended    bool
 }
 
 func (s *steadySink) Write(data []byte) (int, error) {
@@ -86,12 +91,14 @@ func (s *steadySink) Write(data []byte) (int, error) {
 			return 0, err
 		}
 		s.unsynced = 0
-		if space, err := s.space(); err == nil && !space.FitsSnapshot(int64(max(syncBytes, len(data)))) {
+		if space, err := s.store.space(); err == nil && !space.FitsSnapshot(int64(max(syncBytes, len(data)))) {
 			return 0, ErrNoRoom
 		}
 	}
 	written, err := s.SnapshotSink.Write(data)
 	s.unsynced += written
+	s.written += int64(written)
+	s.store.unfinishedBytes.Add(int64(written))
 	return written, err
 }
 
@@ -109,12 +116,22 @@ func (s *steadySink) Cancel() error {
 // Raft's sink leaves the directory, and keeps the file open until it is collected. The file
 // is emptied too, since its blocks would stay in use for that long.
 func (s *steadySink) cleanUp() {
+	if s.ended {
+		return // Raft ends a snapshot twice
+	}
+	s.ended = true
 	if _, err := os.Stat(strings.TrimSuffix(s.dir, unfinishedSuffix)); errors.Is(err, fs.ErrNotExist) {
 		_ = s.file.Truncate(0)
 		_ = os.RemoveAll(s.dir) // or else at the next start
+	} else {
+		s.store.latestBytes.Store(s.written)
 	}
+	s.store.unfinishedBytes.Add(-s.written)
 	_ = s.file.Close()
 }
+
+// LatestBytes returns the size of the newest snapshot, or 0.
+func (s *Snapshots) LatestBytes() int64 { return s.latestBytes.Load() }
 
 // List implements [raft.SnapshotStore].
 func (s *Snapshots) List() ([]*raft.SnapshotMeta, error) { return s.files.List() }

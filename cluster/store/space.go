@@ -15,11 +15,13 @@ type Space struct {
 	Free  int64
 	// Reusable is free inside raft.db, which never shrinks. The log can use it, and a snapshot cannot.
 	Reusable int64
+	// Snapshot is taken by the latest snapshot, and Unfinished by those that are being written.
+	Snapshot, Unfinished int64
 }
 
 // Reserve is the room that a node keeps for the log, so that it can still finish and delete what it holds.
 func (s Space) Reserve() int64 {
-	const share, least, most = 16, 8 << 20, 256 << 20
+	const share, least, most = 16, 16 << 20, 256 << 20
 	return min(max(s.Total/share, least), most)
 }
 
@@ -42,8 +44,10 @@ func (s *Store) Space() (Space, error) {
 		return Space{}, errors.New("the file system does not report its size")
 	}
 	return Space{
-		Total:    int64(stat.Blocks) * blockBytes(&stat),
-		Free:     int64(stat.Bavail) * blockBytes(&stat),
-		Reusable: s.bolt.reusableBytes(),
+		Total:      int64(stat.Blocks) * blockBytes(&stat),
+		Free:       int64(stat.Bavail) * blockBytes(&stat),
+		Reusable:   int64(s.bolt.Stats().FreeAlloc),
+		Snapshot:   s.Snapshots.LatestBytes(),
+		Unfinished: s.Snapshots.unfinishedBytes.Load(),
 	}, nil
 }

@@ -1,5 +1,6 @@
 // Package store is a node's data directory: its identity, Raft's log and
-// votes in one Bolt file, a journal in front of that, and its latest snapshot.
+// votes in one Bolt file, a journal in front of that, a file for each large
+// entry, and its latest snapshot.
 //
 // Every write is synced before it counts. Every log entry and snapshot is
 // checksummed with its position, and all are checked at Open, so a node never
@@ -18,7 +19,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-	bolterrors "go.etcd.io/bbolt/errors"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"trivet/fsm"
 )
@@ -39,7 +40,7 @@ type Store struct {
 	Snapshots *Snapshots
 
 	dir  string
-	bolt *boltFile
+	bolt *raftboltdb.BoltStore
 }
 
 // Open opens dir, and creates it if need be.
@@ -79,7 +80,8 @@ func (s *Store) openForReading() error {
 	if info, err := os.Stat(filepath.Join(s.dir, logFile)); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
 		return errLogFileLost
 	}
-	if err := s.openBolt(true); err != nil {
+	s.bolt, err = openBolt(filepath.Join(s.dir, logFile), true)
+	if err != nil {
 		return err
 	}
 	if err := s.openSnapshotsAndLog(); err != nil {
@@ -114,20 +116,23 @@ func (s *Store) openForWriting() error {
 	if err != nil {
 		return err
 	}
-	if err := s.openBolt(false); err != nil {
+	s.bolt, err = openBolt(filepath.Join(s.dir, logFile), false)
+	if err != nil {
 		return err
 	}
-	// This comes once the directory is locked, and before any write, since they may be what fills the disk.
 	if err := removeUnfinishedSnapshots(s.dir); err != nil {
 		return err
 	}
-	if err := errors.Join(s.bolt.createBuckets(), s.openSnapshotsAndLog()); err != nil {
+	if err := s.openSnapshotsAndLog(); err != nil {
 		return err
 	}
 
 	latest, err := s.Snapshots.Latest()
 	if err != nil {
 		return err
+	}
+	if latest != nil {
+		s.Snapshots.latestBytes.Store(latest.Size)
 	}
 	if err := s.checkIdentity(used || latest != nil); err != nil {
 		return err
@@ -143,9 +148,10 @@ func (s *Store) openForWriting() error {
 		return err
 	}
 	if used {
-		return s.Snapshots.files.ReapSnapshots() // a crash may have left the one before the latest
+		// A crash may have left the snapshot before the latest, or files of entries that Bolt does not have.
+		return errors.Join(s.Snapshots.files.ReapSnapshots(), s.Log.large.removeWhere(func(index, term uint64) bool { return !s.Log.inBolt(index, term) }))
 	}
-	return writeFormat(s.dir)
+	return writeFormat(s.dir, formatVersion)
 }
 
 func (s *Store) replayJournal(used bool) error {
@@ -164,20 +170,8 @@ func (s *Store) replayJournal(used bool) error {
 func (s *Store) openSnapshotsAndLog() error {
 	files, err := raft.NewFileSnapshotStoreWithLogger(s.dir, 1, hclog.NewNullLogger())
 	s.Snapshots = &Snapshots{dir: s.dir, files: files, space: s.Space}
-	s.Log = &Log{bolt: s.bolt, snapshots: s.Snapshots}
-	return err
-}
-
-func (s *Store) openBolt(readOnly bool) error {
-	path := filepath.Join(s.dir, logFile)
-	if err := checkBoltFile(path); err != nil {
-		return err
-	}
-	var err error
-	s.bolt, err = openBoltFile(path, readOnly)
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return errLocked
-	}
+	s.Log = &Log{bolt: s.bolt, large: &largeEntries{dir: s.dir}, snapshots: s.Snapshots}
+	s.Log.mapped.path = filepath.Join(s.dir, logFile)
 	return err
 }
 
@@ -186,9 +180,13 @@ func (s *Store) Close() (err error) {
 	if s.Log != nil && s.Log.journal != nil {
 		s.Log.AwaitSync()
 		s.Log.awaitCopy()
+		s.Log.large.close()
 		err = s.Log.journal.close()
 	}
-	if s.bolt != nil {
+	switch {
+	case s.Log != nil:
+		err = errors.Join(err, s.Log.mapped.mayMove(s.bolt.Close))
+	case s.bolt != nil:
 		err = errors.Join(err, s.bolt.Close())
 	}
 	return err

@@ -155,7 +155,7 @@ func TestALostOrChangedFileIsNamed(t *testing.T) {
 		{"snapshots/*/meta.json", replace(`"Index":50`, `"Index":51`), "meta.json does not match"},
 		{"snapshots/*/state.bin", replace("trivet", "trivot"), "snapshots/"},
 		{"snapshots/*/state.bin", func(path string) error { return os.Truncate(path, 20) }, "snapshots/"},
-		{"format", replace("1", "2"), "upgrade this node"},
+		{"format", replace("1", "3"), "upgrade this node"},
 	} {
 		dir := usedDirectory(t)
 		paths, _ := filepath.Glob(filepath.Join(dir, c.pattern))

@@ -9,6 +9,6 @@ import (
 
 func syncData(file *os.File) error { return file.Sync() }
 
-func unmapPages(uintptr, int64) {}
+func unmapPages(string) {}
 
 func blockBytes(stat *syscall.Statfs_t) int64 { return int64(stat.Bsize) }

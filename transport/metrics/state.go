@@ -28,10 +28,15 @@ func (stateCollector) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements [prometheus.Collector].
 func (c stateCollector) Collect(to chan<- prometheus.Metric) {
+	out, status := scrape(to), c.node.Status()
+	out.raft(status)
+	out.capacity(status.Capacity)
+	if c.node.Installing() {
+		return // it has no state to report, and the scrape would wait for one
+	}
 	var state *fsm.Machine
 	c.node.Peek(func(m *fsm.Machine) { state = m.Clone() })
-	out, now := scrape(to), c.node.Now().Wall
-	out.raft(c.node.Status())
+	now := c.node.Now().Wall
 	out.jobs(state.Jobs)
 	out.queues(state.Jobs, now)
 	out.shared(state)
@@ -64,7 +69,6 @@ func one(condition bool) float64 {
 func (out scrape) raft(status cluster.Status) {
 	out.family("node_info", "Always 1.", "node_id", "cluster_id", "version")(1, status.Name, status.Cluster, status.Version)
 	out.family("ready", "1 if the node knows a leader and has caught up.")(one(status.Ready))
-	out.family("over_memory_budget", "1 while commands that add data are refused.")(one(status.OverBudget))
 	out.family("feature_level", "The cluster's feature level.")(float64(status.Level))
 	role := out.family("raft_role", "1 for the role that the node has.", "role")
 	for _, name := range []string{"leader", "follower", "candidate"} {
@@ -88,6 +92,17 @@ func (out scrape) raft(status cluster.Status) {
 	lag := out.family("raft_member_lag_entries", "Entries that a member has yet to apply. Only the leader reports it.", "member")
 	for name, entries := range lags {
 		lag(float64(entries), name)
+	}
+}
+
+func (out scrape) capacity(room cluster.Capacity) {
+	out.family("memory_budget_bytes", "The live heap past which commands that add data are refused, or 0.")(float64(room.MemoryBudget))
+	out.family("over_memory_budget", "1 while commands that add data are refused for want of memory.")(one(room.OverBudget))
+	out.family("short_of_disk", "1 while commands that add data are refused for want of disk space.")(one(room.ShortOfDisk))
+	if room.DiskBytes > 0 {
+		out.family("disk_size_bytes", "The size of the data directory's file system.")(float64(room.DiskBytes))
+		out.family("disk_free_bytes", "Free space on the data directory's file system.")(float64(room.DiskFreeBytes))
+		out.family("disk_headroom_bytes", "How much more data fits before commands that add data are refused.")(float64(room.DiskHeadroomBytes))
 	}
 }
 

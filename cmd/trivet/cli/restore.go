@@ -19,8 +19,9 @@ const recoverWarning = `This makes the stopped node in %s the only member of a n
   - The other nodes can join only with empty data directories. If a majority of
     them comes back instead, there are two clusters.
 
-Use it only if a majority is gone for good, on the survivor with the highest
-applied index, and copy the directory first.
+Use it only if a majority is gone for good, on the survivor whose log has come
+furthest (the highest last_log_term, then last_log_index, in "trivet inspect"),
+and copy the directory first.
 
 `
 
@@ -58,7 +59,8 @@ func (c *restoreCmd) Run() error {
 
 type recoverCmd struct {
 	stoppedNode
-	Yes bool `env:"-" help:"Do not ask for confirmation."`
+	StopBefore uint64 `env:"-" placeholder:"INDEX" help:"Drop the log entry with this index and all later ones, as when a crash has named it."`
+	Yes        bool   `env:"-" help:"Do not ask for confirmation."`
 }
 
 func (c *recoverCmd) Run() error {
@@ -66,10 +68,13 @@ func (c *recoverCmd) Run() error {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, recoverWarning, c.DataDir)
+	if c.StopBefore > 0 {
+		fmt.Fprintf(os.Stderr, "Entry %d of its log and all later ones will be dropped.\n\n", c.StopBefore)
+	}
 	if !c.Yes && !confirmed() {
 		return errors.New("nothing was changed; to go ahead, answer yes or pass --yes")
 	}
-	report, err := offline.Recover(c.DataDir)
+	report, err := offline.Recover(c.DataDir, c.StopBefore)
 	if err != nil {
 		return err
 	}

@@ -4,18 +4,18 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/alecthomas/kong"
 
 	"trivet/cluster"
-	"trivet/cmd/trivet/settings"
 )
 
 // storageSettings say where a node keeps its data, and how much it may hold.
 type storageSettings struct {
-	DataDir      string        `group:"Node" default:"trivet-data" placeholder:"DIR" help:"Directory of the log and snapshots. It is created if missing."`
-	MemoryBudget settings.Size `group:"Node" default:"0" placeholder:"SIZE" help:"Memory, such as 2GiB, past which commands that add data are refused. 0 for no limit."`
+	DataDir      string       `group:"Node" default:"trivet-data" placeholder:"DIR" help:"Directory of the log and snapshots. It is created if missing."`
+	MemoryBudget memoryBudget `group:"Node" default:"auto" placeholder:"SIZE" help:"Memory, such as 2GiB, past which commands that add data are refused. auto for about 70% of the cgroup's limit or the machine's memory; 0 for no limit."`
 
 	DiskTimeout     time.Duration `group:"Tuning" default:"${disk_timeout}" help:"A write to the log that takes longer stops the node."`
 	SnapshotEntries uint64        `group:"Tuning" default:"${snapshot_entries}" help:"Log entries between snapshots."`
@@ -35,8 +35,11 @@ func (s *storageSettings) configure(cfg *cluster.Config) error {
 	if s.DataDir == "" {
 		return errors.New("--data-dir must not be empty")
 	}
+	if info, err := os.Stat(s.DataDir); err == nil && !info.IsDir() {
+		return fmt.Errorf("--data-dir: %s is not a directory", s.DataDir)
+	}
 	cfg.DataDir = s.DataDir
-	cfg.MemoryBudget = uint64(s.MemoryBudget)
+	cfg.MemoryBudget = s.MemoryBudget.within(availableMemory())
 	cfg.DiskTimeout = s.DiskTimeout
 	cfg.SnapshotEntries = s.SnapshotEntries
 	cfg.TrailingEntries = s.TrailingEntries
@@ -49,6 +52,6 @@ func (s *storageSettings) configure(cfg *cluster.Config) error {
 
 // beforeOpen sets up the process's memory, before the node loads its state.
 func (s *storageSettings) beforeOpen(p *process) {
-	limitMemory(p.cluster.MemoryBudget)
+	limitMemory(p.cluster.MemoryBudget, availableMemory())
 	p.background(paceCollector)
 }

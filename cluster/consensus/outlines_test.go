@@ -1,4 +1,4 @@
-package store_test
+package consensus
 
 import (
 	"bytes"
@@ -21,13 +21,13 @@ func TestRaftSeesLargeEntriesWithoutTheirData(t *testing.T) {
 		{Index: 3, Term: 1, Type: raft.LogNoop}, {Index: 4, Term: 1, Data: large},
 	}
 	must.Succeed(t, s.Log.StoreLog(entries[0])) // as in an earlier run
-	outlines := store.NewOutlines(s.Log)
+	outlines := newOutlines(s.Log)
 	must.Succeed(t, outlines.StoreLogs(entries[1:]))
 
 	var outline raft.Log
 	for _, want := range entries {
 		must.Succeed(t, outlines.GetLog(want.Index, &outline))
-		whole, err := s.Log.Fill(&outline)
+		whole, err := fill(&outline, s.Log)
 		must.Succeed(t, err)
 		if len(outline.Data) > 5 || outline.Term != 1 || outline.Type != want.Type || !bytes.Equal(whole.Data, want.Data) {
 			t.Fatalf("entry %d: the outline has %d bytes, and the whole %d", want.Index, len(outline.Data), len(whole.Data))
@@ -39,7 +39,7 @@ func TestRaftSeesLargeEntriesWithoutTheirData(t *testing.T) {
 		t.Errorf("reading a deleted entry gave %v", err)
 	}
 	must.Succeed(t, outlines.StoreLog(&raft.Log{Index: 4, Term: 2, Data: large}))
-	if _, err := s.Log.Fill(&outline); !errors.Is(err, raft.ErrLogNotFound) {
+	if _, err := fill(&outline, s.Log); !errors.Is(err, raft.ErrLogNotFound) {
 		t.Errorf("filling an entry that another term has replaced gave %v", err)
 	}
 }

@@ -26,7 +26,7 @@ func runAMQP(ctx context.Context, attempt schedule.Attempt) (warning string, err
 	if max(len(exchange), len(routingKey)) > maxAMQPNameBytes {
 		return "", fmt.Errorf("the exchange or routing key is over %d bytes", maxAMQPNameBytes)
 	}
-	// The library's own deadlines do not hold against a broker that stalls; hanging up does.
+	// The library can block past its own deadlines if the broker stalls, so close the socket instead.
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
 	conn, err := openAMQP(ctx, attempt.Runner.Args[0])
@@ -42,7 +42,8 @@ func runAMQP(ctx context.Context, attempt schedule.Attempt) (warning string, err
 	if err != nil {
 		return "", err
 	}
-	// The library blocks on a full listener. A return comes before its confirm.
+	// The channel is buffered, since the library blocks while it is full. The broker sends
+	// an unroutable message back before it confirms it, so it is there once the confirm is.
 	returned := channel.NotifyReturn(make(chan amqp.Return, 1))
 	closed := channel.NotifyClose(make(chan *amqp.Error, 1))
 	confirmed := channel.NotifyPublish(make(chan amqp.Confirmation, 1))

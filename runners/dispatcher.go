@@ -4,7 +4,7 @@
 // slots, starts them once the claim is committed and a majority has confirmed its
 // term, and posts each outcome before it frees the slot. So however many jobs are
 // due, it holds only those that are running, and a leader that dies leaves at most
-// one run a slot in doubt.
+// one run for each slot whose outcome is unknown.
 //
 // Passwords in a rule's URL reach no log line and no job's note.
 package runners
@@ -210,7 +210,8 @@ func (d *Dispatcher) start(attempt schedule.Attempt) {
 	}
 	d.running[attempt.Key] = struct{}{}
 	d.runs.Go(func() {
-		// The outcome is posted first, so it precedes any claim that omits this key.
+		// Free the slot only after the outcome is posted. A claim lists the runs in progress, and
+		// one that left this run out before its outcome was in the log would get the job again.
 		d.complete(attempt)
 		d.mu.Lock()
 		delete(d.running, attempt.Key)
@@ -263,7 +264,7 @@ func (d *Dispatcher) drain(ctx context.Context) {
 			return
 		}
 	}
-	// A claim of nothing commits only after the outcomes posted before it.
+	// Commands commit in order, so once this empty claim has, the outcomes posted before it have too.
 	if _, err := cluster.Do(ctx, d.node, &schedule.Claim{}); err != nil {
 		d.cfg.Logger.Warn("the next leader may repeat the last runs", "error", err)
 	}

@@ -18,7 +18,7 @@ import (
 func oneUseTransport(run context.Context) *http.Transport {
 	// A dialer of its own also keeps it to HTTP/1.1.
 	return &http.Transport{
-		// The context that it offers would let a stalled TLS handshake outlive the run.
+		// Dial with the run's context: with the one that net/http passes, a stalled TLS handshake would outlive the run.
 		DialContext:            func(_ context.Context, _, addr string) (net.Conn, error) { return dial(run, addr) },
 		DisableKeepAlives:      true,
 		DisableCompression:     true,

@@ -65,7 +65,7 @@ func overNetwork(ctx context.Context, attempt schedule.Attempt,
 	defer cancel()
 	warning, err = runner(ctx, attempt)
 	if deadline, _ := ctx.Deadline(); err != nil && (ctx.Err() != nil || !time.Now().Before(deadline)) {
-		// The libraries report only what the end of ctx did to their sockets, at times ahead of ctx itself.
+		// The libraries report a timeout as a socket error, sometimes just before ctx ends. Report the real cause.
 		<-ctx.Done()
 		return "", context.Cause(ctx)
 	}

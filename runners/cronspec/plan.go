@@ -46,7 +46,8 @@ func (s Schedule) Plan(entry cron.Entry, now op.Wall) *cron.Fire {
 	}
 	moreMissed := next.At.Add(entry.Grace) < now
 	kept := min(len(missed), map[cron.Policy]int{cron.Once: 1, cron.All: MaxCatchUp}[entry.Missed])
-	if fire.Skipped = uint64(len(missed) - kept); kept > 0 {
+	fire.Skipped = uint64(len(missed) - kept)
+	if kept > 0 {
 		next = missed[fire.Skipped]
 	}
 

@@ -83,15 +83,15 @@ func TestSize(t *testing.T) {
 
 func TestInt(t *testing.T) {
 	check(t, parse.Int, map[string]string{
-		"010": "10", "08": "8", "0x10": "16", " -1 ": "-1", "20_000": "20000", "20,000": "20000", "2e4": "20000", "1e+06": "1000000", "5.0": "5",
+		"010": "10", "08": "8", "0x10": "16", "\t-1": "-1", "20_000": "20000", "20,000": "20000", "2e4": "20000", "1e+06": "1000000", "5.0": "5",
 		"20.000": "!thousands", "1,5": "!whole number", "1.5": "!whole number", "": "!whole number", "1e30": "!out of range",
 	})
 }
 
 func TestWords(t *testing.T) {
-	check(t, parse.Bool, map[string]string{"True": "true", "ON": "true", " no": "false", "maybe": "!true or false"})
+	check(t, parse.Bool, map[string]string{"True": "true", "ON": "true", "no\r": "false", "maybe": "!true or false"})
 	check(t, func(text string) (string, error) { return parse.Choice(text, "", "skip", "once") },
-		map[string]string{"SKIP ": "skip", "": "", "all": "!one of skip, once"})
+		map[string]string{"SKIP\r": "skip", "": "", "all": "!one of skip, once"})
 	check(t, func(text string) (string, error) {
 		return parse.Nearest(text, []string{"queue", "at", "data-dir"}), nil
 	},

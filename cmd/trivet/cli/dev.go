@@ -121,7 +121,8 @@ func awaitReady(ctx context.Context, nodes []*devNode, exited <-chan *devNode) e
 			return err
 		}
 		for {
-			// Waiting first lets a node fail on a port where another cluster would answer.
+			// Wait before the first request. If another cluster has the port, this node then exits
+			// before that cluster's answer can be taken for its own.
 			select {
 			case <-ctx.Done():
 				return nil

@@ -20,10 +20,10 @@ type devNode struct {
 	addrs map[string]string // by the port's name
 
 	cmd *exec.Cmd
-	// lifeline is the child's standard input. It stops when that closes, even if this process was killed.
-	lifeline io.Closer
-	muted    atomic.Bool
-	done     chan struct{} // nil until started
+	// The child stops when stdin closes, so it ends even if this process is killed.
+	stdin io.Closer
+	muted atomic.Bool
+	done  chan struct{} // nil until started
 }
 
 func (n *devNode) start(args []string, exited chan<- *devNode) error {
@@ -34,7 +34,7 @@ func (n *devNode) start(args []string, exited chan<- *devNode) error {
 	n.cmd = exec.Command(self, args...)
 	// In a group of its own, the child does not get the terminal's Ctrl-C as well.
 	n.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	n.lifeline, err = n.cmd.StdinPipe()
+	n.stdin, err = n.cmd.StdinPipe()
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func stopDevNodes(nodes []*devNode) {
 	}
 	for _, node := range nodes {
 		if node.done != nil {
-			_ = node.lifeline.Close()
+			_ = node.stdin.Close()
 			defer time.AfterFunc(devStopTime, func() { _ = node.cmd.Process.Kill() }).Stop()
 		}
 	}

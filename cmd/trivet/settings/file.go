@@ -1,7 +1,6 @@
 package settings
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"reflect"
@@ -10,7 +9,6 @@ import (
 	"time"
 
 	"github.com/alecthomas/kong"
-	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"trivet/cmd/trivet/textfile"
@@ -70,13 +68,9 @@ func variableSet(flag *kong.Flag) string {
 
 // readFile returns each key's value as it would be written on the command line.
 func readFile(path string, flags []*kong.Flag) (map[string]string, error) {
-	text, err := textfile.Read(path)
+	document, text, err := textfile.ReadTOML(path)
 	if err != nil {
 		return nil, err
-	}
-	var document map[string]any
-	if err := toml.Unmarshal([]byte(text), &document); err != nil {
-		return nil, syntaxError(path, text, err)
 	}
 	values := map[string]string{}
 	for _, key := range listKeys(text) {
@@ -99,19 +93,6 @@ func nearest(key string, flags []*kong.Flag) string {
 		names[i] = flag.Name
 	}
 	return parse.Nearest(strings.TrimPrefix(strings.ToUpper(key), variablePrefix), names)
-}
-
-func syntaxError(path, text string, err error) error {
-	where := path
-	if located, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := located.Position()
-		where = fmt.Sprintf("%s:%d", path, line)
-		// Text pasted from a web page has these, and the parser blames a character that is not there.
-		if strings.Contains(strings.Split(text, "\n")[line-1], "\u00a0") {
-			return fmt.Errorf("%s: the line holds a no-break space; type a plain one", where)
-		}
-	}
-	return fmt.Errorf(`%s: %s (a line is key = value, with text in "straight quotes")`, where, strings.TrimPrefix(err.Error(), "toml: "))
 }
 
 type keyLine struct {

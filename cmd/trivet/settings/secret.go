@@ -36,7 +36,8 @@ func (s Secret) OrFile(name, path string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("--%s-file: %w", name, err)
 	}
-	switch text = strings.TrimSpace(text); {
+	text = strings.TrimSpace(text)
+	switch {
 	case text == "":
 		return "", fmt.Errorf("--%s-file: %s is empty", name, path)
 	case strings.Contains(text, "\n"):

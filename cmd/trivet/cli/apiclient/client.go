@@ -58,16 +58,16 @@ func (cfg Config) dial(ctx context.Context, network, addr string) (net.Conn, err
 	if err != nil || cfg.Timeout == 0 {
 		return conn, err
 	}
-	return impatientConn{conn, cfg.Timeout}, nil
+	return idleTimeoutConn{conn, cfg.Timeout}, nil
 }
 
-// impatientConn limits each read, since a whole backup may take any time.
-type impatientConn struct {
+// idleTimeoutConn limits each read and not their sum, since a whole backup may take any time.
+type idleTimeoutConn struct {
 	net.Conn
 	timeout time.Duration
 }
 
-func (c impatientConn) Read(p []byte) (int, error) {
+func (c idleTimeoutConn) Read(p []byte) (int, error) {
 	if err := c.SetReadDeadline(time.Now().Add(c.timeout)); err != nil {
 		return 0, err
 	}

@@ -176,7 +176,8 @@ func (r *run) load(ctx context.Context, workers []worker) (time.Duration, error)
 	for i := range workers {
 		running.Go(func() {
 			w := &workers[i]
-			if w.err = r.drive(w, r.share(r.Count, int64(i))); w.err != nil {
+			w.err = r.drive(w, r.share(r.Count, int64(i)))
+			if w.err != nil {
 				failed.Do(func() { first = w.link.blame(w.err) })
 				r.stopping.Store(true)
 			}

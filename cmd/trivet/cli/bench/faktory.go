@@ -117,7 +117,8 @@ func (c *jobClient) bulk(request []byte) error {
 	if _, err := io.ReadFull(c.link.in, c.body[:size+2]); err != nil {
 		return err
 	}
-	if c.body = c.body[:size]; string(c.body[size:size+2]) != "\r\n" {
+	c.body = c.body[:size]
+	if string(c.body[size:size+2]) != "\r\n" {
 		return c.link.wrong(c.body, "as many bytes as were announced")
 	}
 	return nil

@@ -50,7 +50,7 @@ func (l *link) dial(ctx context.Context) error {
 		if err := secure.HandshakeContext(ctx); err != nil {
 			return fmt.Errorf("TLS: %w", err)
 		}
-		// The server waits for the handshake's last message, and the reply to it may be silence.
+		// Send the handshake's last message now. It is held back until a read, and the server may have nothing to say.
 		if err := socket.flush(); err != nil {
 			return err
 		}
@@ -66,7 +66,8 @@ func (l *link) close() {
 	}
 }
 
-// allow gives what starts at now at least the timeout. It seldom has to move the timer.
+// allow makes sure that a request which starts at now has the whole timeout. It sets
+// the deadline further ahead than that, so that it seldom has to set it again.
 func (l *link) allow(now time.Time) {
 	if now.After(l.renewAt) {
 		l.renewAt = now.Add(l.timeout / 8)
@@ -74,7 +75,7 @@ func (l *link) allow(now time.Time) {
 	}
 }
 
-// begin starts a request in the memory of the last.
+// begin starts a request, reusing the last one's buffer.
 func (l *link) begin(text string) []byte { return append(l.request[:0], text...) }
 
 // ask sends a request and returns the reply's first line, which is good until the next read.
@@ -106,7 +107,8 @@ func (l *link) expect(request []byte, want string) error {
 // logIn is expect for a request that must not be quoted, since it holds a secret.
 func (l *link) logIn(request, want string) error {
 	reply, err := l.ask([]byte(request))
-	if l.request = nil; err == nil && string(reply) != want {
+	l.request = nil
+	if err == nil && string(reply) != want {
 		return fmt.Errorf("%w: the login was answered with %.200q", ErrWrongReply, reply)
 	}
 	return err

@@ -33,7 +33,8 @@ func (r *run) report(workers []worker, elapsed time.Duration) Report {
 	report.Requests, report.PerSecond = report.Rounds*r.requests, float64(report.Rounds)/report.Seconds
 	var all histogram
 	for i := range workers {
-		if all.merge(&workers[i].latencies); i < len(r.Addrs) {
+		all.merge(&workers[i].latencies)
+		if i < len(r.Addrs) {
 			report.Addrs = append(report.Addrs, workers[i].link.addr)
 		}
 	}
@@ -76,7 +77,8 @@ func (h *histogram) merge(other *histogram) {
 func (h *histogram) quantile(fraction float64) time.Duration {
 	left := int64(math.Ceil(fraction * float64(h.count)))
 	for i, count := range h.buckets[:len(h.buckets)-1] {
-		if left -= count; left <= 0 {
+		left -= count
+		if left <= 0 {
 			shift := max(i>>precisionBits-1, 0)
 			return min(time.Duration(i-shift<<precisionBits+1)<<shift*time.Microsecond, h.longest)
 		}

@@ -2,7 +2,6 @@ package cronfile
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -10,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"trivet/cmd/trivet/textfile"
@@ -35,20 +33,11 @@ type table struct {
 }
 
 func open(name string) (table, error) {
-	text, err := textfile.Read(name)
+	values, text, err := textfile.ReadTOML(name)
 	if err != nil {
 		return table{}, err
 	}
-	root := table{document: &document{name: name}}
-	if err := toml.Unmarshal([]byte(text), &root.values); err != nil {
-		if located, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ := located.Position()
-			name = fmt.Sprintf("%s:%d", name, line)
-		}
-		return table{}, fmt.Errorf("%s: %s", name, strings.TrimPrefix(err.Error(), "toml: "))
-	}
-	root.lines = findLines(text)
-	return root, nil
+	return table{document: &document{name: name, lines: findLines(text)}, values: values}, nil
 }
 
 // findLines finds where each path of a valid document first appears, which decoding forgets.

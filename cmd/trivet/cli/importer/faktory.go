@@ -62,7 +62,7 @@ func Faktory(ctx context.Context, source string, to Target) (Report, error) {
 	return u.Report, err
 }
 
-// readFaktory reads in one transaction. Read in pages, a job that moved meanwhile would be missed or met twice.
+// readFaktory reads in one transaction. If it read in pages, a job that moved meanwhile would be missed or met twice.
 func readFaktory(ctx context.Context, client *redis.Client) (*faktoryData, error) {
 	types, err := keyTypes(ctx, client)
 	if err != nil {
@@ -150,7 +150,7 @@ func jobInSet(key string, member redis.Z) apijson.FaktoryJob {
 			WID        string          `json:"wid"`
 			ReservedAt string          `json:"reserved_at"`
 		}
-		// Anything else stays as it is, to be refused as the job that it is not.
+		// A record that is no reservation is passed on unchanged, and is then refused as an invalid job.
 		if json.Unmarshal(job.Job, &reservation) == nil && reservation.Job != nil {
 			job.Job, job.WID = reservation.Job, reservation.WID
 			job.ReservedAt, _ = time.Parse(time.RFC3339, reservation.ReservedAt) // it is only shown

@@ -93,7 +93,8 @@ func (d *ztickData) apply(p *payload) error {
 	default:
 		return fmt.Errorf("its kind, %d, is unknown", tag)
 	}
-	if p.require(len(p.rest) == 0, "it has too many bytes"); p.err == nil {
+	p.require(len(p.rest) == 0, "it has too many bytes")
+	if p.err == nil {
 		change()
 	}
 	return p.err
@@ -112,7 +113,8 @@ func (p *payload) require(holds bool, fault string) {
 }
 
 func (p *payload) take(size int) []byte {
-	if p.require(size <= len(p.rest), "it has too few bytes"); p.err != nil {
+	p.require(size <= len(p.rest), "it has too few bytes")
+	if p.err != nil {
 		return make([]byte, size)
 	}
 	taken := p.rest[:size]
@@ -131,7 +133,8 @@ func (p *payload) text() string {
 func (p *payload) rule() apijson.NewRule {
 	rule := apijson.NewRule{Pattern: p.text()}
 	number := int(p.take(1)[0])
-	if p.require(number < len(logRunners), "its runner is unknown"); p.err != nil {
+	p.require(number < len(logRunners), "its runner is unknown")
+	if p.err != nil {
 		return rule
 	}
 	runner := logRunners[number]

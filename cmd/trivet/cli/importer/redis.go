@@ -187,7 +187,8 @@ func keyTypes(ctx context.Context, client *redis.Client) (map[string]string, err
 		for key, reply := range replies {
 			types[key] = reply.Val()
 		}
-		if cursor = next; cursor == 0 {
+		cursor = next
+		if cursor == 0 {
 			return types, nil
 		}
 	}

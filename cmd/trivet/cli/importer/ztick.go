@@ -70,7 +70,7 @@ func (s ZtickSource) read(u *upload) (*ztickData, error) {
 	data := &ztickData{rules: map[string]apijson.ZtickRule{}, jobs: map[string]loggedJob{}}
 	var read []string
 	for _, path := range []string{filepath.Join(dir, "logfile.compressed"), filepath.Join(dir, "logfile.to_compress"), s.Logfile} {
-		// Just after a compression there may be no log, but a mistyped name must not pass for that.
+		// Just after a compression there may be no log. Allow that only under ztick's own name for it, so that a mistyped name is an error.
 		optional := path != s.Logfile || len(read) > 0 && filepath.Base(path) == "logfile"
 		if err := data.replay(path); err == nil {
 			read = append(read, path)

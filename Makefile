@@ -21,8 +21,8 @@ install: build ## copy the binary to PREFIX/bin
 dist: ## build archives, Debian packages and checksums in dist/
 	VERSION='$(VERSION)' scripts/dist '$(DIST)'
 
-run: build ## run a three-node cluster on loopback until Ctrl-C
-	@exec bin/trivet dev --nodes 3
+run: build ## run three nodes and a proxy on loopback until Ctrl-C
+	@exec bin/trivet dev --nodes 3 --proxy
 
 # Whole-binary tests run several processes each, so only two packages run at a time.
 test: ## run the tests, and list those skipped for want of a program or of root
@@ -31,7 +31,7 @@ test: ## run the tests, and list those skipped for want of a program or of root
 test-upgrade: ## roll a loaded cluster from FROM=<commit> (default: test/upgrade/from) to the working tree
 	UPGRADE_FROM='$(FROM)' go test -count=1 -v -run Roll ./test/upgrade
 
-demo: ## kill the leader under jobs, a lock and a schedule, and show that nothing is lost
+demo: ## kill the node that the clients are using, and show that nothing is lost
 	@cd test/demo && go test -count=1
 
 faults: DURATION ?= 5m

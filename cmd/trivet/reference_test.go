@@ -5,8 +5,11 @@ package main
 import (
 	"flag"
 	"os"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/alecthomas/kong"
 
 	"trivet/cmd/trivet/settings"
 )
@@ -24,7 +27,19 @@ func TestSettingsReference(t *testing.T) {
 		t.Fatal(err)
 	}
 	prose, _, _ := strings.Cut(string(page), generatedMark)
-	want := prose + generatedMark + settings.Reference(settings.FlagsOf(newParser(&commandLine{}).Model, "serve"))
+	app := newParser(&commandLine{}).Model
+	node := settings.FlagsOf(app, "serve")
+	var own []*kong.Flag
+	var shared []string
+	for _, setting := range settings.FlagsOf(app, "proxy") {
+		if !slices.ContainsFunc(node, func(other *kong.Flag) bool { return other.Name == setting.Name }) {
+			own = append(own, setting)
+		} else if !setting.Hidden {
+			shared = append(shared, "`"+setting.Name+"`")
+		}
+	}
+	want := prose + generatedMark + settings.Reference(node) + settings.Table("Proxy", own) +
+		"\n`trivet proxy` also takes these, which mean what they do for a node: " + strings.Join(shared, ", ") + ".\n"
 	if *update {
 		if err := os.WriteFile(referencePath, []byte(want), 0o644); err != nil {
 			t.Fatal(err)
@@ -35,7 +50,8 @@ func TestSettingsReference(t *testing.T) {
 }
 
 func TestEverySettingIsExplainedAndHidesItsSecret(t *testing.T) {
-	for _, setting := range settings.FlagsOf(newParser(&commandLine{}).Model, "serve") {
+	app := newParser(&commandLine{}).Model
+	for _, setting := range slices.Concat(settings.FlagsOf(app, "serve"), settings.FlagsOf(app, "proxy")) {
 		if setting.Help == "" {
 			t.Errorf("--%s has no help", setting.Name)
 		}

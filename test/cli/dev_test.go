@@ -61,7 +61,7 @@ func (d *devRun) portsFree() bool {
 
 func TestDevSurvivesAKillAndStopsCleanly(t *testing.T) {
 	t.Parallel()
-	dev := startDev(t, harness.FreeHost(t), "--nodes", "3")
+	dev := startDev(t, harness.FreeHost(t), "--nodes", "3", "--proxy")
 	output := dev.waitOutput("Ctrl-C")
 	t.Run("lines to try", func(t *testing.T) {
 		harness.NeedProgram(t, "socat")
@@ -78,6 +78,8 @@ func TestDevSurvivesAKillAndStopsCleanly(t *testing.T) {
 	must.Succeed(t, syscall.Kill(pid, syscall.SIGKILL))
 	dev.waitOutput("n1 has exited")
 	harness.MustCLI(t, "members", "list", "--addr", dev.host+":7430")
+	contains(t, output, "status --addr "+dev.host+":7450")
+	harness.MustCLI(t, "members", "list", "--addr", dev.host+":7450")
 
 	must.Succeed(t, syscall.Kill(-dev.PID(), syscall.SIGINT)) // as a terminal does
 	code := dev.Wait()

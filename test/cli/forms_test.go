@@ -35,6 +35,7 @@ func TestCommandsAsPeopleTypeThem(t *testing.T) {
 		{"cron|set|c|@yearly|--job|J|--grace|1d|--reserve-for|1h|--json", 0, `"reserve_for": 3600`},
 		{"import|ztick|absent|--run-since|-2h", 1, "--run-since is"},
 		{"config|check|--ztick-runners|Shell, HTTP|--http-hosts|https://ops.test/|--join|n1:7420", 0, "http-hosts = ['ops.test']"},
+		{"config|check-proxy|--addr|:7420|--drain-timeout|1min", 0, "drain-timeout = '1m0s'"},
 		{"config|--join|n1:7420", 0, "7420 is this node's HTTP port"},
 	} {
 		cmd := harness.Command(t, strings.Split(c.line, "|")...)

@@ -31,15 +31,18 @@ type demo struct {
 
 func TestDemo(t *testing.T) {
 	cluster := harness.Start(t, 3)
-	leader, followers := cluster.Leader(), cluster.Followers()
-	a, b := followers[0], followers[1]
+	proxy := cluster.Proxy()
+	// The worst case: the clients' own node is also the leader.
+	if used := cluster.Behind(proxy); used != cluster.Leader() {
+		harness.MustCLI(t, "members", "transfer-leader", used.Name, "--addr", used.HTTP())
+	}
 	d := demo{
 		T: t, began: time.Now(),
-		producer: wire.Faktory(t, a.Faktory()), worker: wire.Faktory(t, b.Faktory(), wire.Worker("demo")),
-		holder: wire.Dflockd(t, a.Dflockd()), rival: wire.Dflockd(t, b.Dflockd()),
-		scheduler: wire.Ztick(t, b.Ztick()),
+		producer: wire.Faktory(t, proxy.Faktory()), worker: wire.Faktory(t, proxy.Faktory(), wire.Worker("demo")),
+		holder: wire.Dflockd(t, proxy.Dflockd()), rival: wire.Dflockd(t, proxy.Dflockd()),
+		scheduler: wire.Ztick(t, proxy.Ztick()),
 	}
-	d.say("cluster", "three nodes are up; %s leads, and the clients use %s and %s", leader.Name, a.Name, b.Name)
+	d.say("cluster", "three nodes are up; %s leads, and the clients reach %s through a proxy", cluster.Leader().Name, cluster.Behind(proxy).Name)
 
 	grant, err := d.holder.Lock(lockKey, 0, leaseSeconds)
 	d.must(err)
@@ -49,12 +52,13 @@ func TestDemo(t *testing.T) {
 	d.say("faktory", "pushed %d jobs and worked %d of them", jobCount/2, jobCount/4)
 	output := d.schedule(2 * time.Second)
 
-	leader.Kill()
-	d.say("cluster", "kill -9 %s", leader.Name)
+	victim := cluster.Behind(proxy)
+	victim.Kill()
+	d.say("cluster", "kill -9 %s, which the clients are using", victim.Name)
 	killed := time.Now()
 	d.push(jobCount/2, jobCount/2+1)
-	d.say("cluster", "the next PUSH waited %v and succeeded; %s leads now",
-		time.Since(killed).Round(time.Millisecond), cluster.Leader().Name)
+	d.say("cluster", "the next PUSH waited %v and succeeded; %s leads now, and the proxy uses %s",
+		time.Since(killed).Round(time.Millisecond), cluster.Leader().Name, cluster.Behind(proxy).Name)
 
 	d.push(jobCount/2+1, jobCount)
 	d.work(jobCount/4, jobCount)
@@ -63,9 +67,9 @@ func TestDemo(t *testing.T) {
 	d.checkLock(grant)
 	d.checkSchedule(output)
 
-	leader.Restart()
-	d.checkJobs(wire.Faktory(t, leader.Faktory()))
-	d.say("cluster", "%s is back and has caught up", leader.Name)
+	victim.Restart()
+	d.checkJobs(wire.Faktory(t, victim.Faktory()))
+	d.say("cluster", "%s is back and has caught up", victim.Name)
 	fmt.Println("\nNothing was lost, and no client saw an error or had to reconnect.")
 }
 

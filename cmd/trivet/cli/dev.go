@@ -24,6 +24,7 @@ import (
 
 const (
 	maxDevNodes = 9
+	devProxy    = "proxy"
 	// devPortStep is added to every default port for each further node.
 	devPortStep  = 10
 	devStartTime = time.Minute
@@ -34,6 +35,7 @@ type devCmd struct {
 	Nodes   int      `default:"3" env:"-" help:"Number of nodes. The first has the default ports; each further one has ports 10 higher."`
 	Bind    string   `default:"127.0.0.1" env:"-" help:"Address of all nodes."`
 	DataDir string   `env:"-" placeholder:"DIR" help:"Keep the data here, rather than in a directory that is deleted on exit."`
+	Proxy   bool     `env:"-" help:"Also run a proxy in front of the nodes, on the next set of ports."`
 	Flags   []string `arg:"" optional:"" help:"Flags for each node's serve command, after --."`
 }
 
@@ -57,57 +59,75 @@ func (c *devCmd) Run(parsed *kong.Context) error {
 		c.DataDir = dir
 	}
 
-	nodes := c.layOut(settings.FlagsOf(parsed.Model, "serve"))
-	exited := make(chan *devNode, len(nodes))
-	defer stopDevNodes(nodes)
-	for _, node := range nodes {
-		if err := node.start(c.arguments(node, nodes), exited); err != nil {
+	children := c.layOut(parsed.Model)
+	nodes := children[:c.Nodes]
+	exited := make(chan *devNode, len(children))
+	defer stopDevNodes(children)
+	for _, child := range children {
+		if err := child.start(c.arguments(child, nodes), exited); err != nil {
 			return err
 		}
 	}
-	if err := awaitReady(ctx, nodes, exited); err != nil || ctx.Err() != nil {
+	if err := awaitReady(ctx, children, exited); err != nil || ctx.Err() != nil {
 		return err
 	}
-	if err := c.welcome(nodes); err != nil {
+	if err := c.welcome(children); err != nil {
 		return err
 	}
-	for running := len(nodes); running > 0; running-- {
+	for running := len(nodes); running > 0; {
 		select {
 		case <-ctx.Done():
 			fmt.Println("\nStopping.")
 			return nil
 		case node := <-exited:
-			fmt.Printf("%s has exited (%s); %d of %d nodes run.\n", node.name, node.cmd.ProcessState, running-1, len(nodes))
+			if node.name != devProxy {
+				running--
+			}
+			fmt.Printf("%s has exited (%s); %d of %d nodes run.\n", node.name, node.cmd.ProcessState, running, len(nodes))
 		}
 	}
 	return errors.New("all nodes have exited")
 }
 
-// layOut gives each node its own copy of every port that is open by default.
-func (c *devCmd) layOut(flags []*kong.Flag) []*devNode {
-	nodes := make([]*devNode, c.Nodes)
-	for i := range nodes {
-		nodes[i] = &devNode{name: fmt.Sprint("n", i+1), addrs: map[string]string{}}
-		for _, flag := range flags {
+// layOut returns the nodes and then the proxy, if any. Each has its own copy of every port that is open by default.
+func (c *devCmd) layOut(app *kong.Application) (children []*devNode) {
+	add := func(name, command string) {
+		addrs := map[string]string{}
+		for _, flag := range settings.FlagsOf(app, command) {
 			_, isAddress := flag.Target.Interface().(settings.Address)
 			if number, err := strconv.Atoi(strings.TrimPrefix(flag.Default, ":")); isAddress && err == nil {
-				nodes[i].addrs[strings.TrimSuffix(flag.Name, "-addr")] = net.JoinHostPort(c.Bind, strconv.Itoa(number+i*devPortStep))
+				addrs[strings.TrimSuffix(flag.Name, "-addr")] = net.JoinHostPort(c.Bind, strconv.Itoa(number+len(children)*devPortStep))
 			}
 		}
+		children = append(children, &devNode{name: name, addrs: addrs})
 	}
-	return nodes
+	for i := range c.Nodes {
+		add(fmt.Sprint("n", i+1), "serve")
+	}
+	if c.Proxy {
+		add(devProxy, "proxy")
+	}
+	return children
 }
 
-func (c *devCmd) arguments(node *devNode, all []*devNode) []string {
-	args := []string{
-		"serve", "--supervised", "--log-level=warn", "--bind=" + c.Bind, "--node-id=" + node.name,
-		"--data-dir=" + filepath.Join(c.DataDir, node.name), fmt.Sprint("--bootstrap-expect=", len(all)),
+func (c *devCmd) arguments(child *devNode, nodes []*devNode) []string {
+	common := []string{"--supervised", "--log-level=warn", "--bind=" + c.Bind}
+	for name, addr := range child.addrs {
+		common = append(common, fmt.Sprintf("--%s-addr=%s", name, addr))
 	}
-	for name, addr := range node.addrs {
-		args = append(args, fmt.Sprintf("--%s-addr=%s", name, addr))
+	if child.name == devProxy {
+		// A file of settings in TRIVET_CONFIG is the nodes', and has keys that a proxy does not know.
+		args := append([]string{"proxy", "--config="}, common...)
+		for _, node := range nodes {
+			args = append(args, "--addr="+node.addrs["http"])
+		}
+		return args
 	}
-	for _, peer := range all {
-		args = append(args, "--join="+peer.addrs["gossip"])
+	args := append([]string{
+		"serve", "--node-id=" + child.name, "--data-dir=" + filepath.Join(c.DataDir, child.name), fmt.Sprint("--bootstrap-expect=", len(nodes)),
+	}, common...)
+	for _, node := range nodes {
+		args = append(args, "--join="+node.addrs["gossip"])
 	}
 	return append(args, c.Flags...)
 }
@@ -147,7 +167,10 @@ func (c *devCmd) welcome(nodes []*devNode) error {
 		lines = append(lines, fmt.Sprintf("%s\t%d\t%s\t%s\t%s\t%s\thttp://%s", n.name, n.cmd.Process.Pid,
 			n.addrs["faktory"], n.addrs["dflockd"], n.addrs["dflockd-released"], n.addrs["ztick"], n.addrs["http"]))
 	}
-	first := nodes[0].addrs
+	first, hint := nodes[0].addrs, "Kill a node to see the others carry on."
+	if c.Proxy {
+		first, hint = nodes[c.Nodes].addrs, "These go through the proxy. Kill any node, and its clients see only a pause."
+	}
 	return printTable(append(lines,
 		"",
 		"Try:",
@@ -156,7 +179,7 @@ func (c *devCmd) welcome(nodes []*devNode) error {
 		"  plan a job\t"+sendLine(`r1 SET first.job 2099-01-01 00:00:00\n`, first["ztick"]),
 		"  see the nodes\t"+os.Args[0]+" status --addr "+first["http"],
 		"",
-		"Kill a node to see the others carry on. Ctrl-C stops the cluster.",
+		hint+" Ctrl-C stops the cluster.",
 	)...)
 }
 

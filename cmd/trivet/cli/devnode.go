@@ -14,7 +14,7 @@ import (
 // devStopTime is how long the nodes get to stop by themselves.
 const devStopTime = 8 * time.Second
 
-// devNode is a `trivet serve` child of `trivet dev`.
+// devNode is a `trivet serve` or `trivet proxy` child of `trivet dev`.
 type devNode struct {
 	name  string
 	addrs map[string]string // by the port's name

@@ -54,19 +54,26 @@ func source(ctx *kong.Context, flag *kong.Flag) string {
 func Reference(flags []*kong.Flag) string {
 	var out strings.Builder
 	for _, group := range grouped(keys(flags)) {
-		fmt.Fprintf(&out, "\n## %s\n\n| Setting | Default | Meaning |\n|---|---|---|\n", title(group[0]))
-		for _, flag := range group {
-			initial, help := "", strings.ReplaceAll(flag.Help, "|", `\|`)
-			if flag.Default != "" {
-				initial = "`" + flag.Default + "`"
-			}
-			for _, name := range flag.Envs {
-				if name != Variable(flag.Name) {
-					help += " Also read from `" + name + "`."
-				}
-			}
-			fmt.Fprintf(&out, "| `%s` | %s | %s |\n", flag.Name, initial, help)
+		out.WriteString(Table(title(group[0]), group))
+	}
+	return out.String()
+}
+
+// Table returns a Markdown section that describes flags.
+func Table(heading string, flags []*kong.Flag) string {
+	var out strings.Builder
+	fmt.Fprintf(&out, "\n## %s\n\n| Setting | Default | Meaning |\n|---|---|---|\n", heading)
+	for _, flag := range keys(flags) {
+		initial, help := "", strings.ReplaceAll(flag.Help, "|", `\|`)
+		if flag.Default != "" {
+			initial = "`" + flag.Default + "`"
 		}
+		for _, name := range flag.Envs {
+			if name != Variable(flag.Name) {
+				help += " Also read from `" + name + "`."
+			}
+		}
+		fmt.Fprintf(&out, "| `%s` | %s | %s |\n", flag.Name, initial, help)
 	}
 	return out.String()
 }

@@ -40,6 +40,8 @@ func drawScheduleCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		finish,
 		&schedule.RemoveJob{ID: name("removed job")},
 		&schedule.RemoveRule{ID: name("removed rule")},
+		&schedule.SetRuleWithin{Namespace: "a", SetRule: schedule.SetRule{ID: name("confined rule"), Pattern: "a"}},
+		&schedule.RemoveRuleWithin{Namespace: "a", RemoveRule: schedule.RemoveRule{ID: name("confined removal")}},
 		&schedule.Prune{Keep: delay},
 	}).Draw(t, "schedule")
 }

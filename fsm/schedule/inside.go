@@ -13,6 +13,7 @@ import (
 const (
 	NoteNoListener = "nobody was listening"
 	NoteLineBreak  = "a signal cannot carry an id with a line break"
+	NoteLongID     = "a signal cannot carry an id of more than 8 KiB"
 	noteBadRunner  = "the rule has the wrong number of arguments"
 )
 
@@ -59,6 +60,8 @@ func (s *State) runInside(tx *op.Tx, jobID string, runner Runner) (status Status
 		return Failed, noteBadRunner
 	case strings.ContainsAny(jobID, "\r\n"):
 		return Failed, NoteLineBreak
+	case len(jobID) > signals.MaxPayloadBytes && tx.Level >= op.ResilienceLevel:
+		return Failed, NoteLongID
 	case s.signals.Send(tx, signals.Signal{Channel: args[0], Payload: jobID}) == 0:
 		return Executed, NoteNoListener
 	default:

@@ -138,3 +138,8 @@ func (r *RemoveRule) Apply(s *State, _ *op.Tx) (op.None, error) {
 	s.patterns.Delete(old)
 	return op.None{}, nil
 }
+
+// InNamespace reports whether a rule's id and its pattern both start with the prefix.
+func (r Rule) InNamespace(prefix string) bool {
+	return strings.HasPrefix(r.ID, prefix) && strings.HasPrefix(r.Pattern, prefix)
+}

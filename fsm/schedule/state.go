@@ -40,6 +40,8 @@ var Commands = []op.Definition[State]{
 	op.Define(8, (*Import).Apply, op.Traits{Grows: true}),
 	op.Define(9, (*ForgetImports).Apply, op.Traits{}),
 	op.Define(10, (*SetInsideRule).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
+	op.Define(11, (*SetRuleWithin).Apply, op.Traits{Grows: true, Level: op.ResilienceLevel}),
+	op.Define(12, (*RemoveRuleWithin).Apply, op.Traits{Level: op.ResilienceLevel}),
 }
 
 // jobsPerStep bounds the jobs that one entry or command fires, claims or prunes.

@@ -7,6 +7,9 @@ import (
 	"trivet/fsm/op"
 )
 
+// MaxPayloadBytes is room for any id that ztick's clients can set. A longer line could disconnect its listeners.
+const MaxPayloadBytes = 8 << 10
+
 // Signal is a message for the listeners of a channel.
 type Signal struct{ Channel, Payload string }
 

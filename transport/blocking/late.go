@@ -69,8 +69,7 @@ func Renew(node *cluster.Node, from cluster.Sender, command *locks.Renew, readAt
 	if err != nil || time.Since(readAt) <= max(promptAge, command.Lease) {
 		return grant, err
 	}
-	// No request has number 0, so this changes nothing. Unlike a read, it is never allowed to be stale.
-	if _, err := cluster.Do(context.Background(), from, &locks.Withdraw{}); err != nil {
+	if err := Barrier(from); err != nil {
 		return locks.Grant{}, cluster.ErrOutcomeUnknown
 	}
 	var stands bool
@@ -79,4 +78,10 @@ func Renew(node *cluster.Node, from cluster.Sender, command *locks.Renew, readAt
 		return locks.Grant{}, locks.ErrLeaseExpired
 	}
 	return grant, nil
+}
+
+// Barrier returns once the node has applied all that was committed before the call. Unlike a read, it is never allowed to be stale.
+func Barrier(from cluster.Sender) error {
+	_, err := cluster.Do(context.Background(), from, &locks.Withdraw{}) // no request has number 0, so this changes nothing
+	return err
 }

@@ -12,14 +12,21 @@ import (
 // Acquire asks for a key, and waits up to timeout for it unless the command only tries or enqueues.
 // The grant of a command that enqueues may be [locks.Grant.Queued].
 func (w *Waiter) Acquire(command *locks.Acquire, timeout time.Duration) (locks.Grant, error) {
-	if command.WaitMode == locks.Enqueue {
-		return w.claim(command, command.Key, command.Request)
+	var acquire op.Op[locks.State, locks.Grant] = command
+	if w.Ref != "" {
+		acquire = &locks.AcquireAs{Acquire: *command, Ref: w.Ref}
 	}
-	return w.awaitGrant(command, command.Key, command.Request, timeout)
+	if command.WaitMode == locks.Enqueue {
+		return w.claim(acquire, command.Key, command.Request)
+	}
+	return w.awaitGrant(acquire, command.Key, command.Request, timeout)
 }
 
 // Collect waits up to timeout for a key that the client has enqueued for.
 func (w *Waiter) Collect(command *locks.Collect, timeout time.Duration) (locks.Grant, error) {
+	if w.Ref != "" {
+		return w.awaitGrant(&locks.CollectAs{Collect: *command, Ref: w.Ref}, command.Key, command.Request, timeout)
+	}
 	return w.awaitGrant(command, command.Key, command.Request, timeout)
 }
 

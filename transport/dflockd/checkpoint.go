@@ -14,6 +14,7 @@ type checkpoint struct {
 	requests   uint64 // how many are answered
 	registered bool   // the connection cannot bear to miss an event
 	queued     bool   // its next request waits in the log
+	ref        string // from stable-ref
 }
 
 // Fields implements [codec.Value].
@@ -22,6 +23,7 @@ func (c *checkpoint) Fields(to *codec.Codec) {
 	codec.Uint(to, &c.requests)
 	codec.Bool(to, &c.registered)
 	codec.Bool(to, &c.queued)
+	codec.String(to, &c.ref)
 }
 
 // proofOf stands for a token, which only one who knows the token can have had from a node.
@@ -62,6 +64,6 @@ func (s *session) rememberWait() {
 }
 
 func (s *session) encodeState(requests uint64, queued bool) []byte {
-	s.state = codec.Append(s.state[:0], &checkpoint{s.proof, requests, s.inbox.hasRegistrations(), queued})
+	s.state = codec.Append(s.state[:0], &checkpoint{s.proof, requests, s.inbox.hasRegistrations(), queued, s.waiter.Ref})
 	return s.state
 }

@@ -11,9 +11,15 @@ import (
 	"trivet/transport/listener"
 )
 
-// maxPushBytes bounds the pushes that wait for a client to read: some 2,000 lines
-// of the longest kind. One log entry can bring thousands of short ones at once.
-const maxPushBytes = 1 << 20
+const (
+	// maxPushBytes bounds the pushes that wait for a client to read: some 2,000 lines
+	// of the longest kind. One log entry can bring thousands of short ones at once.
+	maxPushBytes = 1 << 20
+	// While all clients together are past Config.MaxPushBytes, one is cut off sooner: once
+	// more than crowdedPushBytes wait behind a write that has taken longer than crowdedWriteTime.
+	crowdedPushBytes = 8 << 10
+	crowdedWriteTime = 250 * time.Millisecond
+)
 
 // registration is something that makes a connection depend on events: a subscription, a queued
 // two-phase entry, or a leadership. A connection that has any is closed if events are missed.
@@ -33,11 +39,15 @@ const (
 
 // inbox takes a connection's events from the apply goroutine, which it never blocks.
 type inbox struct {
+	server  *Server
 	conn    *listener.Conn
 	mailbox *blocking.Mailbox
 	writers sync.WaitGroup
-	readAt  time.Time // of the current request; only the session uses it
-	onWait  func()    // called when a request starts to wait
+	onWait  func() // called when a request starts to wait
+
+	// Of the current request. Only the session uses them.
+	readAt time.Time
+	fanOut fanOutShare
 
 	mu            sync.Mutex
 	blocked       bool // the current request is waiting
@@ -45,14 +55,15 @@ type inbox struct {
 	inherited     bool // it had registrations on another node, and this one does not know which
 	missed        bool // there was a gap since the current request began
 	pushes        []byte
-	lastPush      uint64 // the number of the last of pushes, if the connection is proxied
-	writing       bool   // a goroutine is emptying pushes
-	slow          bool   // cut off for not reading
+	lastPush      uint64    // the number of the last of pushes, if the connection is proxied
+	writing       bool      // a goroutine is emptying pushes
+	slow          bool      // cut off for not reading
+	writeBegan    time.Time // of the latest write of pushes; zero while none is under way
 	closed        bool
 }
 
 func newInbox(server *Server, conn *listener.Conn) *inbox {
-	return &inbox{conn: conn, mailbox: blocking.NewMailbox(&server.progress)}
+	return &inbox{server: server, conn: conn, mailbox: blocking.NewMailbox(&server.progress)}
 }
 
 // Deliver implements [cluster.Handler].
@@ -94,6 +105,7 @@ func (in *inbox) ReadAt() time.Time { return in.readAt }
 
 // Watch implements [blocking.Caller].
 func (in *inbox) Watch() (hungUp, cut <-chan struct{}, stop func()) {
+	in.fanOut.release()
 	in.setBlocked(true)
 	in.onWait()
 	hungUp, stopWatching := in.conn.WatchHangup()
@@ -152,9 +164,12 @@ func (in *inbox) push(event op.Event) {
 	if in.closed {
 		return
 	}
+	before := len(in.pushes)
 	in.pushes = appendPush(in.pushes, event)
+	total, limit := in.server.pushBytes.Add(int64(len(in.pushes)-before)), in.server.cfg.MaxPushBytes
+	crowded := limit > 0 && total > limit && len(in.pushes) > crowdedPushBytes
 	switch {
-	case len(in.pushes) > maxPushBytes:
+	case len(in.pushes) > maxPushBytes, crowded && !in.writeBegan.IsZero() && time.Since(in.writeBegan) > crowdedWriteTime:
 		in.cutOff()
 	case !in.writing:
 		in.writing = true
@@ -168,21 +183,26 @@ func (in *inbox) writePushes() {
 		in.mu.Lock()
 		lines, last := in.pushes, in.lastPush
 		in.pushes, in.writing = nil, len(lines) > 0
-		in.mu.Unlock()
-		if len(lines) == 0 {
+		in.writeBegan = time.Time{}
+		size := int64(len(lines))
+		if size == 0 {
+			in.mu.Unlock()
 			return
 		}
-		_ = in.wrote(in.conn.Push(lines, last)) // a failure ends the connection, and with it the pushes
+		in.writeBegan = time.Now()
+		in.mu.Unlock()
+		_ = in.endOnError(in.conn.Push(lines, last)) // a failure ends the connection, and with it the pushes
+		in.server.pushBytes.Add(-size)
 	}
 }
 
-// write sends whole lines, or else ends the connection: half a line may have gone out.
 func (in *inbox) write(lines []byte) error {
 	_, err := in.conn.Write(lines)
-	return in.wrote(err)
+	return in.endOnError(err)
 }
 
-func (in *inbox) wrote(err error) error {
+// endOnError ends the connection after a failed write, since half a line may have gone out.
+func (in *inbox) endOnError(err error) error {
 	if err != nil {
 		in.mu.Lock()
 		defer in.mu.Unlock()
@@ -194,6 +214,7 @@ func (in *inbox) wrote(err error) error {
 // cutOff ends the connection of a client that does not take what it is sent.
 func (in *inbox) cutOff() {
 	in.slow = in.slow || in.conn.Context().Err() == nil
+	in.server.pushBytes.Add(-int64(len(in.pushes)))
 	in.pushes, in.closed = nil, true
 	in.conn.Abort()
 }

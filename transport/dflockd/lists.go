@@ -1,9 +1,8 @@
 package dflockd
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
+	"iter"
 	"slices"
 
 	"trivet/fsm"
@@ -11,8 +10,8 @@ import (
 	"trivet/transport/blocking"
 )
 
-// maxItemsUnderLock is the most that a range may copy while it holds up the apply loop.
-const maxItemsUnderLock = 1024
+// maxItemsUnderLock is the most that a range copies while it holds up the apply loop. A longer one is streamed from a clone.
+const maxItemsUnderLock = 64
 
 func lookUpLength(s *session, m *fsm.Machine) error {
 	s.sayNumber(m.Values.List(s.request.key).Len)
@@ -54,40 +53,23 @@ func (s *session) sayItem(item values.Item, err error) error {
 func parseRange(r *request) action {
 	key, start, stop := r.key, r.integer(), r.integer()
 	return action{run: func(s *session) error {
-		items, err := s.readRange(key, start, stop)
-		if err != nil {
-			return err
-		}
-		return s.sayJSON(items)
-	}}
-}
-
-func (s *session) readRange(key string, start, stop int64) ([]string, error) {
-	items := []string{}
-	err := s.node.Read(context.Background(), func(m *fsm.Machine) {
-		for item := range m.Values.Items(key, start, stop) {
-			items = append(items, item)
-			if len(items) > maxItemsUnderLock {
-				return
+		var few []string
+		var many iter.Seq[string]
+		err := s.node.Read(context.Background(), func(m *fsm.Machine) {
+			for item := range m.Values.Items(key, start, stop) {
+				if len(few) == maxItemsUnderLock {
+					many = m.Values.Clone(nil).Items(key, start, stop)
+					return
+				}
+				few = append(few, item)
 			}
+		})
+		if many == nil {
+			many = slices.Values(few)
 		}
-	})
-	if err != nil || len(items) <= maxItemsUnderLock {
-		return items, err
-	}
-	m, err := s.node.Frozen(context.Background())
-	if err != nil {
-		return nil, err
-	}
-	return slices.AppendSeq(items[:0], m.Values.Items(key, start, stop)), nil
-}
-
-func (s *session) sayJSON(value any) error {
-	s.say(statusOK)
-	line := bytes.NewBuffer(s.space())
-	encoder := json.NewEncoder(line)
-	encoder.SetEscapeHTML(false) // patterns are full of ">"
-	err := encoder.Encode(value)
-	s.reply = bytes.TrimSuffix(line.Bytes(), []byte("\n"))
-	return err
+		if err == nil {
+			s.stream = func(out *jsonWriter) { writeArray(out, "", many) }
+		}
+		return err
+	}}
 }

@@ -1,10 +1,13 @@
 package dflockd
 
 import (
+	"context"
 	"errors"
 
 	"trivet/cluster"
+	"trivet/fsm"
 	"trivet/fsm/locks"
+	"trivet/fsm/op"
 	"trivet/transport/blocking"
 )
 
@@ -17,7 +20,7 @@ type family struct {
 
 var (
 	mutex     = family{mode: locks.Slot, limit: 1}
-	semaphore = family{mode: locks.Slot, sized: true}
+	counting  = family{mode: locks.Slot, sized: true}
 	candidate = family{mode: locks.Lead, limit: 1}
 	reader    = family{mode: locks.Read}
 	writer    = family{mode: locks.Write}
@@ -139,5 +142,30 @@ func release(command *locks.Release) action {
 			s.say(statusOK)
 		}
 		return err
+	}}
+}
+
+const maxRefBytes = 64
+
+var errRefSet = errors.New("the connection already has a stable ref")
+
+// parseRef reads stable-ref, whose key line is the ref.
+func parseRef(r *request) action {
+	ref := r.key
+	r.all()
+	r.require(len(ref) <= maxRefBytes, errKey)
+	return action{run: func(s *session) error {
+		var level op.Level
+		switch err := s.node.Read(context.Background(), func(m *fsm.Machine) { level = m.Level() }); {
+		case err != nil:
+			return err
+		case level < op.ResilienceLevel:
+			return &fsm.LevelError{Needed: op.ResilienceLevel, Current: level}
+		case s.waiter.Ref != "":
+			return errRefSet
+		}
+		s.waiter.Ref = ref
+		s.say(statusOK)
+		return nil
 	}}
 }

@@ -8,9 +8,8 @@ import (
 	"time"
 
 	"trivet/fsm/locks"
-	"trivet/fsm/op"
-	"trivet/fsm/signals"
 	"trivet/fsm/values"
+	"trivet/runners/parse"
 )
 
 // Dialect is a way of wording grants.
@@ -21,19 +20,21 @@ const (
 	Spec Dialect = iota
 	// Released is the protocol as dflockd 1.10 and the published clients speak it.
 	Released
+	// Branch is the protocol as the server and Go client of dflockd's redis-feats branch speak it.
+	Branch
 )
 
-var dialectNames = []string{Spec: "spec", Released: "released"}
+var dialectNames = []string{Spec: "spec", Released: "released", Branch: "branch"}
 
 func (d Dialect) String() string { return dialectNames[d] }
 
 // UnmarshalText reads the name of a dialect.
 func (d *Dialect) UnmarshalText(text []byte) error {
-	i := slices.Index(dialectNames, string(text))
-	if i < 0 {
-		return fmt.Errorf("unknown dialect %q: want spec or released", text)
+	name, err := parse.Choice(string(text), dialectNames...)
+	if err != nil {
+		return fmt.Errorf("unknown dialect %q: want spec, released or branch", text)
 	}
-	*d = Dialect(i)
+	*d = Dialect(slices.Index(dialectNames, name))
 	return nil
 }
 
@@ -98,7 +99,7 @@ func (s *session) space() []byte {
 }
 
 // wording is how each dialect words one kind of reply.
-type wording [Released + 1]struct {
+type wording [Branch + 1]struct {
 	status string
 	fence  bool
 }
@@ -116,34 +117,4 @@ func (s *session) sayLease(w wording, grant locks.Grant) {
 	if w[s.dialect].fence {
 		s.reply = strconv.AppendUint(s.space(), grant.Token.Fence, 10)
 	}
-}
-
-var causeNames = [...]string{
-	signals.Acquire: "acquire", signals.Release: "release", signals.Elect: "elect", signals.Resign: "resign",
-	signals.Increment: "incr", signals.Decrement: "decr", signals.SetCounter: "cset",
-	signals.SetValue: "kset", signals.SwapValue: "kcas", signals.DeleteValue: "kdel",
-	signals.PushLeft: "lpush", signals.PushRight: "rpush", signals.PopLeft: "lpop", signals.PopRight: "rpop",
-	signals.AwaitLeft: "blpop", signals.AwaitRight: "brpop",
-}
-
-var turnNames = [...]string{signals.Elected: "elected", signals.Resigned: "resigned", signals.Failover: "failover"}
-
-// appendPush adds the line of an event, if it has one.
-func appendPush(buf []byte, event op.Event) []byte {
-	var words [3]string
-	switch e := event.(type) {
-	case signals.Signal:
-		words = [...]string{"sig", e.Channel, e.Payload}
-	case signals.Change:
-		words = [...]string{"watch", causeNames[e.Cause], e.Key}
-	case signals.Leadership:
-		words = [...]string{"leader", turnNames[e.Turn], e.Key}
-	default:
-		return buf
-	}
-	for _, word := range words {
-		buf = append(append(buf, word...), ' ')
-	}
-	buf[len(buf)-1] = '\n'
-	return buf
 }

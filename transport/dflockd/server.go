@@ -1,5 +1,5 @@
 // Package dflockd serves the dflockd protocol: locks, counters, keys, lists,
-// signals, watches, barriers and elections, in two dialects over one state.
+// signals, watches, barriers and elections, in three dialects over one state.
 //
 // A request is three lines and its reply is one. A connection's requests run one
 // at a time on its own goroutine; a second exists only while it is blocked or has
@@ -9,6 +9,7 @@ package dflockd
 
 import (
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"trivet/cluster"
@@ -17,7 +18,7 @@ import (
 	"trivet/transport/listener"
 )
 
-// Config holds the settings that both dialects share. A limit of 0 is off.
+// Config holds the settings that all dialects share. A limit of 0 is off.
 type Config struct {
 	AuthToken string // empty for no authentication
 	// GreetTimeout limits the TLS handshake and authentication together.
@@ -30,6 +31,8 @@ type Config struct {
 	MaxKeys          int
 	MaxListLen       int64
 	MaxSubscriptions int
+	// MaxPushBytes is for the pushes that wait for all clients together. Past it, slow ones are dropped sooner.
+	MaxPushBytes int64
 
 	Logger *slog.Logger
 
@@ -43,11 +46,13 @@ type Server struct {
 	cfg         Config
 	connCounter *connCounter
 	progress    blocking.Progress
+	fanOut      *fanOutGate
+	pushBytes   atomic.Int64
 }
 
 // New returns a server, which must be closed once its ports have drained.
 func New(node *cluster.Node, cfg Config) *Server {
-	return &Server{proof: proofOf(cfg.AuthToken), node: node, cfg: cfg, connCounter: newConnCounter(node)}
+	return &Server{proof: proofOf(cfg.AuthToken), node: node, cfg: cfg, connCounter: newConnCounter(node), fanOut: newFanOutGate(node)}
 }
 
 // Close stops telling the cluster of this node's connections.

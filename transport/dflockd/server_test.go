@@ -34,6 +34,10 @@ type fixture struct {
 
 // serve starts a port on a real one-node cluster.
 func serve(t *testing.T, configure func(*dflockd.Config, *listener.Config)) fixture {
+	return serveIn(t, dflockd.Spec, configure)
+}
+
+func serveIn(t *testing.T, dialect dflockd.Dialect, configure func(*dflockd.Config, *listener.Config)) fixture {
 	t.Parallel()
 	logger := slog.New(slog.DiscardHandler)
 	cfg := dflockd.Config{GreetTimeout: harness.Patience, DefaultLease: time.Hour, Locks: locks.Policy{Linger: time.Hour}, Logger: logger}
@@ -48,7 +52,7 @@ func serve(t *testing.T, configure func(*dflockd.Config, *listener.Config)) fixt
 	}
 	server := dflockd.New(node, cfg)
 	var serving sync.WaitGroup
-	serving.Go(func() { port.Serve(server.Speaking(dflockd.Spec)) })
+	serving.Go(func() { port.Serve(server.Speaking(dialect)) })
 	t.Cleanup(func() {
 		port.Drain(context.Background())
 		serving.Wait()

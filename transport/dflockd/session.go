@@ -1,6 +1,7 @@
 package dflockd
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"crypto/sha256"
@@ -21,8 +22,6 @@ const (
 	maxRawLineBytes = 16 << 10
 	// authPenalty slows down guessing.
 	authPenalty = 100 * time.Millisecond
-	// maxKeptReplyBytes is the most of a reply's buffer that a connection keeps for the next.
-	maxKeptReplyBytes = 4 << 10
 )
 
 // Reasons for which a connection ends.
@@ -42,8 +41,9 @@ type session struct {
 
 	request request
 	reply   []byte
-	undo    op.Command // hands back what the reply carries, if it cannot be written
-	state   []byte     // of the latest checkpoint
+	stream  func(*jsonWriter) // in place of reply, for ok and JSON of any length
+	undo    op.Command        // hands back what the reply carries, if it cannot be written
+	state   []byte            // of the latest checkpoint
 }
 
 func newSession(server *Server, dialect Dialect, conn *listener.Conn) *session {
@@ -63,7 +63,7 @@ func (s *session) serve() error {
 	s.client = s.conn.Connect(s.node, s.inbox)
 	s.waiter = blocking.NewWaiter(s.client, s.inbox.mailbox, s.inbox)
 	defer s.close()
-	s.waiter.Queued = from.queued
+	s.waiter.Queued, s.waiter.Ref = from.queued, from.ref
 	if s.conn.State() == nil {
 		s.checkpoint()
 	}
@@ -151,7 +151,13 @@ func (s *session) answer() error {
 	action, err := s.request.parse()
 	if err == nil {
 		s.inbox.beginRequest(s.conn.ReadAt(began))
+		if !s.waiter.Queued { // or its command is in the log already
+			s.inbox.fanOut, err = s.fanOut.admit(s.conn.Context(), action.command, s.request.key)
+		}
+	}
+	if err == nil {
 		err = action.run(s)
+		s.inbox.fanOut.release()
 	}
 	s.cfg.Observe.Done(s.request.name, began, err)
 	if errors.Is(err, blocking.ErrInterrupted) {
@@ -164,15 +170,21 @@ func (s *session) answer() error {
 }
 
 func (s *session) flush() error {
+	if stream := s.stream; stream != nil {
+		s.stream = nil
+		return s.inbox.endOnError(s.conn.Stream(func(to *bufio.Writer) {
+			out := newJSONWriter(to)
+			out.raw(statusOK + " ")
+			stream(out)
+			out.raw("\n")
+		}))
+	}
 	s.reply = append(s.reply, '\n')
 	err := s.inbox.write(s.reply)
 	if err != nil && s.undo != nil {
 		cluster.Post(s.client, s.undo)
 	}
 	s.reply, s.undo = s.reply[:0], nil
-	if cap(s.reply) > maxKeptReplyBytes {
-		s.reply = nil
-	}
 	return err
 }
 

@@ -2,32 +2,17 @@ package dflockd
 
 import (
 	"context"
+	"iter"
+	"strconv"
 	"time"
 
+	"trivet/fsm"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/fsm/ordered"
 	"trivet/fsm/signals"
 	"trivet/fsm/values"
 )
-
-// report is the reply to stats. The protocol fixes the order of its members.
-type report struct {
-	Connections    int              `json:"connections"`
-	Locks          []lockStats      `json:"locks"`
-	Semaphores     []semaphoreStats `json:"semaphores"`
-	RWLocks        []rwLockStats    `json:"rw_locks"`
-	IdleLocks      []idleStats      `json:"idle_locks"`
-	IdleSemaphores []idleStats      `json:"idle_semaphores"`
-	Counters       []counterStats   `json:"counters"`
-	Values         []valueStats     `json:"kv_entries"`
-	Lists          []listStats      `json:"lists"`
-	SignalChannels []signalStats    `json:"signal_channels"`
-	WatchChannels  []watchStats     `json:"watch_channels"`
-	Barriers       []barrierStats   `json:"barriers"`
-
-	now op.Elapsed
-}
 
 type lockStats struct {
 	Key              string  `json:"key"`
@@ -95,76 +80,105 @@ type barrierStats struct {
 	IdleSeconds  float64 `json:"idle_s"`
 }
 
-func (s *session) stats() error {
-	m, err := s.node.Frozen(context.Background())
-	if err != nil {
-		return err
-	}
-	r := report{Connections: s.connCounter.total(m), now: max(s.node.Now().Elapsed, m.Now().Elapsed)}
-	r.addLocks(m.Locks)
-	r.addValues(m.Values, m.Now().Elapsed)
-	r.addSubscriptions(m.Signals)
-	return s.sayJSON(&r)
-}
-
-func (r *report) since(then op.Elapsed) float64 { return seconds(r.now.Sub(then)) }
-
 func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 }
 
-func (r *report) addLocks(state *locks.State) {
-	r.Locks, r.Semaphores, r.RWLocks = []lockStats{}, []semaphoreStats{}, []rwLockStats{}
-	r.IdleLocks, r.IdleSemaphores = []idleStats{}, []idleStats{}
-	for l := range state.List(ordered.Page{}) {
-		switch {
-		case l.Holders > 0:
-			r.addHeldLock(state, l)
-		case l.Limit == 1:
-			r.IdleLocks = append(r.IdleLocks, idleStats{l.Key, r.since(l.IdleSince)})
-		case l.Limit > 1:
-			r.IdleSemaphores = append(r.IdleSemaphores, idleStats{l.Key, r.since(l.IdleSince)})
-		}
-	}
+// report is the reply to stats.
+type report struct {
+	*fsm.Machine // frozen
+	connections  int
+	now          op.Elapsed
 }
 
-func (r *report) addHeldLock(state *locks.State, l locks.Summary) {
-	var newest locks.Claimant
-	for holder := range state.Holders(l.Key) {
+func (s *session) stats() error {
+	m, err := s.node.Frozen(context.Background())
+	if err == nil {
+		s.stream = report{m, s.connCounter.total(m), max(s.node.Now().Elapsed, m.Now().Elapsed)}.write
+	}
+	return err
+}
+
+// write gives the members in the order that the protocol fixes.
+func (r report) write(out *jsonWriter) {
+	out.raw(`{"connections":` + strconv.Itoa(r.connections))
+	r.writeLocks(out)
+	r.writeValuesAndSubscriptions(out)
+	out.raw("}")
+}
+
+func (r report) since(then op.Elapsed) float64 { return seconds(r.now.Sub(then)) }
+
+func (r report) writeLocks(out *jsonWriter) {
+	all := r.Locks.List(ordered.Page{})
+	writeArray(out, `,"locks":`, pick(all, func(l locks.Summary) (lockStats, bool) {
+		if l.Holders == 0 || l.Limit != 1 {
+			return lockStats{}, false
+		}
+		holder := r.newestHolder(l.Key)
+		return lockStats{l.Key, holder.Conn, seconds(holder.Remaining(r.now)), l.Waiters, holder.Fence}, true
+	}))
+	writeArray(out, `,"semaphores":`, pick(all, func(l locks.Summary) (semaphoreStats, bool) {
+		return semaphoreStats{l.Key, l.Limit, l.Holders, l.Waiters}, l.Holders > 0 && l.Limit > 1
+	}))
+	writeArray(out, `,"rw_locks":`, pick(all, func(l locks.Summary) (rwLockStats, bool) {
+		if l.Holders == 0 || l.Limit != 0 {
+			return rwLockStats{}, false
+		}
+		readers := l.Holders
+		if l.Writing {
+			readers = 0
+		}
+		return rwLockStats{l.Key, readers, l.Writing, r.newestHolder(l.Key).Fence, l.Waiters}, true
+	}))
+	writeArray(out, `,"idle_locks":`, pick(all, func(l locks.Summary) (idleStats, bool) {
+		return idleStats{l.Key, r.since(l.IdleSince)}, l.Holders == 0 && l.Limit == 1
+	}))
+	writeArray(out, `,"idle_semaphores":`, pick(all, func(l locks.Summary) (idleStats, bool) {
+		return idleStats{l.Key, r.since(l.IdleSince)}, l.Holders == 0 && l.Limit > 1
+	}))
+}
+
+func (r report) newestHolder(key string) (newest locks.Claimant) {
+	for holder := range r.Locks.Holders(key) {
 		newest = holder
 	}
-	switch {
-	case l.Writing:
-		r.RWLocks = append(r.RWLocks, rwLockStats{l.Key, 0, true, newest.Fence, l.Waiters})
-	case l.Limit == 0:
-		r.RWLocks = append(r.RWLocks, rwLockStats{l.Key, l.Holders, false, newest.Fence, l.Waiters})
-	case l.Limit == 1:
-		r.Locks = append(r.Locks, lockStats{l.Key, newest.Conn, seconds(newest.Remaining(r.now)), l.Waiters, newest.Fence})
-	default:
-		r.Semaphores = append(r.Semaphores, semaphoreStats{l.Key, l.Limit, l.Holders, l.Waiters})
+	return newest
+}
+
+func (r report) writeValuesAndSubscriptions(out *jsonWriter) {
+	var all ordered.Page
+	writeArray(out, `,"counters":`, describe(r.Values.Counters(all), func(key string, c values.Counter) counterStats {
+		return counterStats{key, c.Value, r.since(c.Changed)}
+	}))
+	writeArray(out, `,"kv_entries":`, describe(r.Values.Values(all, r.Now().Elapsed), func(key string, v values.Value) valueStats {
+		return valueStats{key, len(v.Text), seconds(v.TTL(r.now)), r.since(v.Changed)}
+	}))
+	writeArray(out, `,"lists":`, describe(r.Values.Lists(all), func(key string, l values.List) listStats {
+		return listStats{key, l.Len, l.Waiters, r.since(l.Changed)}
+	}))
+	writeArray(out, `,"signal_channels":`, pick(r.Signals.ActiveTopics(signals.Signals), func(t signals.ActiveTopic) (signalStats, bool) {
+		return signalStats{t.Pattern, t.Group, t.Members}, true
+	}))
+	writeArray(out, `,"watch_channels":`, pick(r.Signals.ActiveTopics(signals.Changes), func(t signals.ActiveTopic) (watchStats, bool) {
+		return watchStats{t.Pattern, t.Members}, true
+	}))
+	writeArray(out, `,"barriers":`, describe(r.Values.Barriers(all), func(key string, b values.Barrier) barrierStats {
+		return barrierStats{key, b.Count, b.Participants, r.since(b.Changed)}
+	}))
+}
+
+// pick yields what show makes of each item that it wants.
+func pick[S, T any](items iter.Seq[S], show func(S) (T, bool)) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		items(func(item S) bool {
+			shown, wanted := show(item)
+			return !wanted || yield(shown)
+		})
 	}
 }
 
-func (r *report) addValues(state *values.State, applied op.Elapsed) {
-	r.Counters, r.Values, r.Lists, r.Barriers = []counterStats{}, []valueStats{}, []listStats{}, []barrierStats{}
-	for key, counter := range state.Counters(ordered.Page{}) {
-		r.Counters = append(r.Counters, counterStats{key, counter.Value, r.since(counter.Changed)})
-	}
-	for key, value := range state.Values(ordered.Page{}, applied) {
-		r.Values = append(r.Values, valueStats{key, len(value.Text), seconds(value.TTL(r.now)), r.since(value.Changed)})
-	}
-	for key, list := range state.Lists(ordered.Page{}) {
-		r.Lists = append(r.Lists, listStats{key, list.Len, list.Waiters, r.since(list.Changed)})
-	}
-	for key, barrier := range state.Barriers(ordered.Page{}) {
-		r.Barriers = append(r.Barriers, barrierStats{key, barrier.Count, barrier.Participants, r.since(barrier.Changed)})
-	}
-}
-
-func (r *report) addSubscriptions(state *signals.State) {
-	r.SignalChannels, r.WatchChannels = []signalStats{}, []watchStats{}
-	for topic := range state.ActiveTopics(signals.Signals) {
-		r.SignalChannels = append(r.SignalChannels, signalStats{topic.Pattern, topic.Group, topic.Members})
-	}
-	for topic := range state.ActiveTopics(signals.Changes) {
-		r.WatchChannels = append(r.WatchChannels, watchStats{topic.Pattern, topic.Members})
+// describe yields what show makes of each named value.
+func describe[V, T any](all iter.Seq2[string, V], show func(string, V) T) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		all(func(name string, value V) bool { return yield(show(name, value)) })
 	}
 }

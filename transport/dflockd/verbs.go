@@ -3,6 +3,7 @@ package dflockd
 import (
 	"trivet/fsm/signals"
 	"trivet/fsm/values"
+	"trivet/transport/blocking"
 )
 
 // parser reads a verb's argument. What it returns runs only if the request has no error.
@@ -17,13 +18,13 @@ type verb struct {
 
 // How each dialect words a reply that carries a grant.
 var (
-	acquireWording = wording{Spec: {statusAcquired, withFence}, Released: {statusOK, withoutFence}}
-	enqueueWording = wording{Spec: {statusAcquired, withFence}, Released: {statusAcquired, withoutFence}}
-	okWording      = wording{Spec: {statusOK, withFence}, Released: {statusOK, withoutFence}}
-	electWording   = wording{Spec: {statusAcquired, withFence}, Released: {statusOK, withFence}}
+	acquireWording = wording{Spec: {statusAcquired, withFence}, Released: {statusOK, withoutFence}, Branch: {statusOK, withFence}}
+	enqueueWording = wording{Spec: {statusAcquired, withFence}, Released: {statusAcquired, withoutFence}, Branch: {statusAcquired, withFence}}
+	okWording      = wording{Spec: {statusOK, withFence}, Released: {statusOK, withoutFence}, Branch: {statusOK, withFence}}
+	electWording   = wording{Spec: {statusAcquired, withFence}, Released: {statusOK, withFence}, Branch: {statusOK, withFence}}
 	// Read-write locks are newer than the released clients, and have one wording.
-	rwEnqueueWording = wording{Spec: {statusAcquired, withFence}, Released: {statusAcquired, withFence}}
-	rwWording        = wording{Spec: {statusOK, withFence}, Released: {statusOK, withFence}}
+	rwEnqueueWording = wording{Spec: {statusAcquired, withFence}, Released: {statusAcquired, withFence}, Branch: {statusAcquired, withFence}}
+	rwWording        = wording{Spec: {statusOK, withFence}, Released: {statusOK, withFence}, Branch: {statusOK, withFence}}
 )
 
 var verbs = byName([]verb{
@@ -33,8 +34,8 @@ var verbs = byName([]verb{
 	{name: "n", parser: parseRenew(okWording)},
 	{name: "r", parser: parseRelease},
 
-	{name: "sl", parser: parseAcquire(semaphore, acquireWording)},
-	{name: "se", parser: parseEnqueue(semaphore, enqueueWording)},
+	{name: "sl", parser: parseAcquire(counting, acquireWording)},
+	{name: "se", parser: parseEnqueue(counting, enqueueWording)},
 	{name: "sw", parser: parseCollect(okWording)},
 	{name: "sn", parser: parseRenew(okWording)},
 	{name: "sr", parser: parseRelease},
@@ -84,6 +85,8 @@ var verbs = byName([]verb{
 
 	{name: "stats", parser: parseBare((*session).stats), keyless: true},
 	{name: "ping", parser: parseBare((*session).ping), keyless: true},
+	{name: "barrier", parser: parseBare((*session).barrier), keyless: true},
+	{name: "stable-ref", parser: parseRef},
 	// Only as a connection's first request, and with a token set, is this a command: see greet.
 	{name: "auth"},
 })
@@ -107,4 +110,9 @@ func parseBare(run func(*session) error) parser {
 func (s *session) ping() error {
 	s.say(statusOK)
 	return nil
+}
+
+func (s *session) barrier() error {
+	s.say(statusOK)
+	return blocking.Barrier(s.client)
 }

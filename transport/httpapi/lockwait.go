@@ -15,9 +15,8 @@ import (
 )
 
 const (
-	// A waiter is sent to another node once this one has failed so many checks in a row.
-	readinessInterval = time.Second
-	maxUnreadyChecks  = 5
+	// A waiter is sent to another node once this one has been unready for maxUnreadyWait.
+	maxUnreadyWait = 5 * time.Second
 	// waitNumber names a wait among the requests of its client, which makes no other.
 	waitNumber = 1
 )
@@ -97,29 +96,18 @@ func (c *lockCaller) HasHungUp() bool { return c.request.Context().Err() != nil 
 func (c *lockCaller) Watch() (hungUp, cut <-chan struct{}, stop func()) {
 	var watcher sync.WaitGroup
 	watcher.Go(func() {
-		c.awaitOutage()
+		blocking.AwaitOutage(c.waiting, c.request.node, maxUnreadyWait)
 		c.cut()
+	})
+	watcher.Go(func() {
+		select {
+		case <-listener.Draining(c.request.Request):
+			c.cut()
+		case <-c.waiting.Done():
+		}
 	})
 	return c.request.Context().Done(), c.waiting.Done(), func() {
 		c.cut()
 		watcher.Wait()
-	}
-}
-
-// awaitOutage returns when the port drains, the node has been unready for long, or the wait is over.
-func (c *lockCaller) awaitOutage() {
-	checks := time.Tick(readinessInterval)
-	for unready := 0; unready < maxUnreadyChecks; {
-		select {
-		case <-checks:
-			unready++
-			if c.request.node.Ready() == nil {
-				unready = 0
-			}
-		case <-listener.Draining(c.request.Request):
-			return
-		case <-c.waiting.Done():
-			return
-		}
 	}
 }

@@ -59,7 +59,7 @@ func echo(limit int) handlerFunc {
 				line = []byte(err.Error())
 			}
 			_, _ = io.WriteString(conn, string(line)+"\n")
-			if err != nil && (!errors.Is(err, listener.ErrTooLong) || conn.SkipLine() != nil) {
+			if err != nil && (!errors.Is(err, listener.ErrTooLong) && !errors.Is(err, listener.ErrNoRoom) || conn.SkipLine() != nil) {
 				return
 			}
 		}

@@ -4,47 +4,11 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
+	"regexp"
 	"strings"
 	"sync/atomic"
-
-	"trivet/fsm/schedule"
+	"unicode/utf8"
 )
-
-// namespace is the prefix of the ids that a token may touch. The empty one holds them all.
-type namespace string
-
-func (n namespace) holds(id string) bool { return strings.HasPrefix(id, string(n)) }
-
-// permits reports whether all that a request names is in the namespace. Lists are narrowed instead.
-func (n namespace) permits(r request) bool {
-	switch r := r.(type) {
-	case *schedule.SetJob:
-		return n.holds(r.ID)
-	case *schedule.RemoveJob:
-		return n.holds(r.ID)
-	case *schedule.SetRule:
-		// A wider pattern would capture the jobs of other namespaces.
-		return n.holds(r.ID) && n.holds(r.Pattern)
-	case *schedule.SetInsideRule:
-		return n.permits(&r.SetRule)
-	case *schedule.RemoveRule:
-		return n.holds(r.ID)
-	case getJob:
-		return n.holds(r.id)
-	case queryJobs, listRules, stat:
-		return true
-	default:
-		return false
-	}
-}
-
-// narrow returns the prefix of the ids that start with prefix and are in the namespace, if any can.
-func (n namespace) narrow(prefix string) (string, bool) {
-	if n.holds(prefix) {
-		return prefix, true
-	}
-	return string(n), strings.HasPrefix(string(n), prefix)
-}
 
 // digest stands for a secret. Digests have one length, so comparing them leaks none.
 type digest [sha256.Size]byte
@@ -71,9 +35,10 @@ func (s tokenSet) find(secret digest) (scope namespace, found bool) {
 
 // AuthFile holds the tokens of a file in ztick's format.
 type AuthFile struct {
-	path   string
-	read   func(path string) (string, error)
-	tokens atomic.Pointer[tokenSet]
+	path     string
+	read     func(path string) (string, error)
+	tokens   atomic.Pointer[tokenSet]
+	warnings atomic.Pointer[[]string]
 }
 
 // LoadAuthFile reads the file at path, now and at each reload, with read, which returns it as UTF-8.
@@ -97,11 +62,45 @@ func (f *AuthFile) Reload() error {
 		return fmt.Errorf("ztick auth file %s:%w", f.path, err)
 	}
 	f.tokens.Store(&tokens)
+	f.warnings.Store(new(likelyMistakes(f.path, text)))
 	return nil
 }
 
 // Empty reports whether the file admits nobody.
 func (f *AuthFile) Empty() bool { return len(*f.tokens.Load()) == 0 }
+
+// Warnings names what the last good reading took as written, though it was probably meant otherwise. None shows a secret.
+func (f *AuthFile) Warnings() []string { return *f.warnings.Load() }
+
+func likelyMistakes(path, text string) (warnings []string) {
+	warn := func(line int, format string, args ...any) {
+		warnings = append(warnings, fmt.Sprintf("%s:%d: ", path, line)+fmt.Sprintf(format, args...))
+	}
+	for _, section := range parseSections(text) {
+		if !strings.HasPrefix(section.name, "token.") {
+			if section.values["secret"].text != "" {
+				warn(section.line, "section [%s] has a secret but is ignored; a token's is named [token.NAME]", section.name)
+			}
+			continue
+		}
+		for _, key := range []string{"secret", "namespace"} {
+			v := section.values[key]
+			first, _ := utf8.DecodeRuneInString(v.text)
+			switch {
+			case !v.quoted && (strings.Contains(v.text, " #") || strings.Contains(v.text, "\t#")), v.quoted && quoteThenComment.MatchString(v.text):
+				warn(v.line, "the # and what follows are part of the %s, as in ztick; put a comment on a line of its own", key)
+			case !v.quoted && strings.ContainsRune("'‘’“”", first):
+				warn(v.line, "the quotes are part of the %s; only straight double quotes enclose a value", key)
+			case key == "namespace" && len(v.text) > 1 && strings.HasSuffix(v.text, "*"):
+				warn(v.line, "the * is part of the namespace, which is a plain prefix; only a lone * means all")
+			}
+		}
+	}
+	return warnings
+}
+
+// quoteThenComment finds a comment that itself ends in a quote, and so passes for part of a quoted value.
+var quoteThenComment = regexp.MustCompile(`"\s*#`)
 
 // parseTokens starts an error with the number of its line.
 func parseTokens(text string) (tokenSet, error) {
@@ -143,8 +142,12 @@ type section struct {
 type sectionValue struct {
 	text     string
 	line     int
+	quoted   bool
 	unclosed bool // it starts with a quote, and does not end with one
 }
+
+// quotedAndComment matches a comment that cannot be part of the value, since it has no quote to end one.
+var quotedAndComment = regexp.MustCompile(`^("[^"]*")\s*#[^"]*$`)
 
 // parseSections reads ztick's look-alike of TOML, which a TOML parser would refuse
 // or misread: values may be bare, keys may repeat, and a backslash is a backslash.
@@ -160,12 +163,15 @@ func parseSections(text string) []section {
 			sections = append(sections, section{strings.TrimSpace(name), i + 1, map[string]sectionValue{}})
 		case isPair && len(sections) > 0:
 			value = strings.TrimSpace(value)
+			if parts := quotedAndComment.FindStringSubmatch(value); parts != nil {
+				value = parts[1]
+			}
 			inner, opened := strings.CutPrefix(value, `"`)
 			inner, closed := strings.CutSuffix(inner, `"`)
 			if opened && closed {
 				value = inner
 			}
-			sections[len(sections)-1].values[strings.TrimSpace(key)] = sectionValue{value, i + 1, opened && !closed}
+			sections[len(sections)-1].values[strings.TrimSpace(key)] = sectionValue{value, i + 1, opened && closed, opened && !closed}
 		}
 	}
 	return sections

@@ -21,6 +21,9 @@ func errorText(req request, err error) string {
 			return notFoundText("rule", req.ID)
 		}
 	}
+	if errors.Is(err, schedule.ErrForeignRule) {
+		return "ERROR auth_denied " + textDenied
+	}
 	if tooLow, ok := errors.AsType[*fsm.LevelError](err); ok {
 		return "ERROR invalid_args invalid runner type: it " + tooLow.Error()
 	}

@@ -22,9 +22,9 @@ type (
 // request is a write or one of the reads.
 type request any
 
-// parse reads the tokens after a request id. It returns neither request nor error
+// parseRequest reads the tokens after a request id. It returns neither request nor error
 // for an unknown instruction, which gets no reply. Every error is invalid_args.
-func parse(tokens []string, policy rulespec.Policy) (request, error) {
+func parseRequest(tokens []string, policy rulespec.Policy) (request, error) {
 	switch instruction, args := tokens[0], tokens[1:]; {
 	case instruction == "SET":
 		return parseSet(args)

@@ -48,7 +48,7 @@ func FuzzLines(f *testing.F) {
 			if !ok || len(tokens) < 2 {
 				continue
 			}
-			req, _ := parse(tokens[1:], allowAll)
+			req, _ := parseRequest(tokens[1:], allowAll)
 			if w, isWrite := req.(write); isWrite {
 				if _, err := fsmtest.Do(r, 0, w); err != nil && !isNotFound(err) {
 					t.Fatalf("%q: %v", line, err)

@@ -76,7 +76,7 @@ func (s *session) read(requestID string, req request) error {
 			s.print(requestID, oneLine(job.ID), job.Status.String(), nanoseconds(job.At))
 		})
 	case listRules:
-		return printList(s, requestID, "", (*schedule.State).Rules, func(rule schedule.Rule) {
+		return printList(s, requestID, "", s.scope.rules, func(rule schedule.Rule) {
 			fields := append([]string{rule.ID, rule.Pattern, string(rule.Runner.Kind)}, rulespec.Redacted(rule.Runner)...)
 			s.print(requestID, oneLine(strings.Join(fields, " ")))
 		})

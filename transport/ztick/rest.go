@@ -109,7 +109,7 @@ func (c *restCall) route() error {
 	case collection == "jobs":
 		return c.onGet(func() error { return sendList(c, (*schedule.State).Jobs, showJob) })
 	default:
-		return c.onGet(func() error { return sendList(c, (*schedule.State).Rules, showRule) })
+		return c.onGet(func() error { return sendList(c, c.scope.rules, showRule) })
 	}
 }
 
@@ -180,7 +180,14 @@ func (c *restCall) commit(w write, reply []byte) error {
 	if !c.scope.permits(w) {
 		return errForbidden
 	}
-	if _, err := cluster.Do(c.r.Context(), c.server.node, w); err != nil {
+	w, err := c.scope.confine(c.r.Context(), c.server.node, w)
+	if err == nil {
+		_, err = cluster.Do(c.r.Context(), c.server.node, w)
+	}
+	if errors.Is(err, schedule.ErrForeignRule) {
+		return errForbidden
+	}
+	if err != nil {
 		return err
 	}
 	if reply == nil {

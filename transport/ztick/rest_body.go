@@ -3,14 +3,16 @@ package ztick
 import (
 	"encoding/json"
 	"errors"
-	"io"
 	"net/http"
 	"slices"
+	"unicode/utf8"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 	"trivet/fsm/schedule"
+	"trivet/runners/parse"
 	"trivet/runners/rulespec"
+	"trivet/transport/listener"
 )
 
 const (
@@ -28,14 +30,18 @@ func (c *restCall) decodeBody(into any) error {
 	if c.r.ContentLength > maxBodyBytes {
 		return errTooLarge
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.r.Body, maxBodyBytes))
+	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxBodyBytes)
+	body, err := listener.ReadBody(c.r)
+	body = parse.UTF8(body)
 	var tooLarge *http.MaxBytesError
 	switch {
 	case errors.As(err, &tooLarge):
 		return errTooLarge
+	case errors.Is(err, listener.ErrNoRoom):
+		return err
 	case err != nil:
 		return badRequest("bad request")
-	case json.Unmarshal(body, into) != nil:
+	case !utf8.Valid(body), json.Unmarshal(body, into) != nil:
 		return errInvalidJSON
 	}
 	return nil
@@ -48,7 +54,11 @@ func (c *restCall) jobBody() (op.Wall, error) {
 	if err := c.decodeBody(&body); err != nil {
 		return 0, err
 	}
-	at, err := rulespec.ParseRFC3339(body.Execution)
+	var at op.Wall
+	moment, err := parse.Timestamp(body.Execution)
+	if err == nil {
+		at, err = parse.ToWall(moment)
+	}
 	if err != nil {
 		return 0, errInvalidJSON
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/cluster"
 	"trivet/cluster/clustertest"
 	"trivet/fsm"
 	"trivet/test/harness"
@@ -49,7 +50,9 @@ func readFile(path string) (string, error) {
 }
 
 // setup serves a one-node cluster that runs no jobs, with an auth file unless that is empty.
-func setup(t *testing.T, authFile string) fixture {
+func setup(t *testing.T, authFile string) fixture { return setupOn(t, clustertest.Start(t), authFile) }
+
+func setupOn(t *testing.T, node *cluster.Node, authFile string) fixture {
 	cfg := Config{Policy: allowAll}
 	var err error
 	if authFile != "" {
@@ -57,7 +60,7 @@ func setup(t *testing.T, authFile string) fixture {
 			t.Fatal(err)
 		}
 	}
-	server := New(clustertest.Start(t), cfg)
+	server := New(node, cfg)
 	port, err := listener.Listen(listener.Config{Addr: "127.0.0.1:0", Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		t.Fatal(err)

@@ -101,7 +101,7 @@ func (s *session) handle(tokens []string) bool {
 		return true
 	}
 	requestID := tokens[0]
-	switch req, err := parse(tokens[1:], s.server.cfg.Policy); {
+	switch req, err := parseRequest(tokens[1:], s.server.cfg.Policy); {
 	case err != nil:
 		s.reply(requestID, "ERROR invalid_args", err.Error())
 		s.server.cfg.Observe.Done("", time.Now(), err)
@@ -141,7 +141,12 @@ func (s *session) lookUpSecret() (found bool) {
 func (s *session) run(requestID string, req request) {
 	began := time.Now()
 	if w, isWrite := req.(write); isWrite {
-		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.sender(), w), began})
+		confined, err := s.scope.confine(context.Background(), s.server.node, w)
+		if err != nil {
+			s.reply(requestID, errorText(w, err))
+			return
+		}
+		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.sender(), confined), began})
 		if len(s.submitted) == maxPipelined {
 			s.answerWrites()
 		}

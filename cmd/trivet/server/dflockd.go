@@ -17,11 +17,13 @@ const (
 	dflockdReleasedPort = "dflockd-released"
 	// dflockdGreetTime applies if requests have no time limit.
 	dflockdGreetTime = time.Minute
+	// pushShare is the part of the memory budget, one in so many, for pushes that wait for their clients.
+	pushShare = 8
 )
 
 type dflockdSettings struct {
-	Dialect         dflockd.Dialect `name:"dflockd-dialect" default:"spec" placeholder:"DIALECT" help:"What --dflockd-addr speaks: spec or released."`
-	ReleasedDialect dflockd.Dialect `name:"dflockd-released-dialect" default:"released" placeholder:"DIALECT" help:"What --dflockd-released-addr speaks: spec or released."`
+	Dialect         dflockd.Dialect `name:"dflockd-dialect" default:"spec" placeholder:"DIALECT" help:"What --dflockd-addr speaks: spec, released or branch."`
+	ReleasedDialect dflockd.Dialect `name:"dflockd-released-dialect" default:"released" placeholder:"DIALECT" help:"What --dflockd-released-addr speaks: spec, released or branch."`
 	AuthToken       settings.Secret `name:"dflockd-auth-token" env:"DFLOCKD_AUTH_TOKEN" placeholder:"TOKEN" help:"Token that clients must send with auth before anything else."`
 	AuthTokenFile   string          `name:"dflockd-auth-token-file" env:"DFLOCKD_AUTH_TOKEN_FILE" placeholder:"FILE" help:"File that holds the token."`
 
@@ -73,6 +75,7 @@ func (s *dflockdSettings) attach(p *process) error {
 		MaxKeys:          s.MaxKeys,
 		MaxListLen:       s.MaxListLength,
 		MaxSubscriptions: s.MaxSubscriptions,
+		MaxPushBytes:     int64(p.cluster.MemoryBudget / pushShare),
 		Logger:           p.logger,
 	})
 	p.serve(dflockdPort, server.Speaking(s.Dialect))

@@ -32,6 +32,13 @@ func (s *ztickSettings) load(addrs *addressSettings) (ports []port, err error) {
 	}, nil
 }
 
+func (s *ztickSettings) warnings() []string {
+	if s.auth == nil {
+		return nil
+	}
+	return s.auth.Warnings()
+}
+
 func (s *ztickSettings) attach(p *process) error {
 	server := ztick.New(p.node, ztick.Config{
 		Observe: p.metrics.Commands(ztickPort),
@@ -49,8 +56,14 @@ func (s *ztickSettings) attach(p *process) error {
 		}
 		warnIfEmpty()
 		p.onReload("ztick auth file", func() error {
-			defer warnIfEmpty()
-			return s.auth.Reload()
+			if err := s.auth.Reload(); err != nil {
+				return err
+			}
+			warnIfEmpty()
+			for _, warning := range s.warnings() {
+				p.logger.Warn(warning)
+			}
+			return nil
 		})
 	}
 	return nil

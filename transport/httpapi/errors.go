@@ -45,6 +45,7 @@ var statuses = []struct {
 	{tunnel.ErrNoUpgrade, http.StatusUpgradeRequired},
 	{tunnel.ErrStopping, http.StatusServiceUnavailable},
 	{errNotReady, http.StatusServiceUnavailable},
+	{cluster.ErrDiskSpace, http.StatusInsufficientStorage},
 	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},
 
 	{errNoJob, http.StatusNotFound},

@@ -113,7 +113,7 @@ func parseTokens(text string) (tokenSet, error) {
 		}
 		for _, key := range []string{"secret", "namespace"} {
 			if v := section.values[key]; v.unclosed {
-				return nil, fmt.Errorf("%d: %s must end at its closing quote; put a comment on a line of its own", v.line, key)
+				return nil, fmt.Errorf("%d: %s must end at its closing quote", v.line, key)
 			}
 		}
 		secret, scope := section.values["secret"].text, section.values["namespace"].text

@@ -28,6 +28,13 @@ func TestANamespaceCannotSeeOrTouchARuleThatReachesOutsideIt(t *testing.T) {
 	}
 }
 
+func TestACommentMayFollowAQuotedValue(t *testing.T) {
+	tokens, err := parseTokens("[token.a]\nsecret = \"x #1\" # note\nnamespace = \"a.\"# mine")
+	if scope, _ := tokens.find(digestOf("x #1")); err != nil || scope != "a." {
+		t.Errorf("got %q, %v", scope, err)
+	}
+}
+
 func TestLikelyMistakesInAnAuthFileAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		"[token.a]\nsecret = hush # deploy bot":                                      "f:2: the # and",

@@ -215,11 +215,11 @@ func TestReloadReachesOpenConnections(t *testing.T) {
 		t.Fatal(err)
 	}
 	for text, want := range map[string]string{
-		"[token.a]\nnamespace = *":                          `:1: token "a" has no secret`,
-		"\n[token.a]\nsecret = \"x\" # note\nnamespace = *": `:3: secret must end at its closing quote`,
-		"[token.a]\nsecret = x":                             `token "a" has no namespace`,
-		"[token.a]\nsecret = x\nnamespace = \"\"":           `token "a" has no namespace`,
-		testAuth + "[token.b]\nsecret=sk=1\nnamespace=*":    `tokens "deploy" and "b" have the same secret`,
+		"[token.a]\nnamespace = *":                        `:1: token "a" has no secret`,
+		"\n[token.a]\nsecret = \"x\" note\nnamespace = *": `:3: secret must end at its closing quote`,
+		"[token.a]\nsecret = x":                           `token "a" has no namespace`,
+		"[token.a]\nsecret = x\nnamespace = \"\"":         `token "a" has no namespace`,
+		testAuth + "[token.b]\nsecret=sk=1\nnamespace=*":  `tokens "deploy" and "b" have the same secret`,
 	} {
 		if err := reload(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %s", text, err, want)

@@ -27,13 +27,21 @@ var transcripts = []struct {
 }
 
 func TestTranscripts(t *testing.T) {
-	for name, size := range map[string]int{"one-node": 1, "three-nodes": 3} {
+	for name, start := range map[string]func(*testing.T) []*harness.Node{
+		"one-node":    func(t *testing.T) []*harness.Node { return harness.Start(t, 1).Nodes },
+		"three-nodes": func(t *testing.T) []*harness.Node { return harness.Start(t, 3).Nodes },
+		"proxy":       func(t *testing.T) []*harness.Node { return []*harness.Node{harness.Start(t, 3).Proxy()} },
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			cluster := harness.Start(t, size)
+			servers := start(t)
 			for _, transcript := range transcripts {
 				t.Run(transcript.name, func(t *testing.T) {
-					replayAll(t, filepath.Join("testdata", transcript.name+".txt"), cluster.Addrs(transcript.addr))
+					var addrs []string
+					for _, server := range servers {
+						addrs = append(addrs, transcript.addr(server))
+					}
+					replayAll(t, filepath.Join("testdata", transcript.name+".txt"), addrs)
 				})
 			}
 		})

@@ -142,7 +142,7 @@ func installScripts(t *testing.T) string {
 	t.Helper()
 	harness.NeedProgram(t, "node")
 	dir := t.TempDir()
-	for _, name := range []string{"package.json", "package-lock.json", "produce.js", "work.js"} {
+	for _, name := range []string{"package.json", "package-lock.json", "produce.js", "trickle.js", "work.js"} {
 		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte(read(t, filepath.Join("node", name))), 0o600))
 	}
 	install := exec.Command(harness.NeedProgram(t, "npm"), "ci", "--ignore-scripts", "--prefer-offline", "--no-audit", "--no-fund", "--fetch-retries=0")

@@ -44,6 +44,7 @@ type Link struct {
 	closed   atomic.Bool
 	done     chan struct{}
 	wake     chan struct{}
+	pings    <-chan time.Time // nil at a node's end, which pings only while it can tell its status
 
 	mu     sync.Mutex
 	room   sync.Cond
@@ -51,7 +52,11 @@ type Link struct {
 }
 
 // ToNode returns the proxy's end of a connection that has been upgraded. from reads conn.
-func ToNode(conn net.Conn, from io.Reader) *Link { return newLink(conn, from, maxBytesFromNode) }
+func ToNode(conn net.Conn, from io.Reader) *Link {
+	l := newLink(conn, from, maxBytesFromNode)
+	l.pings = time.Tick(PingPeriod)
+	return l
+}
 
 func newLink(conn net.Conn, from io.Reader, maxFrame uint64) *Link {
 	l := &Link{conn: conn, from: from, maxFrame: maxFrame, began: time.Now(), done: make(chan struct{}), wake: make(chan struct{}, 1)}
@@ -136,13 +141,11 @@ func (l *Link) awaitRoom() {
 
 func (l *Link) write() {
 	defer l.Close()
-	pings := time.NewTicker(PingPeriod)
-	defer pings.Stop()
 	for frames := []byte(nil); ; {
 		select {
 		case <-l.wake:
 			runtime.Gosched() // streams that are about to send then share this write
-		case <-pings.C:
+		case <-l.pings:
 			l.Queue(Frame{Kind: Ping})
 		case <-l.done:
 			return

@@ -138,10 +138,12 @@ func (p *proxyEnd) report() {
 	defer ticker.Stop()
 	for last := []byte(nil); ; {
 		status, _ := json.Marshal(p.status()) // it has no type that could fail
-		if !bytes.Equal(status, last) {
+		if bytes.Equal(status, last) {
+			p.Send(Frame{Kind: Ping})
+		} else {
 			p.Send(Frame{Kind: Report, Data: status})
-			last = status
 		}
+		last = status
 		select {
 		case <-ticker.C:
 		case <-p.done:

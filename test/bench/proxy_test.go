@@ -74,7 +74,7 @@ func pauseAtFailure(b *testing.B, c *harness.Cluster, proxy *harness.Node, fail 
 	const clients, writesPerPhase = 4, 200
 	used := c.Behind(proxy)
 	if c.Leader() != used {
-		harness.MustCLI(b, "leader", "transfer", "--addr", used.HTTP(), used.Name)
+		harness.MustCLI(b, "members", "transfer-leader", "--addr", used.HTTP(), used.Name)
 	}
 	var writers errgroup.Group
 	var writes atomic.Int64

@@ -122,11 +122,13 @@ func launchWith(node *harness.Node, line []string, env ...string) {
 
 func TestUnitIsValidAndHardened(t *testing.T) {
 	// systemd wants the program to exist.
-	unit := strings.Replace(read(t, harness.Root(t), "scripts/trivet.service"), "/usr/bin/trivet", harness.Binary(t), 1)
-	path := harness.WriteFile(t, "trivet.service", unit)
-	must.Succeed(t, os.Chmod(path, 0o644))
-	if complaints := run(t, "systemd-analyze", "verify", path); strings.Contains(complaints, "trivet.service") {
-		t.Error(complaints)
+	for _, name := range []string{"trivet.service", "trivet-proxy.service"} {
+		unit := strings.Replace(read(t, harness.Root(t), "scripts/"+name), "/usr/bin/trivet", harness.Binary(t), 1)
+		path := harness.WriteFile(t, name, unit)
+		must.Succeed(t, os.Chmod(path, 0o644))
+		if complaints := run(t, "systemd-analyze", "verify", path); strings.Contains(complaints, name) {
+			t.Error(complaints)
+		}
+		run(t, "systemd-analyze", "security", "--offline=true", "--threshold=25", path) // exposure, out of 100
 	}
-	run(t, "systemd-analyze", "security", "--offline=true", "--threshold=25", path) // exposure, out of 100
 }

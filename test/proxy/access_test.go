@@ -68,41 +68,42 @@ func TestLoginsAndTLSHoldOnBothSidesThroughAMove(t *testing.T) {
 
 func TestALinkLetsNobodyPastALogin(t *testing.T) {
 	t.Parallel()
-	n := harness.Start(t, 1, passwords(t)).Nodes[0]
+	open, guarded := harness.Start(t, 1).Nodes[0], harness.Start(t, 1, passwords(t)).Nodes[0]
 	// What a node without passwords would have put in a checkpoint, for a client that has logged in.
 	for port, attempt := range map[string]struct{ state, request string }{
 		"faktory": {"\x01\x00\x00\x00\x00\x00\x00\x00", "FLUSH\r\n"},
 		"dflockd": {"\x00\x01\x00\x00", "kset\nk\nv\n"},
 		"ztick":   {"\x01" + strings.Repeat("\x00", 32), "1 SET mine.1 2100-01-01 00:00:00\n"},
 	} {
-		conn, err := net.Dial("tcp", n.HTTP())
-		must.Succeed(t, err)
-		_, err = fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: localhost\r\nUpgrade: %s\r\n\r\n", tunnel.Path, tunnel.Protocol)
-		from := bufio.NewReader(conn)
-		answer, readErr := http.ReadResponse(from, nil)
-		opening, jsonErr := json.Marshal(tunnel.Opening{Port: port, Epoch: 2, State: []byte(attempt.state)})
-		must.Succeed(t, errors.Join(err, readErr, jsonErr))
-		must.Succeed(t, answer.Body.Close())
-
-		link, said, errClosed := tunnel.ToNode(conn, from), "", errors.New("closed")
-		link.Send(tunnel.Frame{Kind: tunnel.Open, Stream: 1, Data: opening})
-		link.Send(tunnel.Frame{Kind: tunnel.Input, Stream: 1, Data: []byte(attempt.request)})
-		err = link.Run(func(frame *tunnel.Frame) error {
-			switch frame.Kind {
-			case tunnel.Output:
-				said += string(frame.Data)
-			case tunnel.Ticket, tunnel.Checkpoint:
-				return errors.New("the session has begun")
-			case tunnel.Closed:
-				return errClosed
-			default:
-			}
-			return nil
-		})
-		if !errors.Is(err, errClosed) || said != "" && said != "ERROR auth_failed\n" {
-			t.Errorf("%s: %v, after %q", port, err, said)
+		opening := tunnel.Opening{Port: port, Epoch: 2, State: []byte(attempt.state)}
+		if !getsIn(t, open, opening, attempt.request) || getsIn(t, guarded, opening, attempt.request) {
+			t.Errorf("%s: the checkpoint must be good enough for a node without passwords, and for no other", port)
 		}
 	}
+}
+
+// getsIn plays a proxy, and reports whether the node sets about a write.
+func getsIn(t *testing.T, n *harness.Node, opening tunnel.Opening, write string) bool {
+	conn, err := net.Dial("tcp", n.HTTP())
+	must.Succeed(t, err)
+	_, err = fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: localhost\r\nUpgrade: %s\r\n\r\n", tunnel.Path, tunnel.Protocol)
+	from := bufio.NewReader(conn)
+	answer, readErr := http.ReadResponse(from, nil)
+	data, jsonErr := json.Marshal(opening)
+	must.Succeed(t, errors.Join(err, readErr, jsonErr))
+	must.Succeed(t, answer.Body.Close())
+
+	link := tunnel.ToNode(conn, from)
+	link.Send(tunnel.Frame{Kind: tunnel.Open, Stream: 1, Data: data})
+	link.Send(tunnel.Frame{Kind: tunnel.Input, Stream: 1, Data: []byte(write)})
+	errIn, errOut := errors.New("in"), errors.New("out")
+	err = link.Run(func(frame *tunnel.Frame) error {
+		return map[tunnel.Kind]error{tunnel.Ticket: errIn, tunnel.Closed: errOut}[frame.Kind]
+	})
+	if !errors.Is(err, errIn) && !errors.Is(err, errOut) {
+		t.Fatal(err)
+	}
+	return errors.Is(err, errIn)
 }
 
 func TestOffLoopbackTheNodesMustAskForPasswords(t *testing.T) {

@@ -26,7 +26,7 @@ const (
 // past is what earlier nodes did for the requests that the proxy repeats.
 //
 // The proxy repeats one request, or one run of pipelined writes. A request may have sent several
-// commands, but only its last of each type can have had an effect that it has yet to report.
+// commands of a type. Unless their [op.Traits] say otherwise, the earlier were tries that came to nothing.
 type past struct {
 	latest  uint64 // the position of the last request that may have reached the log; 0 for none
 	missing uint64 // how many of its first steps the journal lacks
@@ -96,8 +96,13 @@ func (p *past) take(position uint64, sent op.Command) (result fsm.Result, ran bo
 	key := command{position, reflect.TypeOf(sent)}
 	steps := p.results[key]
 	at := len(steps) - 1
-	if fsm.TraitsOf(sent).Stepwise {
+	switch traits := fsm.TraitsOf(sent); {
+	case traits.Stepwise:
 		at = slices.IndexFunc(steps, func(step proxied.Step) bool { return reflect.DeepEqual(step.Command, sent) })
+	case traits.Serial && position == p.latest && p.missing > 0:
+		at = -1 // the first that the journal has need not be the first that ran
+	case traits.Serial:
+		at = min(at, 0)
 	}
 	if at < 0 {
 		return fsm.Result{}, false

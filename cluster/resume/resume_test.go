@@ -81,6 +81,8 @@ func TestWhatBecameOfARepeatedCommand(t *testing.T) {
 		{"it ran before this node's snapshot", at(20, 1, 1), nil, 20, incr, resume.Unknown, nil},
 		{"its request had yet to send it", at(20, 1, 1), []op.Event{ran(20, acquire, 0)}, 20, &locks.Withdraw{}, resume.NotRun, nil},
 		{"it was given back", at(20, 2, 1), []op.Event{ran(20, acquire, 5), undid(20, abandon)}, 20, acquire, resume.Undone, 5},
+		{"the first part of a push ran", at(20, 2, 1), []op.Event{ran(20, &jobs.Push{}, 5), ran(20, &jobs.Push{}, 6)}, 20, &jobs.Push{}, resume.Ran, 5},
+		{"its first part is missing", at(20, 2, 1), []op.Event{ran(20, &jobs.Push{}, 6)}, 20, &jobs.Push{}, resume.Unknown, nil},
 		{"a renewal runs again", at(20, 1, 1), []op.Event{ran(20, &locks.Renew{}, 5)}, 20, &locks.Renew{}, resume.NotRun, nil},
 		{"the same chunk ran", at(20, 2, 1), []op.Event{ran(20, chunk(1), 5), ran(20, chunk(2), 6)}, 20, chunk(1), resume.Ran, 5},
 		{"another chunk did not", at(20, 1, 1), []op.Event{ran(20, chunk(1), 5)}, 20, chunk(2), resume.NotRun, nil},

@@ -25,7 +25,7 @@ var (
 // Commands lists what the log may ask of this state. Only new jobs count as
 // growth: past the memory budget, workers must still be able to drain queues.
 var Commands = []op.Definition[State]{
-	op.Define(1, (*Push).Apply, op.Traits{Grows: true}),
+	op.Define(1, (*Push).Apply, op.Traits{Grows: true, Serial: true}),
 	op.Define(2, (*Fetch).Apply, op.Traits{}),
 	op.Define(3, (*Return).Apply, op.Traits{}),
 	op.Define(4, (*Ack).Apply, op.Traits{}),
@@ -42,11 +42,11 @@ var Commands = []op.Definition[State]{
 	op.Define(15, (*ForgetImports).Apply, op.Traits{}),
 	op.Define(16, (*SetThrottle).Apply, op.Traits{Level: op.WorkflowLevel}),
 	op.Define(17, (*RemoveThrottle).Apply, op.Traits{Level: op.WorkflowLevel}),
-	op.Define(18, (*Submit).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
+	op.Define(18, (*Submit).Apply, op.Traits{Grows: true, Serial: true, Level: op.WorkflowLevel}),
 	op.Define(19, (*NewBatch).Apply, op.Traits{Grows: true, Level: op.WorkflowLevel}),
 	op.Define(20, (*CommitBatch).Apply, op.Traits{Level: op.WorkflowLevel}),
 	op.Define(21, (*Report).Apply, op.Traits{Level: op.WorkflowLevel}),
-	op.Define(22, (*SubmitRespelled).Apply, op.Traits{Grows: true, Level: op.ResilienceLevel}),
+	op.Define(22, (*SubmitRespelled).Apply, op.Traits{Grows: true, Serial: true, Level: op.ResilienceLevel}),
 	op.Define(23, (*DoubtDeliveries).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(24, (*DeleteBatch).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(25, (*SetBatchRetention).Apply, op.Traits{Level: op.ResilienceLevel}),

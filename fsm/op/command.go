@@ -46,8 +46,9 @@ type Traits struct {
 	Level Level // refused below this feature level
 
 	// When a proxy repeats a request on another node, a command of a type that the request has
-	// already run gets that one's result. These two make exceptions.
+	// already run gets that one's result. These make exceptions.
 	Repeatable bool // it runs again: that does no harm, and an old result could mislead
+	Serial     bool // a request sends the same series each time, so the nth gets the nth result
 	Stepwise   bool // a request may send several, so only an equal one counts as the same
 }
 

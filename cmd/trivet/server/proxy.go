@@ -59,6 +59,11 @@ type proxyProcess struct {
 
 func (p *proxyProcess) load() (err error) {
 	s := p.settings
+	s.Addr = settings.Words(s.Addr)
+	s.Hosts, err = settings.Hosts("http-hosts", s.Hosts)
+	if err != nil {
+		return err
+	}
 	if len(s.Addr) == 0 {
 		return errors.New("--addr must name at least one node, as in --addr n1,n2,n3")
 	}

@@ -37,6 +37,7 @@ type Attachment struct {
 // commit a [proxied.Resume], and give the event that answers it to [Attachment.Deliver].
 func (j *Journal) Attach(carrier Carrier, handler Handler, start Start) *Attachment {
 	a := &Attachment{journal: j, carrier: carrier, handler: handler, start: start, ticket: start.Ticket, resumed: make(chan struct{})}
+	a.past.forgotten = start.Forgotten
 	if start.Ticket.Conn == 0 {
 		close(a.resumed)
 	} else {
@@ -61,11 +62,12 @@ func (a *Attachment) Deliver(event op.Event) {
 	a.mu.Lock()
 	var pushes []proxied.Push
 	if resumed.Verdict == proxied.Unknown {
-		a.ticket, a.past = proxied.Ticket{}, unknownPast(a.start.Sent)
+		a.ticket, a.past = proxied.Ticket{}, past{forgotten: a.start.Sent}
 	} else if !a.closed {
 		var steps []proxied.Step
 		steps, pushes = a.journal.attach(resumed.Conn, a, a.start.Confirmed, a.start.Pushes)
 		a.past = newPast(steps, resumed.Progress, a.start.Confirmed)
+		a.past.forgotten = a.start.Forgotten
 	}
 	deferred := a.deferred
 	a.deferred, a.held = nil, a.past.answers
@@ -74,6 +76,9 @@ func (a *Attachment) Deliver(event op.Event) {
 	if resumed.Verdict == proxied.Unknown || a.start.Pushes+uint64(len(pushes)) < resumed.Pushes {
 		a.handler.Gap()
 		a.gap, pushes = true, nil
+	}
+	if resumed.Verdict == proxied.Unknown {
+		a.carrier.Forget(a.start.Sent) // after the gap, of which no later node would know
 	}
 	for _, push := range pushes {
 		a.handler.Deliver(push)
@@ -124,7 +129,7 @@ func (a *Attachment) Listen(rejoin bool) {
 // replayAnswers needs a.delivering.
 func (a *Attachment) replayAnswers() {
 	a.mu.Lock()
-	intact := !a.rejoined || a.past.rejoin()
+	intact := !a.rejoined || a.ticket.Conn != 0 && a.past.rejoin()
 	begun := a.rejoined || len(a.past.results) > 0
 	a.mu.Unlock()
 	if !intact || a.gap && begun {

@@ -14,6 +14,7 @@ type Start struct {
 	Epoch     uint64
 	Confirmed uint64        // the client has the replies up to this position
 	Sent      uint64        // and the requests up to this one may have reached another node
+	Forgotten uint64        // those up to this one did so under a ticket that the cluster has forgotten
 	Pushes    uint64        // the number of the last push that the client has
 	Waited    time.Duration // how long the oldest open request has been waiting
 }
@@ -34,6 +35,8 @@ type Carrier interface {
 	ConfirmNext()
 	// Keep returns once the proxy has the ticket.
 	Keep(ticket proxied.Ticket) error
+	// Forget tells the proxy that its ticket is void, and up to which position requests may have used it.
+	Forget(through uint64)
 	// LeftInOutage reports whether the client hung up after the proxy had long been without a node.
 	LeftInOutage() bool
 	// Lost reports whether the link has ended. Another node may then have the connection.

@@ -28,9 +28,10 @@ const (
 // The proxy repeats one request, or one run of pipelined writes. A request may have sent several
 // commands of a type. Unless their [op.Traits] say otherwise, the earlier were tries that came to nothing.
 type past struct {
-	latest  uint64 // the position of the last request that may have reached the log; 0 for none
-	missing uint64 // how many of its first steps the journal lacks
-	undone  map[uint64]bool
+	forgotten uint64 // nothing is known of the requests up to this position
+	latest    uint64 // the position of the last request that may have reached the log; 0 for none
+	missing   uint64 // how many of its first steps the journal lacks
+	undone    map[uint64]bool
 
 	results map[command][]proxied.Step
 	undos   []op.Command
@@ -41,9 +42,6 @@ type command struct {
 	position uint64
 	kind     reflect.Type
 }
-
-// unknownPast is that of a connection that the cluster has forgotten.
-func unknownPast(sent uint64) past { return past{latest: sent, missing: 2} }
 
 func newPast(steps []proxied.Step, progress proxied.Progress, confirmed uint64) past {
 	if progress.Position <= confirmed {
@@ -74,6 +72,9 @@ func (p *past) rejoin() bool {
 }
 
 func (p *past) recall(position uint64, sent op.Command) (fsm.Result, Recollection) {
+	if position <= p.forgotten && !fsm.TraitsOf(sent).Repeatable {
+		return fsm.Result{}, Unknown
+	}
 	if position > p.latest {
 		return fsm.Result{}, NotRun
 	}

@@ -23,6 +23,11 @@ var (
 	granted = locks.Granted{Request: 1}
 )
 
+// carrier is all that taking over needs of one.
+type carrier struct{ resume.Carrier }
+
+func (carrier) Forget(uint64) {}
+
 // handler lists what a protocol hears.
 type handler struct{ heard []string }
 
@@ -52,7 +57,7 @@ func takeOver(resumed proxied.Resumed, events ...op.Event) (*resume.Attachment, 
 	for _, event := range events {
 		journal.Record(conn, event)
 	}
-	a := journal.Attach(nil, h, resume.Start{Ticket: proxied.Ticket{Conn: conn}, Epoch: 2, Confirmed: 10, Sent: 30, Pushes: 1})
+	a := journal.Attach(carrier{}, h, resume.Start{Ticket: proxied.Ticket{Conn: conn}, Epoch: 2, Confirmed: 10, Sent: 30, Pushes: 1})
 	resumed.Conn = conn
 	a.Deliver(resumed)
 	return a, h, journal
@@ -151,10 +156,20 @@ func TestTheJournalForgetsWhatIsOld(t *testing.T) {
 		for range rounds {
 			journal.Age()
 		}
-		a := journal.Attach(nil, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Sent: 20})
+		a := journal.Attach(carrier{}, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Sent: 20})
 		a.Deliver(proxied.Resumed{Conn: conn, Progress: proxied.Progress{Position: 20, Steps: 1}})
 		if _, got := a.Recall(20, incr); got != want {
 			t.Errorf("after %d seconds: %v, want %v", rounds, got, want)
+		}
+	}
+}
+
+func TestANewTicketSaysNothingOfRequestsUnderAForgottenOne(t *testing.T) {
+	a := new(resume.Journal).Attach(carrier{}, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Forgotten: 20, Sent: 30})
+	a.Deliver(proxied.Resumed{Conn: conn})
+	for position, want := range map[uint64]resume.Recollection{20: resume.Unknown, 30: resume.NotRun} {
+		if _, got := a.Recall(position, incr); got != want {
+			t.Errorf("at %d: %v, want %v", position, got, want)
 		}
 	}
 }

@@ -248,3 +248,47 @@ func TestTheProxyFollowsTheMembers(t *testing.T) {
 		t.Errorf("the proxy uses %s", used.Name)
 	}
 }
+
+func TestAnIdleConnectionIsStillKnownAtItsSecondMove(t *testing.T) {
+	t.Parallel()
+	c := harness.Start(t, 3)
+	proxy, far := c.Proxy(), time.Now().Add(time.Hour)
+	timers := wire.Ztick(t, proxy.Ztick())
+	must.Succeed(t, timers.Set("a", far))
+	// The wait of a dead proxy's client shows when the grace of the first link has passed.
+	doomed, probe := c.Proxy(), wire.Dflockd(t, proxy.Dflockd())
+	c.Behind(proxy).Restart()
+	must.Succeed(t, known(t, doomed).Send("blpop\nlist\n600\n"))
+	awaitReply(t, probe, `"key":"list"`, "stats", "_", "")
+	doomed.Kill()
+	awaitReply(t, probe, `"lists":[]`, "stats", "_", "")
+
+	c.Behind(proxy).Pause()
+	must.Succeed(t, timers.Set("b", far))
+}
+
+func TestClientsNeverMoveToAnotherCluster(t *testing.T) {
+	t.Parallel()
+	ours, theirs := harness.Start(t, 1), harness.New(t, 1)
+	home, stranger := ours.Nodes[0], theirs.Nodes[0]
+	proxy := ours.Proxy(func(p *harness.Node) { p.Join = []string{home.Host, stranger.Host} })
+	busy, idle := known(t, proxy), known(t, proxy)
+	theirs.Start()
+	proxy.WaitLog("not using a node of another cluster")
+	home.Restart()
+	if value, err := busy.Get("hello"); value != "x" || err != nil {
+		t.Fatalf("after a restart: %q %v", value, err)
+	}
+
+	home.Kill()
+	if reply, err := busy.Do("incr", "n", "1"); err == nil || wire.Refusal(err) != "" {
+		t.Errorf("with no node, a request got %q (%v), and not a close", reply, err)
+	}
+	if _, err := idle.Await(harness.Patience); !errors.Is(err, io.EOF) {
+		t.Errorf("the idle client: %v", err)
+	}
+	proxy.WaitReady()
+	if count, err := wire.Dflockd(t, proxy.Dflockd()).Counter("n"); count != 0 || err != nil {
+		t.Errorf("a new client reads %d (%v)", count, err)
+	}
+}

@@ -164,3 +164,14 @@ func TestLargeJobsAndRepliesPassWhole(t *testing.T) {
 	}
 	must.Succeed(t, client.Ack("large"))
 }
+
+func TestARequestTooLargeToKeepIsStillAnswered(t *testing.T) {
+	t.Parallel()
+	c := harness.Start(t, 1)
+	client := wire.Faktory(t, c.Proxy().Faktory())
+	must.Succeed(t, client.Send("PUSH "+strings.Repeat("x", 40<<20)+"\r\n"))
+	expect(t, client.Conn, "-ERR line too long")
+	must.Succeed(t, client.Push(wire.Job{ID: "before"}))
+	c.Nodes[0].Restart()
+	must.Succeed(t, client.Push(wire.Job{ID: "after"}))
+}

@@ -11,7 +11,9 @@ const (
 	silenceLimit = time.Second
 	// unreadyLimit is how long a node may stay unready while another is ready. After an election they differ for a moment.
 	unreadyLimit = 500 * time.Millisecond
-	reviewPeriod = 100 * time.Millisecond
+	// clusterSilence is how long no node of the clients' cluster must answer before another cluster is used.
+	clusterSilence = 10 * time.Second
+	reviewPeriod   = 100 * time.Millisecond
 )
 
 // health is what the choice of a node depends on.

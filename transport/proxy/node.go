@@ -36,7 +36,7 @@ type node struct {
 	url     *url.URL
 	tls     *tls.Config
 	http    *http.Transport
-	cluster string // that it must belong to, if its address was learned; "" if it was configured
+	learned bool // from another node, and not configured
 	lot     uint64
 	stop    context.CancelFunc
 
@@ -63,11 +63,11 @@ func (c *contact) silence() time.Duration {
 }
 
 // addNode needs p.mu.
-func (p *Proxy) addNode(ctx context.Context, base *url.URL, cluster string) {
+func (p *Proxy) addNode(ctx context.Context, base *url.URL, learned bool) {
 	if p.nodes[base.Host] != nil {
 		return
 	}
-	n := &node{url: base, tls: cmp.Or(p.cfg.TLS, &tls.Config{MinVersion: tls.VersionTLS12}), cluster: cluster, lot: rand.Uint64()}
+	n := &node{url: base, tls: cmp.Or(p.cfg.TLS, &tls.Config{MinVersion: tls.VersionTLS12}), learned: learned, lot: rand.Uint64()}
 	n.http = newTransport(n)
 	ctx, n.stop = context.WithCancel(ctx)
 	p.nodes[base.Host] = n

@@ -2,9 +2,6 @@ package proxy
 
 import "trivet/transport/tunnel"
 
-// idleBufferBytes is the most that a session keeps for its next request or reply.
-const idleBufferBytes = 4 << 10
-
 // output is what a session has for its client. The session's lock guards it, and all methods here but write need that.
 type output struct {
 	held     []byte // of a reply whose checkpoint is still to come
@@ -23,7 +20,7 @@ func (o *output) restartOutput() {
 
 func (s *session) hold(data []byte) {
 	s.held, s.received = append(s.held, data...), s.received+uint64(len(data))
-	if s.torn || len(s.held) > maxHeldBytes {
+	if !s.withinBounds() || s.torn {
 		s.release()
 		s.torn = true
 	}
@@ -84,6 +81,7 @@ func (s *session) write() {
 				s.end()
 			}
 			s.credit(true)
+			s.withinBounds()
 		}
 		if cap(data) <= idleBufferBytes {
 			s.spare = data[:0]

@@ -6,8 +6,7 @@
 // sees to it that nothing runs twice. A cluster below the feature level for that
 // gets a plain relay.
 //
-// Memory is bounded for each client: a window of input beyond the request in
-// hand, and a window of output beyond one reply.
+// Memory is bounded for each client and in all, and clients never change clusters.
 package proxy
 
 import (
@@ -19,6 +18,7 @@ import (
 	"net/url"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"trivet/transport/listener"
@@ -48,13 +48,16 @@ type Proxy struct {
 	unsafe   chan error // a node lacks authentication, and none was used before
 	outages  outages
 	warnings warnings
+	kept     atomic.Int64 // bytes of large requests and replies
 
-	mu       sync.Mutex
-	nodes    map[string]*node // by address
-	route    *route           // nil while no node answers
-	changed  chan struct{}    // closed and replaced when route changes
-	routed   bool             // there has been a route
-	stopping bool
+	mu             sync.Mutex
+	nodes          map[string]*node // by address
+	route          *route           // nil while no node answers
+	changed        chan struct{}    // closed and replaced when route changes
+	routed         bool             // there has been a route
+	stopping       bool
+	cluster        string // the ID of the cluster that the clients are in; "" before the first ready node
+	clusterHeardAt time.Time
 
 	sessionsMu  sync.RWMutex
 	sessions    map[uint64]*session
@@ -78,7 +81,7 @@ func (p *Proxy) Run(ctx context.Context) error {
 	defer cancel()
 	p.mu.Lock()
 	for _, seed := range p.cfg.Nodes {
-		p.addNode(ctx, seed, "")
+		p.addNode(ctx, seed, false)
 	}
 	p.mu.Unlock()
 
@@ -88,7 +91,7 @@ func (p *Proxy) Run(ctx context.Context) error {
 		select {
 		case <-ticker.C:
 			p.update(func() { p.followMembers(ctx) })
-			p.giveUpOnLeavers()
+			p.giveUpWithoutANode()
 		case err := <-p.unsafe:
 			return err
 		case <-ctx.Done():
@@ -152,7 +155,7 @@ func (p *Proxy) addSession(conn *listener.Conn, port string) *session {
 	p.sessionsMu.Lock()
 	defer p.sessionsMu.Unlock()
 	p.lastSession++
-	s := newSession(p.lastSession, conn, port, &p.outages)
+	s := newSession(p.lastSession, conn, port, &p.outages, &p.kept)
 	p.sessions[s.id] = s
 	s.attach(p.link)
 	return s
@@ -187,12 +190,13 @@ func (p *Proxy) dispatch(from *tunnel.Link, frame *tunnel.Frame) {
 func (p *Proxy) removeSession(s *session) {
 	p.sessionsMu.Lock()
 	defer p.sessionsMu.Unlock()
+	s.discard()
 	delete(p.sessions, s.id)
 }
 
-// giveUpOnLeavers forgets the clients that have gone while no node answers. Their
-// last requests must not run long after, and the cluster ends their waits by itself.
-func (p *Proxy) giveUpOnLeavers() {
+// giveUpWithoutANode closes the clients that have waited too long while no node answers, and forgets those that
+// have gone. Their requests must not run long after. Idle clients stay, and so do those that wait for a lock or an item.
+func (p *Proxy) giveUpWithoutANode() {
 	p.sessionsMu.RLock()
 	var sessions []*session
 	if p.link == nil && time.Since(p.unlinkedAt) > nodeWait {
@@ -200,7 +204,7 @@ func (p *Proxy) giveUpOnLeavers() {
 	}
 	p.sessionsMu.RUnlock()
 	for _, s := range sessions {
-		if s.giveUpIfLeft() {
+		if s.hopeless() {
 			p.removeSession(s)
 		}
 	}
@@ -213,4 +217,14 @@ func (p *Proxy) CutClients() {
 	for _, s := range p.sessions {
 		s.cut()
 	}
+}
+
+// discardSessions closes all clients.
+func (p *Proxy) discardSessions() {
+	p.sessionsMu.Lock()
+	defer p.sessionsMu.Unlock()
+	for _, s := range p.sessions {
+		s.discard()
+	}
+	clear(p.sessions)
 }

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,6 +32,7 @@ func (p *Proxy) update(change func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	change()
+	p.reviewCluster()
 
 	var nodes []*node
 	var healths []health
@@ -56,6 +58,34 @@ func (p *Proxy) update(change func()) {
 	}
 	if chosen >= 0 && healths[chosen].ready && healths[chosen].answers {
 		p.outages.ready()
+		p.cluster = cmp.Or(p.cluster, nodes[chosen].contact.status.Cluster)
+	}
+}
+
+// reviewCluster needs p.mu. A restore makes a new cluster at the old addresses. The proxy follows once
+// the old one has long been silent, but without its clients, whose locks and writes the new one may lack.
+func (p *Proxy) reviewCluster() {
+	successor := false
+	for _, n := range p.nodes {
+		switch {
+		case n.contact == nil:
+		case p.cluster == "" || n.contact.status.Cluster == p.cluster || n.contact.link == nil:
+			p.clusterHeardAt = time.Now()
+		case !n.learned && n.contact.status.Ready:
+			successor = true
+		}
+	}
+	if !successor || time.Since(p.clusterHeardAt) < clusterSilence {
+		return
+	}
+	p.cfg.Logger.Warn("another cluster has taken the place of the old one; closing all clients", "old_cluster", p.cluster)
+	p.cluster = ""
+	p.discardSessions()
+	for addr, n := range p.nodes {
+		if n.learned {
+			n.stop()
+			delete(p.nodes, addr)
+		}
 	}
 }
 
@@ -105,8 +135,11 @@ func (p *Proxy) reroute(to *node) {
 // refuses needs p.mu. It reports whether a node must not be used, and says why.
 func (p *Proxy) refuses(n *node) bool {
 	status := n.contact.status
-	if n.cluster != "" && status.Cluster != n.cluster {
-		return true // the address of a member has passed to a stranger
+	if n.contact.link != nil && p.cluster != "" && status.Cluster != p.cluster {
+		if status.Cluster != "" { // else it has yet to join
+			p.warn("not using a node of another cluster", "addr", n.url.Host, "cluster", status.Cluster)
+		}
+		return true
 	}
 	for _, name := range p.cfg.Exposed {
 		port, open := status.Ports[name]
@@ -140,13 +173,13 @@ func (p *Proxy) followMembers(ctx context.Context) {
 	status := p.route.contact.status
 	wanted := maps.Clone(status.Members)
 	for _, n := range p.nodes {
-		if n.cluster == "" && n.contact != nil {
+		if !n.learned && n.contact != nil {
 			delete(wanted, n.contact.status.ID) // a configured address leads to it already
 		}
 	}
 	addrs := slices.Collect(maps.Values(wanted))
 	for addr, n := range p.nodes {
-		if n.cluster != "" && n != p.route.node && !slices.Contains(addrs, addr) {
+		if n.learned && n != p.route.node && !slices.Contains(addrs, addr) {
 			n.stop()
 			delete(p.nodes, addr)
 		}
@@ -154,7 +187,7 @@ func (p *Proxy) followMembers(ctx context.Context) {
 	for _, addr := range addrs {
 		if p.nodes[addr] == nil {
 			p.cfg.Logger.Info("learned of a member", "addr", addr)
-			p.addNode(ctx, &url.URL{Scheme: p.route.node.url.Scheme, Host: addr}, status.Cluster)
+			p.addNode(ctx, &url.URL{Scheme: p.route.node.url.Scheme, Host: addr}, true)
 		}
 	}
 }

@@ -5,15 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"trivet/transport/listener"
 	"trivet/transport/tunnel"
 )
-
-// maxHeldBytes bounds the reply that waits for its checkpoint. A longer one is
-// passed on as it comes, and its client is closed if the node fails before the end.
-const maxHeldBytes = 32 << 20
 
 // session is one client's connection, with all that a node needs to take it over.
 type session struct {
@@ -27,9 +24,12 @@ type session struct {
 	// next is what the next node will be told. Its Position is that of the latest checkpoint.
 	next         tunnel.Opening
 	waitingSince time.Time // of the oldest open request
+	queued       bool      // that request waits for something, and may do so for any time
 
-	input         bytes.Buffer // from next.Position on
-	sent, allowed uint64       // positions in the input, for this link
+	share         share
+	input         bytes.Buffer
+	inputFrom     uint64 // its position: that of the latest checkpoint, unless a request was too large to keep
+	sent, allowed uint64 // positions in the input, for this link
 	hungUp        bool
 	hangupSent    bool
 	afterOutage   bool // the client may have hung up because of one, and still be at work under its locks
@@ -43,11 +43,11 @@ type session struct {
 	refusal error // why the node would not take it
 }
 
-func newSession(id uint64, conn *listener.Conn, port string, outages *outages) *session {
+func newSession(id uint64, conn *listener.Conn, port string, outages *outages, kept *atomic.Int64) *session {
 	count := outages.count()
 	s := &session{
 		id: id, conn: conn, outages: outages, next: tunnel.Opening{Port: port, Client: conn.RemoteAddr().String()},
-		latestReply: count, provenReply: count,
+		share: share{total: kept}, latestReply: count, provenReply: count,
 	}
 	s.changed.L = &s.mu
 	return s
@@ -65,7 +65,7 @@ func (s *session) serve() error {
 		case err != nil:
 			s.hangUp(false)
 		default:
-			if s.input.Len() == 0 {
+			if !s.hasOpenRequest() {
 				s.waitingSince = time.Now()
 			}
 			s.input.Write(data)
@@ -109,7 +109,20 @@ func (s *session) send(kind tunnel.Kind, number uint64, data []byte) {
 	}
 }
 
-func (s *session) unsent() uint64 { return s.next.Position + uint64(s.input.Len()) - s.sent }
+func (s *session) unsent() uint64 { return s.inputFrom + uint64(s.input.Len()) - s.sent }
+
+func (s *session) hasOpenRequest() bool { return s.input.Len() > 0 || s.inputFrom > s.next.Position }
+
+// dropInput forgets the input before a position.
+func (s *session) dropInput(before uint64) {
+	if before > s.inputFrom {
+		s.input.Next(int(before - s.inputFrom))
+		s.inputFrom = before
+	}
+	if s.input.Len() == 0 && s.input.Cap() > idleBufferBytes {
+		s.input = bytes.Buffer{}
+	}
+}
 
 // forward sends the input that the node has room for, and then the hang-up.
 func (s *session) forward() {
@@ -118,9 +131,12 @@ func (s *session) forward() {
 	}
 	for s.unsent() > 0 && s.sent < s.allowed {
 		size := min(s.unsent(), s.allowed-s.sent, tunnel.Window)
-		s.send(tunnel.Input, s.next.Position, s.input.Bytes()[s.sent-s.next.Position:][:size])
+		s.send(tunnel.Input, s.next.Position, s.input.Bytes()[s.sent-s.inputFrom:][:size])
 		s.sent += size
 		s.next.Sent = max(s.next.Sent, s.sent)
+	}
+	if !s.withinBounds() || s.inputFrom > s.next.Position {
+		s.dropInput(s.sent)
 	}
 	if s.hungUp && !s.hangupSent && s.unsent() == 0 {
 		s.hangupSent = true
@@ -155,9 +171,9 @@ func (s *session) end() {
 func (s *session) attach(link *tunnel.Link) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.torn {
-		// Half a reply has gone out. The next node need only tidy up.
-		s.input.Reset()
+	if s.torn || s.inputFrom > s.next.Position {
+		// Half a reply has gone out, or half a request is forgotten. The next node need only tidy up.
+		s.input, s.inputFrom = bytes.Buffer{}, s.next.Position
 		s.hungUp, s.afterOutage = true, true
 		s.end()
 	}
@@ -204,6 +220,8 @@ func (s *session) handle(from *tunnel.Link, frame *tunnel.Frame) (over bool) {
 	case tunnel.Ticket:
 		s.next.Ticket, s.next.Pushes = bytes.Clone(frame.Data), 0
 		s.send(tunnel.TicketKept, 0, nil)
+	case tunnel.Forgotten:
+		s.next.Ticket, s.next.Pushes, s.next.Forgotten = nil, 0, frame.Number
 	case tunnel.End:
 		// The session stays until Closed: if the node fails first, the next one releases the client's locks.
 		if frame.Number == 0 {
@@ -215,8 +233,6 @@ func (s *session) handle(from *tunnel.Link, frame *tunnel.Frame) (over bool) {
 		if len(frame.Data) > 0 {
 			s.refusal = errors.New(string(frame.Data))
 		}
-		s.link = nil
-		s.end()
 		return true
 	default:
 	}
@@ -233,26 +249,31 @@ func (s *session) checkpoint(position uint64, state []byte) {
 		s.next.State = append(s.next.State[:0], state...)
 	}
 	if position > s.next.Position || len(state) > 0 {
+		s.queued = position == s.next.Position && s.hasOpenRequest()
 		s.waitingSince = time.Now() // the next request's turn has come, or this one's wait has begun
 	}
 	if position > s.next.Position {
-		s.input.Next(int(position - s.next.Position))
 		s.next.Position = position
 		s.provenReply, s.latestReply = s.latestReply, s.outages.count()
 	}
-	if s.input.Len() == 0 && s.input.Cap() > idleBufferBytes {
-		s.input = bytes.Buffer{}
-	}
+	s.dropInput(position)
 	s.release()
+	s.withinBounds()
 }
 
-// giveUpIfLeft ends the session if its client has gone, and reports whether it has.
-func (s *session) giveUpIfLeft() bool {
+// hopeless reports whether the session has no node, and its client has gone or has waited too long for a reply.
+func (s *session) hopeless() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	left := s.hungUp && s.link == nil
-	if left {
-		s.end()
-	}
-	return left
+	overdue := s.hasOpenRequest() && !s.queued && time.Since(s.waitingSince) > nodeWait
+	return s.link == nil && (s.hungUp || overdue)
+}
+
+// discard closes the client and frees the session's share of memory. No node hears of it again.
+func (s *session) discard() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.link, s.input, s.held = nil, bytes.Buffer{}, nil
+	s.end()
+	s.withinBounds()
 }

@@ -18,7 +18,8 @@ func (s *stream) Connect(handler cluster.Handler) *cluster.Client {
 	s.mu.Unlock()
 	return s.via.Attach(s, handler, resume.Start{
 		Ticket: s.ticket, Epoch: s.opening.Epoch,
-		Confirmed: s.opening.Position, Sent: s.opening.Sent, Pushes: s.opening.Pushes, Waited: s.opening.Waited,
+		Confirmed: s.opening.Position, Sent: s.opening.Sent, Forgotten: s.opening.Forgotten,
+		Pushes: s.opening.Pushes, Waited: s.opening.Waited,
 	})
 }
 
@@ -54,6 +55,9 @@ func (s *stream) Keep(ticket proxied.Ticket) error {
 	s.send(Ticket, 0, codec.Append(nil, &ticket))
 	return s.awaitProxy(func() bool { return s.unkept <= 0 })
 }
+
+// Forget implements [resume.Carrier].
+func (s *stream) Forget(through uint64) { s.send(Forgotten, through, nil) }
 
 // awaitProxy needs s.mu. It needs no deadline, since a proxy that falls silent loses its link.
 func (s *stream) awaitProxy(answered func() bool) error {

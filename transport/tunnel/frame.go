@@ -47,6 +47,8 @@ const (
 	End
 	// Closed is a stream's last frame: nothing is left to resume. Data says why, if it was refused.
 	Closed
+	// Forgotten says that the ticket is void, and that nobody knows what became of the requests up to the position in Number.
+	Forgotten
 )
 
 const (

@@ -41,11 +41,12 @@ type Opening struct {
 	Client string `json:"client"` // its address, for the log
 	Epoch  uint64 `json:"epoch"`  // counts the streams that the connection has had
 
-	Ticket   []byte `json:"ticket,omitempty"`
-	State    []byte `json:"state,omitempty"`
-	Position uint64 `json:"position,omitempty"` // of the latest checkpoint, where the input starts again
-	Sent     uint64 `json:"sent,omitempty"`     // earlier nodes were sent the input up to here
-	Pushes   uint64 `json:"pushes,omitempty"`   // the number of the last push that the client got
+	Ticket    []byte `json:"ticket,omitempty"`
+	State     []byte `json:"state,omitempty"`
+	Position  uint64 `json:"position,omitempty"`  // of the latest checkpoint, where the input starts again
+	Sent      uint64 `json:"sent,omitempty"`      // earlier nodes were sent the input up to here
+	Forgotten uint64 `json:"forgotten,omitempty"` // as in the latest Forgotten frame
+	Pushes    uint64 `json:"pushes,omitempty"`    // the number of the last push that the client got
 
 	// Waited is how long the oldest open request has been waiting, or 0 if there is none.
 	Waited time.Duration `json:"waited,omitempty"`

@@ -5,17 +5,23 @@ import "trivet/fsm/op"
 // A proxied connection's checkpoint is a version byte and, after AUTH, the digest of its secret.
 const checkpointVersion = 1
 
-// resume takes up a connection that has authenticated on another node, and reports whether it may go on.
+// resume takes up a connection that comes from another node, and reports whether it may go on.
 func (s *session) resume() bool {
 	state := s.conn.State()
-	if len(state) != 1+len(s.secret) || s.server.cfg.Auth == nil {
+	switch {
+	case state == nil:
 		return true
+	case s.server.cfg.Auth == nil:
+	case len(state) != 1+len(s.secret):
+		return true // it has yet to authenticate
+	default:
+		copy(s.secret[:], state[1:])
+		if !s.lookUpSecret() {
+			return false
+		}
+		s.conn.Greeted()
 	}
-	copy(s.secret[:], state[1:])
-	if !s.lookUpSecret() {
-		return false
-	}
-	s.conn.Greeted()
+	s.sender() // at once, or the cluster would forget a connection that stays idle
 	return true
 }
 

@@ -21,7 +21,7 @@ const (
 type session struct {
 	server *Server
 	conn   *listener.Conn
-	client *cluster.Client // of a proxied connection, from its first write
+	client *cluster.Client // of a proxied connection, once it writes or moves
 
 	secret digest
 	tokens *tokenSet // the version of the auth file that gave the scope; nil before AUTH

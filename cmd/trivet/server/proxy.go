@@ -27,10 +27,15 @@ type proxySettings struct {
 	TLSCA  string   `name:"tls-ca" placeholder:"FILE" help:"Reach the nodes over TLS, and trust the PEM certificates in this file."`
 	Hosts  []string `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this proxy, or * for any."`
 
-	Addrs   addressSettings `embed:"" group:"Addresses"`
-	Clients clientSettings  `embed:"" group:"Client connections"`
-	Stop    stopSettings    `embed:"" group:"Stopping"`
-	Log     logSettings     `embed:"" group:"Logs"`
+	Addrs   addressSettings   `embed:"" group:"Addresses"`
+	Clients clientSettings    `embed:"" group:"Client connections"`
+	Stop    proxyStopSettings `embed:"" group:"Stopping"`
+	Log     logSettings       `embed:"" group:"Logs"`
+}
+
+type proxyStopSettings struct {
+	DrainDelay   time.Duration `default:"0s" help:"How long a stopping proxy keeps serving while unready, so that its clients can finish their jobs."`
+	DrainTimeout time.Duration `default:"10s" help:"How long a stopping proxy then waits for commands in progress."`
 }
 
 type proxyCmd struct {

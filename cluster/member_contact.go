@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"trivet/cluster/link"
+	"trivet/cluster/membership"
 )
 
 // absenceLimit is how long a node can be out of touch and be sure that it was not declared dead.
@@ -13,13 +14,15 @@ const absenceLimit = deadAfter - link.SilenceLimit
 
 // leaderContact tracks whether a node is in touch with its leader, and how far behind it is.
 type leaderContact struct {
-	// absences counts the returns from being cut off, frozen or declared dead.
+	// absences counts the returns from being cut off, frozen, too slow to serve or declared dead.
 	absences atomic.Uint64
+	// syncTime is how long the node's latest write to its log took.
+	syncTime func() time.Duration
 
 	mu        sync.Mutex
 	linked    bool
 	isLeader  bool
-	inTouchAt time.Time // when the node was last both running and linked
+	inTouchAt time.Time // when the node was last running, linked and keeping up
 	target    uint64    // an index that the leader had applied
 	targetAt  time.Time // and when
 }
@@ -51,11 +54,27 @@ func (c *leaderContact) running() {
 	}
 }
 
+// markInTouch does not count a node that is too slow to be ready, since clients give up on that one too.
 func (c *leaderContact) markInTouch(now time.Time) {
+	c.linked = true
+	if c.lag() > membership.MaxLag || c.syncTime() >= membership.MaxLag {
+		return
+	}
 	if c.absent(now) {
 		c.absences.Add(1)
 	}
-	c.linked, c.inTouchAt = true, now
+	c.inTouchAt = now
+}
+
+// OutOfTouch is how long the node has been without a leader, or too far behind it to serve. A node
+// that serves returns less than a second, and one that has never served returns 0.
+func (n *Node) OutOfTouch() time.Duration {
+	n.contact.mu.Lock()
+	defer n.contact.mu.Unlock()
+	if n.contact.inTouchAt.IsZero() {
+		return 0
+	}
+	return time.Since(n.contact.inTouchAt)
 }
 
 func (c *leaderContact) lost() {
@@ -79,8 +98,12 @@ func (c *leaderContact) absentSince(absences uint64) bool {
 func (c *leaderContact) state() (linked bool, lag time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	return c.linked, c.lag()
+}
+
+func (c *leaderContact) lag() time.Duration {
 	if !c.linked || c.isLeader {
-		return c.linked, 0
+		return 0
 	}
-	return true, time.Since(c.targetAt)
+	return time.Since(c.targetAt)
 }

@@ -6,6 +6,9 @@ import (
 	"trivet/cluster/membership"
 )
 
+// ErrStopping is what Ready returns from Retire on. The node still serves the clients that it has.
+var ErrStopping = membership.ErrRetiring
+
 // Ready returns nil if the node knows a leader, has caught up and has the vote that it wants, or else why not.
 func (n *Node) Ready() error {
 	condition := membership.Condition{

@@ -32,8 +32,8 @@ type Config struct {
 	AdvertiseHost        string // a name or IP; empty for the bound address
 	AdvertiseRaftPort    int    // 0 for the bound port
 	AdvertiseGossipPort  int
-	HTTPAddr             string // only shown in lists of members
-	Secret               []byte // for mutual TLS and gossip encryption; empty for neither
+	HTTPAddr             string   // only shown in lists of members
+	Secrets              [][]byte // for mutual TLS and gossip encryption: the first is used, and all are accepted
 
 	Join            []string // gossip addresses of other nodes
 	BootstrapExpect int      // how many new nodes found a cluster; 0 means 1, or never if Join is set

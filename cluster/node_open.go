@@ -102,13 +102,13 @@ func (n *Node) openPorts() error {
 		return err
 	}
 	n.directory = peer.NewDirectory(self, n.identity.Peers)
-	if n.network, err = peer.NewNetwork(socket, n.directory, n.cfg.Secret, n.logger); err != nil {
+	if n.network, err = peer.NewNetwork(socket, n.directory, n.cfg.Secrets, n.logger); err != nil {
 		return err
 	}
 	if err := n.refuseCopiedDirectory(); err != nil {
 		return err
 	}
-	if n.gossip, err = peer.StartGossip(gossipPort, n.directory, n.cfg.Secret, n.logger); err != nil {
+	if n.gossip, err = peer.StartGossip(gossipPort, n.directory, n.cfg.Secrets, n.logger); err != nil {
 		return err
 	}
 	n.closers[len(n.closers)-1] = n.gossip.Close // gossip has taken the port over
@@ -181,5 +181,6 @@ func (n *Node) openRaft() (err error) {
 	if err != nil {
 		return n.aboutDataDir(err)
 	}
+	n.contact.syncTime = n.raft.SyncTime
 	return nil
 }

@@ -1,6 +1,7 @@
 # Three nodes. Set the image, and create the Secret as docs/install.md shows.
 
-# Clients connect here, and reach only nodes that are ready.
+# Clients connect here, and reach only nodes that are ready. A Service leaves open connections
+# alone, so a node that is cut off closes them itself, once its readiness probe has failed.
 apiVersion: v1
 kind: Service
 metadata:
@@ -84,6 +85,7 @@ spec:
             "--http-hosts=trivet,trivet.$(POD_NAMESPACE),trivet.$(POD_NAMESPACE).svc.cluster.local",
             "--memory-budget=1GiB",
             "--drain-delay=5s",
+            "--shed-clients-after=8s",
             "--log-format=json"
           ]
           env:

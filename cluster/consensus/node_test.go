@@ -66,7 +66,7 @@ func start(t *testing.T, id fsm.NodeID, electionTimeout time.Duration) *node {
 	must.Succeed(t, err)
 	n := &node{failed: make(chan error, 1)}
 	n.directory = peer.NewDirectory(peer.Card{Node: id, Cluster: "c", Raft: socket.Addr().String()}, nil)
-	network, err := peer.NewNetwork(socket, n.directory, []byte("secret"), logger)
+	network, err := peer.NewNetwork(socket, n.directory, [][]byte{[]byte("secret")}, logger)
 	must.Succeed(t, err)
 	n.store, err = store.Open(t.TempDir())
 	must.Succeed(t, err)

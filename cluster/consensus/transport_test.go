@@ -15,7 +15,7 @@ func TestHeartbeatsQueueForTheMainLoop(t *testing.T) {
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	must.Succeed(t, err)
 	directory := peer.NewDirectory(peer.Card{Node: 1, Cluster: "c", Raft: socket.Addr().String()}, nil)
-	network, err := peer.NewNetwork(socket, directory, []byte("secret"), slog.Default())
+	network, err := peer.NewNetwork(socket, directory, [][]byte{[]byte("secret")}, slog.Default())
 	must.Succeed(t, err)
 	transport := newTransport(&Raft{self: 1}, network, raftLogger(slog.Default()))
 	defer transport.Close()

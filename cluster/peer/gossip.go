@@ -32,6 +32,7 @@ var errForeign = errors.New("it belongs to another cluster")
 type Gossip struct {
 	directory *Directory
 	list      *memberlist.Memberlist
+	keyring   memberlist.Keyring
 	logger    *slog.Logger
 
 	mu    sync.Mutex
@@ -59,7 +60,7 @@ func ListenGossip(addr string, logger *slog.Logger) (*memberlist.NetTransport, e
 }
 
 // StartGossip takes over a bound transport. It contacts nobody until Meet.
-func StartGossip(transport *memberlist.NetTransport, directory *Directory, secret []byte, logger *slog.Logger) (*Gossip, error) {
+func StartGossip(transport *memberlist.NetTransport, directory *Directory, secrets [][]byte, logger *slog.Logger) (*Gossip, error) {
 	self := directory.Self()
 	advertised, err := netip.ParseAddrPort(self.Gossip)
 	if err != nil {
@@ -77,10 +78,9 @@ func StartGossip(transport *memberlist.NetTransport, directory *Directory, secre
 	cfg.AdvertiseAddr, cfg.AdvertisePort = advertised.Addr().String(), int(advertised.Port())
 	cfg.Delegate, cfg.Events, cfg.Merge, cfg.Alive = gossipHooks{g}, gossipHooks{g}, gossipHooks{g}, gossipHooks{g}
 	cfg.Logger = memberlistLogger(logger)
-	if len(secret) > 0 {
-		if cfg.SecretKey, err = deriveKey(secret, "gossip"); err != nil {
-			return nil, err
-		}
+	cfg.Keyring = &g.keyring // an empty one leaves gossip unencrypted
+	if err := g.SetSecrets(secrets); err != nil {
+		return nil, err
 	}
 	g.list, err = memberlist.Create(cfg)
 	return g, err

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"trivet/fsm"
@@ -48,19 +49,14 @@ type Handler func(ctx context.Context, conn net.Conn, from Card)
 type Network struct {
 	directory *Directory
 	socket    net.Listener
-	tls       *tls.Config // nil without a secret
+	trust     atomic.Pointer[trust]
 	logger    *slog.Logger
 }
 
 // NewNetwork takes over a bound socket.
-func NewNetwork(socket net.Listener, directory *Directory, secret []byte, logger *slog.Logger) (*Network, error) {
+func NewNetwork(socket net.Listener, directory *Directory, secrets [][]byte, logger *slog.Logger) (*Network, error) {
 	n := &Network{directory: directory, socket: socket, logger: logger}
-	if len(secret) == 0 {
-		return n, nil
-	}
-	var err error
-	n.tls, err = mutualTLS(secret)
-	return n, err
+	return n, n.SetSecrets(secrets)
 }
 
 // Serve accepts connections until ctx ends, then waits for their handlers.
@@ -81,9 +77,11 @@ func (n *Network) Serve(ctx context.Context, handlers map[Service]Handler) {
 		}
 		handshakes <- struct{}{}
 		running.Go(func() {
+			trust := n.trust.Load()
+			socket := trust.closeOnRevoke(socket)
 			defer func() { _ = socket.Close() }()
 			defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
-			conn, greeting, err := n.accept(socket, handlers)
+			conn, greeting, err := n.accept(socket, trust.tls, handlers)
 			<-handshakes
 			if err != nil {
 				n.logger.Debug("refused a connection", "from", socket.RemoteAddr(), "error", err)
@@ -94,9 +92,9 @@ func (n *Network) Serve(ctx context.Context, handlers map[Service]Handler) {
 	}
 }
 
-func (n *Network) accept(conn net.Conn, handlers map[Service]Handler) (net.Conn, hello, error) {
-	if n.tls != nil {
-		conn = tls.Server(conn, n.tls)
+func (n *Network) accept(conn net.Conn, secure *tls.Config, handlers map[Service]Handler) (net.Conn, hello, error) {
+	if secure != nil {
+		conn = tls.Server(conn, secure)
 	}
 	_ = conn.SetDeadline(time.Now().Add(handshakeTimeout))
 	greeting, err := ReadJSON[hello](conn)
@@ -141,10 +139,12 @@ func (n *Network) DialCard(ctx context.Context, to Card, service Service) (net.C
 	if err != nil {
 		return nil, fmt.Errorf("node %s: %w", to.Name, err)
 	}
-	defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
+	trust := n.trust.Load()
+	socket = trust.closeOnRevoke(socket)
 	conn := socket
-	if n.tls != nil {
-		conn = tls.Client(socket, n.tls)
+	defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
+	if trust.tls != nil {
+		conn = tls.Client(socket, trust.tls)
 	}
 	if err := greet(conn, hello{Service: service, From: n.directory.Self(), To: to.Node}); err != nil {
 		_ = socket.Close()

@@ -2,6 +2,7 @@ package faults
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -73,7 +74,7 @@ func TestAnIdleFollowerIsReadyAgainOnceItsDiskIs(t *testing.T) {
 	c := startHooked(t)
 	leader, follower := c.Leader(), c.Followers()[0]
 	setHooks(t, follower, hooks.Settings{SyncDelay: 2500 * time.Millisecond})
-	writeUntil(t, leader, "a slow sync", func() bool { return strings.Contains(follower.Log(), hooks.ReportSlowSync) })
+	must.Succeed(t, wire.Dflockd(t, leader.Dflockd()).Set("only", "write"))
 	harness.WaitFor(t, "the follower to blame its disk", func() bool { return strings.Contains(fmt.Sprint(follower.Ready()), "disk") })
 	setHooks(t, follower, hooks.Settings{})
 	follower.WaitReady()
@@ -123,7 +124,7 @@ func TestALeaderWhosePeerPortIsBlockedGivesWay(t *testing.T) {
 	c.WaitReady()
 }
 
-func TestAFollowerCutOffDuringASnapshotIsReadySoonAfterTheNetworkHeals(t *testing.T) {
+func TestASnapshotThatIsCutOffIsGivenUpAndSentAgain(t *testing.T) {
 	t.Parallel()
 	c, links := startNetworked(t, "--snapshot-entries=50", "--trailing-entries=16")
 	leader, followers := c.Leader(), c.Followers()
@@ -152,17 +153,30 @@ func TestAFollowerCutOffDuringASnapshotIsReadySoonAfterTheNetworkHeals(t *testin
 	links.Cut(behind, others)
 	behind[0].Resume()
 
-	// TCP's next retransmission after an outage of this length comes 24 s later.
-	time.Sleep(27 * time.Second)
+	// Left to TCP, the call would hang until the next retransmission, however long after the outage that comes.
+	harness.WaitFor(t, "the transfer to stall", func() bool { return hasStalledTransfer(t, leader) })
+	harness.WaitFor(t, "the leader to give it up", func() bool { return !hasStalledTransfer(t, leader) })
 	if strings.Contains(behind[0].Log(), "installed a snapshot") {
 		t.Fatal("the cut came too late")
 	}
 	links.Heal()
 	healed := time.Now()
 	behind[0].WaitReady()
-	took := time.Since(healed)
-	t.Logf("it was ready %v after the network healed", took)
-	if took > 15*time.Second {
-		t.Error("it waited for the old connection")
+	t.Logf("it was ready %v after the network healed", time.Since(healed))
+}
+
+// hasStalledTransfer reports whether an open connection in the node's network namespace has much unsent data.
+func hasStalledTransfer(t *testing.T, n *harness.Node) bool {
+	const established = "01"
+	table, err := os.ReadFile(fmt.Sprintf("/proc/%d/net/tcp", n.PID()))
+	must.Succeed(t, err)
+	for row := range strings.Lines(string(table)) {
+		var skipped, state string
+		var unsent int
+		_, _ = fmt.Sscanf(row, "%s %s %s %s %x:", &skipped, &skipped, &skipped, &state, &unsent) // the heading does not fit
+		if state == established && unsent > 16<<10 {
+			return true
+		}
 	}
+	return false
 }

@@ -1,11 +1,10 @@
 package operations_test
 
 import (
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -193,7 +192,9 @@ func TestTheLongestNameThatStartsAlsoRestartsAndJoins(t *testing.T) {
 	n.Name = strings.Repeat("n", 600)
 	n.Start()
 	requireExit(t, n, "too long")
-	excess, err := strconv.Atoi(regexp.MustCompile(`too long, by (\d+) bytes`).FindStringSubmatch(n.Log())[1])
+	_, advice, _ := strings.Cut(n.Log(), "too long, by ")
+	var excess int
+	_, err := fmt.Sscan(advice, &excess)
 	must.Succeed(t, err)
 
 	n.Name = n.Name[excess:]

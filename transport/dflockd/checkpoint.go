@@ -35,6 +35,10 @@ func proofOf(token string) string {
 	return string(sum[:])
 }
 
+func (s *session) acceptsProof(proof string) bool {
+	return s.cfg.AuthTokens.Any(func(token string) bool { return sameSecret(proof, proofOf(token)) })
+}
+
 // resumeOrGreet lets the client in, and returns where the connection stands.
 func (s *session) resumeOrGreet() (from checkpoint, err error) {
 	state := s.conn.State()
@@ -42,10 +46,11 @@ func (s *session) resumeOrGreet() (from checkpoint, err error) {
 		err = s.greet()
 		return checkpoint{requests: s.request.number}, err
 	}
-	if codec.Decode(state, &from) != nil || s.proof != "" && !sameSecret(from.proof, s.proof) {
+	if codec.Decode(state, &from) != nil || s.cfg.AuthTokens != nil && !s.acceptsProof(from.proof) {
 		time.Sleep(authPenalty)
 		return from, errAuth
 	}
+	s.proof = from.proof
 	return from, nil
 }
 

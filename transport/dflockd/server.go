@@ -16,11 +16,12 @@ import (
 	"trivet/fsm/locks"
 	"trivet/transport/blocking"
 	"trivet/transport/listener"
+	"trivet/transport/passwords"
 )
 
 // Config holds the settings that all dialects share. A limit of 0 is off.
 type Config struct {
-	AuthToken string // empty for no authentication
+	AuthTokens *passwords.Set // nil for no authentication
 	// GreetTimeout limits the TLS handshake and authentication together.
 	GreetTimeout time.Duration
 	DefaultLease time.Duration
@@ -41,7 +42,6 @@ type Config struct {
 
 // Server is the protocol on one node, for any number of ports.
 type Server struct {
-	proof       string // see checkpoint
 	node        *cluster.Node
 	cfg         Config
 	connCounter *connCounter
@@ -52,7 +52,7 @@ type Server struct {
 
 // New returns a server, which must be closed once its ports have drained.
 func New(node *cluster.Node, cfg Config) *Server {
-	return &Server{proof: proofOf(cfg.AuthToken), node: node, cfg: cfg, connCounter: newConnCounter(node), fanOut: newFanOutGate(node)}
+	return &Server{node: node, cfg: cfg, connCounter: newConnCounter(node), fanOut: newFanOutGate(node)}
 }
 
 // Close stops telling the cluster of this node's connections.

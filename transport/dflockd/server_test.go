@@ -22,6 +22,7 @@ import (
 	"trivet/test/wire"
 	"trivet/transport/dflockd"
 	"trivet/transport/listener"
+	"trivet/transport/passwords"
 )
 
 const grant = `(ok|acquired) [0-9a-f]{32} \d+ \d+`
@@ -168,7 +169,7 @@ func TestStatsOfReadWriteLocksAndWaits(t *testing.T) {
 }
 
 func TestAuthentication(t *testing.T) {
-	f := serve(t, func(cfg *dflockd.Config, _ *listener.Config) { cfg.AuthToken = "open sesame" })
+	f := serve(t, func(cfg *dflockd.Config, _ *listener.Config) { cfg.AuthTokens = passwords.New("open sesame") })
 	for _, first := range []string{"auth|_|open", "auth|_|", "ping|_|open sesame", "auth|_|" + strings.Repeat("x", 300)} {
 		c := f.connect()
 		c.ask(first+"|incr|n|1", "error_auth")

@@ -44,6 +44,7 @@ type session struct {
 	stream  func(*jsonWriter) // in place of reply, for ok and JSON of any length
 	undo    op.Command        // hands back what the reply carries, if it cannot be written
 	state   []byte            // of the latest checkpoint
+	proof   string            // of the token that the client knew, so that an old one never leads to the new
 }
 
 func newSession(server *Server, dialect Dialect, conn *listener.Conn) *session {
@@ -87,11 +88,12 @@ func (s *session) greet() error {
 		return err
 	}
 	defer s.conn.Greeted()
-	if s.cfg.AuthToken == "" {
+	if s.cfg.AuthTokens == nil {
 		return nil
 	}
 	switch err := s.read(); {
-	case err == nil && s.request.name == "auth" && sameSecret(strings.TrimSpace(s.request.rest), s.cfg.AuthToken):
+	case err == nil && s.request.name == "auth" && s.acceptsProof(proofOf(strings.TrimSpace(s.request.rest))):
+		s.proof = proofOf(strings.TrimSpace(s.request.rest))
 		s.say(statusOK)
 		return s.flush()
 	case err != nil && !errors.Is(err, listener.ErrTooLong) && !errors.Is(err, listener.ErrStalled):

@@ -36,7 +36,7 @@ func (s *session) resumeOrHandshake() (admitted, helloAnswered bool) {
 	case !from.identified:
 		return s.gate.couldHaveSent(from.challenge) && s.handshake(&from.challenge), false
 	default:
-		s.wid, s.profile = from.wid, from.profile
+		s.proof, s.wid, s.profile = from.proof, from.wid, from.profile
 		return s.gate.checkProof(s.conn.Context(), from.proof), true
 	}
 }
@@ -49,6 +49,6 @@ func (s *session) checkpointChallenge(sent challenge) {
 
 func (s *session) checkpointIdentity() {
 	if s.conn.Resumable() {
-		s.conn.Checkpoint(codec.Append(nil, &checkpoint{identified: true, proof: s.gate.proof, wid: s.wid, profile: s.profile}))
+		s.conn.Checkpoint(codec.Append(nil, &checkpoint{identified: true, proof: s.proof, wid: s.wid, profile: s.profile}))
 	}
 }

@@ -68,9 +68,11 @@ func (s *session) identify(args []byte, challenge challenge) error {
 	if hello.Version < protocolVersion {
 		challenge.rounds = 1
 	}
-	if err := s.gate.check(s.conn.Context(), challenge, hello.Hash); err != nil {
+	proof, err := s.gate.check(s.conn.Context(), challenge, hello.Hash)
+	if err != nil {
 		return err
 	}
+	s.proof = proof
 	s.wid, s.profile = hello.WID, jobs.Profile{Hostname: hello.Hostname, PID: hello.PID, Labels: hello.Labels}
 	return nil
 }

@@ -10,7 +10,11 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"strings"
+	"sync"
 	"time"
+
+	"trivet/transport/passwords"
 )
 
 const (
@@ -57,21 +61,28 @@ func (c challenge) answer(password string) string {
 // passwordGate checks passwords on a bounded share of the processor. Nothing is
 // hashed until a client has offered a hash, and a connection gets one try.
 type passwordGate struct {
-	password string
-	proof    string // stands for the password in checkpoints, and is as slow to guess from as a client's hash
+	accepted *passwords.Set // nil if clients need none
+	proofs   sync.Map       // by password; it grows only when an operator changes that
 	slots    chan struct{}
 }
 
-func newPasswordGate(password string) *passwordGate {
-	g := &passwordGate{password: password, slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerSlot))}
-	if password != "" {
-		g.proof = challenge{salt: "checkpoint", rounds: minRounds}.answer(password)
+func newPasswordGate(accepted *passwords.Set) *passwordGate {
+	return &passwordGate{accepted: accepted, slots: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerSlot))}
+}
+
+// proofOf stands for a password in checkpoints, and is as slow to guess from as a client's hash.
+// A connection gets the proof of the password that it knew, so an old one never leads to the new.
+func (g *passwordGate) proofOf(password string) string {
+	proof, known := g.proofs.Load(password)
+	if !known {
+		proof = challenge{salt: "checkpoint", rounds: minRounds}.answer(password)
+		g.proofs.Store(password, proof)
 	}
-	return g
+	return proof.(string)
 }
 
 func (g *passwordGate) challenge() challenge {
-	if g.password == "" {
+	if g.accepted == nil {
 		return challenge{}
 	}
 	var random [saltBytes + 2]byte
@@ -82,12 +93,13 @@ func (g *passwordGate) challenge() challenge {
 	}
 }
 
-func (g *passwordGate) check(ctx context.Context, c challenge, offered string) error {
-	if g.password == "" {
-		return nil
+// check returns the proof of the password that the client has hashed.
+func (g *passwordGate) check(ctx context.Context, c challenge, offered string) (proof string, err error) {
+	if g.accepted == nil {
+		return "", nil
 	}
 	if len(offered) != hex.EncodedLen(sha256.Size) {
-		return errBadPassword
+		return "", errBadPassword
 	}
 	ctx, cancel := context.WithTimeout(ctx, slotWait)
 	defer cancel()
@@ -95,26 +107,31 @@ func (g *passwordGate) check(ctx context.Context, c challenge, offered string) e
 	case g.slots <- struct{}{}:
 		defer func() { <-g.slots }()
 	case <-ctx.Done():
-		return errLoginsBusy
+		return "", errLoginsBusy
 	}
 	began := time.Now()
-	if subtle.ConstantTimeCompare([]byte(c.answer(g.password)), []byte(offered)) == 1 {
-		return nil
+	for _, password := range g.accepted.Values() {
+		if subtle.ConstantTimeCompare([]byte(c.answer(password)), []byte(offered)) == 1 {
+			return g.proofOf(password), nil
+		}
 	}
 	time.Sleep(min(restFactor*time.Since(began), maxRest))
-	return errBadPassword
+	return "", errBadPassword
 }
 
 // couldHaveSent reports whether a challenge that a proxy brings is of this gate's making. Any other could make guessing cheap.
 func (g *passwordGate) couldHaveSent(c challenge) bool {
-	return g.password == "" || len(c.salt) == hex.EncodedLen(saltBytes) && minRounds <= c.rounds && c.rounds < minRounds+roundChoices
+	return g.accepted == nil || len(c.salt) == hex.EncodedLen(saltBytes) && minRounds <= c.rounds && c.rounds < minRounds+roundChoices
 }
 
 // checkProof is check for a client that has logged in on another node.
 func (g *passwordGate) checkProof(ctx context.Context, offered string) bool {
-	if g.password == "" || subtle.ConstantTimeCompare([]byte(offered), []byte(g.proof)) == 1 {
+	proves := func(password string) bool {
+		return subtle.ConstantTimeCompare([]byte(offered), []byte(g.proofOf(password))) == 1
+	}
+	if g.accepted == nil || g.accepted.Any(proves) {
 		return true
 	}
-	_ = g.check(ctx, g.challenge(), g.proof) // a wrong guess costs what it does in HELLO
+	_, _ = g.check(ctx, g.challenge(), strings.Repeat("0", hex.EncodedLen(sha256.Size))) // a wrong guess costs what it does in HELLO
 	return false
 }

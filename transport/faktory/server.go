@@ -18,6 +18,7 @@ import (
 	"trivet/cluster"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
+	"trivet/transport/passwords"
 )
 
 // DefaultMaxLineBytes leaves room for the bulk pushes that clients really send.
@@ -25,8 +26,8 @@ const DefaultMaxLineBytes = 16 << 20
 
 // Config holds the protocol's settings. A zero field takes its default.
 type Config struct {
-	Password         string // empty for none
-	MaxLineBytes     int    // of a command, without its line ending
+	Passwords        *passwords.Set // nil for none
+	MaxLineBytes     int            // of a command, without its line ending
 	Limits           jobjson.Limits
 	DefaultBacktrace int    // lines that a failure keeps if its job does not say
 	Description      string // how INFO names the server
@@ -59,7 +60,7 @@ func New(node *cluster.Node, cfg Config) *Server {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
 	s := &Server{
 		node: node, cfg: cfg, started: time.Now(),
-		room: newWaitingRoom(node.Peek), handouts: newHandouts(node.Peek), gate: newPasswordGate(cfg.Password),
+		room: newWaitingRoom(node.Peek), handouts: newHandouts(node.Peek), gate: newPasswordGate(cfg.Passwords),
 	}
 	s.unwatch = node.Listen(s.room)
 	return s

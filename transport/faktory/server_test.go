@@ -20,6 +20,7 @@ import (
 	"trivet/test/wire"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
+	"trivet/transport/passwords"
 )
 
 // fixture is a server on a real one-node cluster.
@@ -171,7 +172,7 @@ func TestHandshakeRefusals(t *testing.T) {
 
 func TestPassword(t *testing.T) {
 	t.Parallel()
-	f := setup(t, Config{Password: "secret"})
+	f := setup(t, Config{Passwords: passwords.New("secret")})
 	expect(t, f.dial(wire.Secret("secret")), "FLUSH", "OK")
 	for _, wrong := range []string{"", "Secret"} {
 		if _, err := wire.DialFaktory(f.addr, wire.Secret(wrong)); wire.Refusal(err) != "-ERR Invalid password" {
@@ -196,17 +197,17 @@ func TestPassword(t *testing.T) {
 }
 
 func TestHashingWaitsForASlot(t *testing.T) {
-	gate := newPasswordGate("secret")
+	gate := newPasswordGate(passwords.New("secret"))
 	for range cap(gate.slots) {
 		gate.slots <- struct{}{}
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	c := gate.challenge()
-	if err := gate.check(ctx, c, c.answer("secret")); !errors.Is(err, errLoginsBusy) {
+	if _, err := gate.check(ctx, c, c.answer("secret")); !errors.Is(err, errLoginsBusy) {
 		t.Errorf("with every slot taken: %v", err)
 	}
-	if err := gate.check(ctx, c, "no hash"); !errors.Is(err, errBadPassword) {
+	if _, err := gate.check(ctx, c, "no hash"); !errors.Is(err, errBadPassword) {
 		t.Errorf("what cannot be a hash needs no slot, but: %v", err)
 	}
 }

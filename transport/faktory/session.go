@@ -26,6 +26,7 @@ type session struct {
 	out    []byte // reused for replies
 	closed bool   // a write failed, or the client said END
 
+	proof   string // of the password that the client knew; see checkpoint
 	wid     string // empty for a producer
 	profile jobs.Profile
 	// unlinked is set when the log may not know that this is the worker's connection.

@@ -21,6 +21,7 @@ var (
 	errUnauthorized = errors.New("the HTTP token is missing or wrong")
 	errNoRoute      = errors.New("no such route")
 	errWrongMethod  = errors.New("wrong method")
+	errStopping     = errors.New("takes no new clients")
 	errNotReady     = errors.New("not ready")
 )
 
@@ -33,6 +34,7 @@ var statuses = []struct {
 	{errBadRequest, http.StatusBadRequest},
 	{errUnauthorized, http.StatusUnauthorized},
 	{errNoRoute, http.StatusNotFound},
+	{errStopping, http.StatusNotFound},
 	{errWrongMethod, http.StatusMethodNotAllowed},
 	{httpguard.ErrForeignHost, http.StatusForbidden},
 	{httpguard.ErrForeignOrigin, http.StatusForbidden},

@@ -21,6 +21,7 @@ import (
 	"trivet/transport/httpguard"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
+	"trivet/transport/passwords"
 	"trivet/transport/tunnel"
 )
 
@@ -28,7 +29,7 @@ const maxBodyBytes = 1 << 20
 
 // Config holds the server's settings.
 type Config struct {
-	Token  string // "" for no authentication
+	Tokens *passwords.Set // nil for no authentication
 	Guard  httpguard.Guard
 	Pprof  bool
 	Logger *slog.Logger
@@ -101,7 +102,8 @@ func (s *Server) whyUnrouted(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) error {
-	if !row.open && s.cfg.Token != "" && !httpguard.Authorized(r, s.cfg.Token) {
+	sent := func(token string) bool { return httpguard.Authorized(r, token) }
+	if !row.open && s.cfg.Tokens != nil && !s.cfg.Tokens.Any(sent) {
 		w.Header().Set("WWW-Authenticate", `Basic realm="trivet", charset="UTF-8"`)
 		return errUnauthorized
 	}

@@ -12,6 +12,7 @@ import (
 	"trivet/cluster"
 	"trivet/cluster/clustertest"
 	"trivet/transport/jobjson"
+	"trivet/transport/passwords"
 )
 
 func newServer(node *cluster.Node, cfg Config) *Server {
@@ -37,7 +38,7 @@ func ask(t *testing.T, s *Server, request, body string, headers ...string) *http
 }
 
 func TestEveryRouteIsGuardedAndOnlyHealthIsOpen(t *testing.T) {
-	s := newServer(clustertest.Start(t), Config{Token: "s3cret", Pprof: true})
+	s := newServer(clustertest.Start(t), Config{Tokens: passwords.New("s3cret"), Pprof: true})
 	wildcard := regexp.MustCompile(`\{[^$].*?\}`)
 	for _, row := range s.routes() {
 		request := strings.TrimSuffix(wildcard.ReplaceAllString(row.pattern, "x"), "{$}")

@@ -31,6 +31,9 @@ func (c *statusCmd) Run() error {
 	if status.OverBudget {
 		lines = append(lines, "memory\tover budget: commands that add data are refused")
 	}
+	if status.ShortOfDisk {
+		lines = append(lines, "disk\tshort of space: commands that add data are refused")
+	}
 	if len(status.Members) > 0 {
 		lines = append(append(lines, ""), memberTable(status.Members)...)
 	}

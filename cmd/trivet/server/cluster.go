@@ -2,32 +2,31 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"net"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/alecthomas/kong"
 
 	"trivet/cluster"
 	"trivet/cmd/trivet/settings"
-	"trivet/cmd/trivet/textfile"
 	"trivet/fsm/op"
 )
-
-// minSecretBytes keeps the cluster's keys beyond guessing from a recorded packet.
-const minSecretBytes = 16
 
 type clusterSettings struct {
 	NodeID          string   `group:"Node" placeholder:"NAME" help:"Name of this node, unique in its cluster. The default is the host's name."`
 	StaleReads      bool     `group:"Node" help:"Answer reads from the local replica without asking the leader. They may then return old data."`
 	MaxFeatureLevel op.Level `group:"Node" default:"0" placeholder:"N" help:"Hold the cluster's feature level at or below this, so that an upgrade can be rolled back. 0 for this build's highest."`
 
-	Join              []string `group:"Cluster" placeholder:"HOST[:PORT]" help:"Nodes to gossip with. The list may include this node, and the port defaults to its gossip port."`
-	BootstrapExpect   int      `group:"Cluster" default:"0" placeholder:"N" help:"Found a cluster once this many new nodes have met. With 0, a node joins an existing cluster, or stands alone if it has no nodes to join."`
-	Replica           bool     `group:"Cluster" help:"Join as a read replica, which never votes or leads."`
-	ClusterSecretFile string   `group:"Cluster" placeholder:"FILE" help:"File with a secret of 16 bytes or more that all nodes share. It turns on mutual TLS between them and encrypts gossip."`
+	Join                    []string `group:"Cluster" placeholder:"HOST[:PORT]" help:"Nodes to gossip with. The list may include this node, and the port defaults to its gossip port."`
+	BootstrapExpect         int      `group:"Cluster" default:"0" placeholder:"N" help:"Found a cluster once this many new nodes have met. With 0, a node joins an existing cluster, or stands alone if it has no nodes to join."`
+	Replica                 bool     `group:"Cluster" help:"Join as a read replica, which never votes or leads."`
+	ClusterSecretFile       string   `group:"Cluster" placeholder:"FILE" help:"File with a secret of 16 bytes or more that all nodes share. It turns on mutual TLS between them and encrypts gossip. SIGHUP reloads it."`
+	ClusterSecondSecretFile string   `group:"Cluster" placeholder:"FILE" help:"File with a secret that is accepted too, while the secret is being changed. It may be empty or missing. SIGHUP reloads it."`
+
+	ShedClientsAfter time.Duration `group:"Cluster" default:"0s" help:"Disconnect clients once this node has been cut off or far behind for so long, so that they dial again and reach another. They keep their locks. 0 for never."`
 
 	ElectionTimeout time.Duration `group:"Tuning" default:"${election_timeout}" help:"Silence from the leader after which a node may call an election."`
 	CommitWait      time.Duration `group:"Tuning" default:"${commit_wait}" help:"How long a command waits for a leader and a majority before it gets an error."`
@@ -60,9 +59,9 @@ func (s *clusterSettings) configure(cfg *cluster.Config, bind string, peers *pee
 	if err := s.check(); err != nil {
 		return err
 	}
-	secret, err := readClusterSecret(s.ClusterSecretFile)
+	secrets, err := s.readSecrets()
 	if err != nil {
-		return fmt.Errorf("--cluster-secret-file: %w", err)
+		return err
 	}
 	cfg.Name = s.NodeID
 	cfg.RaftAddr = peers.RaftAddr.On(bind)
@@ -73,7 +72,7 @@ func (s *clusterSettings) configure(cfg *cluster.Config, bind string, peers *pee
 	cfg.Join = s.Join
 	cfg.BootstrapExpect = s.BootstrapExpect
 	cfg.Replica = s.Replica
-	cfg.Secret = secret
+	cfg.Secrets = secrets
 	cfg.StaleReads = s.StaleReads
 	cfg.MaxLevel = s.MaxFeatureLevel
 	cfg.ElectionTimeout = s.ElectionTimeout
@@ -81,6 +80,25 @@ func (s *clusterSettings) configure(cfg *cluster.Config, bind string, peers *pee
 	cfg.ClockTolerance = s.ClockTolerance
 	cfg.HandOverTimeout = s.HandOverTimeout
 	return nil
+}
+
+// attach is called once the node is open, like a service's.
+func (s *clusterSettings) attach(p *process) {
+	if s.ClusterSecretFile != "" {
+		p.onReload("cluster secret", func() error {
+			secrets, err := s.readSecrets()
+			if err != nil {
+				return err
+			}
+			return p.node.SetSecrets(secrets)
+		})
+	}
+	if s.ShedClientsAfter > 0 {
+		p.background(func(ctx context.Context) error {
+			p.shedClients(ctx, s.ShedClientsAfter)
+			return nil
+		})
+	}
 }
 
 // check also tidies the list of nodes and fills in the name.
@@ -95,6 +113,9 @@ func (s *clusterSettings) check() (err error) {
 			return fmt.Errorf("set --node-id, since the host's name is unknown: %w", err)
 		}
 		s.NodeID = hostname
+	}
+	if 0 < s.ShedClientsAfter && s.ShedClientsAfter < minShedAfter {
+		return fmt.Errorf("--shed-clients-after must be 0, or at least %v", minShedAfter)
 	}
 	if s.MaxFeatureLevel > op.MaxLevel {
 		return fmt.Errorf("--max-feature-level is %d, but this build's highest is %d", s.MaxFeatureLevel, op.MaxLevel)
@@ -127,23 +148,4 @@ func (s *peerSettings) check(addrs *addressSettings, hasSecret bool) error {
 		}
 	}
 	return nil
-}
-
-// readClusterSecret takes random bytes as they are. Of text it drops all white
-// space, so that nodes agree however their copies were wrapped or saved.
-func readClusterSecret(path string) ([]byte, error) {
-	if path == "" {
-		return nil, nil
-	}
-	secret, err := textfile.ReadBytes(path)
-	if err != nil {
-		return nil, err
-	}
-	if text, err := textfile.Decode(path, secret); err == nil {
-		secret = []byte(strings.Join(strings.Fields(text), ""))
-	}
-	if len(secret) < minSecretBytes {
-		return nil, fmt.Errorf("%s holds fewer than %d bytes; make a secret with `openssl rand -hex 32`", path, minSecretBytes)
-	}
-	return secret, nil
 }

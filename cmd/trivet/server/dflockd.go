@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"trivet/cmd/trivet/settings"
 	"trivet/fsm/locks"
 	"trivet/transport/dflockd"
+	"trivet/transport/passwords"
 )
 
 const (
@@ -22,10 +22,11 @@ const (
 )
 
 type dflockdSettings struct {
-	Dialect         dflockd.Dialect `name:"dflockd-dialect" default:"spec" placeholder:"DIALECT" help:"What --dflockd-addr speaks: spec, released or branch."`
-	ReleasedDialect dflockd.Dialect `name:"dflockd-released-dialect" default:"released" placeholder:"DIALECT" help:"What --dflockd-released-addr speaks: spec, released or branch."`
-	AuthToken       settings.Secret `name:"dflockd-auth-token" env:"DFLOCKD_AUTH_TOKEN" placeholder:"TOKEN" help:"Token that clients must send with auth before anything else."`
-	AuthTokenFile   string          `name:"dflockd-auth-token-file" env:"DFLOCKD_AUTH_TOKEN_FILE" placeholder:"FILE" help:"File that holds the token."`
+	Dialect             dflockd.Dialect `name:"dflockd-dialect" default:"spec" placeholder:"DIALECT" help:"What --dflockd-addr speaks: spec, released or branch."`
+	ReleasedDialect     dflockd.Dialect `name:"dflockd-released-dialect" default:"released" placeholder:"DIALECT" help:"What --dflockd-released-addr speaks: spec, released or branch."`
+	AuthToken           settings.Secret `name:"dflockd-auth-token" env:"DFLOCKD_AUTH_TOKEN" placeholder:"TOKEN" help:"Token that clients must send with auth before anything else."`
+	AuthTokenFile       string          `name:"dflockd-auth-token-file" env:"DFLOCKD_AUTH_TOKEN_FILE" placeholder:"FILE" help:"File that holds the token. SIGHUP reloads it."`
+	SecondAuthTokenFile string          `name:"dflockd-second-auth-token-file" placeholder:"FILE" help:"File with a token that is accepted too, while the token is being changed. It may be empty or missing. SIGHUP reloads it."`
 
 	DefaultLease time.Duration `name:"dflockd-default-lease" default:"33s" help:"Lease of a request that names none, in whole seconds."`
 	AutoRelease  bool          `name:"dflockd-auto-release" default:"true" negatable:"" help:"Release a client's locks when it disconnects. If false, they last until their leases end."`
@@ -37,25 +38,34 @@ type dflockdSettings struct {
 	MaxListLength    int64 `name:"dflockd-max-list-length" default:"0" help:"Items in one list. 0 for no limit."`
 	MaxSubscriptions int   `name:"dflockd-max-subscriptions" default:"100000" help:"Listens, watches and observes of one connection. 0 for no limit."`
 
-	token string
+	accepted *passwords.Set
 }
 
-func (s *dflockdSettings) load(addrs *addressSettings) ([]port, error) {
-	token, err := s.AuthToken.OrFile("dflockd-auth-token", s.AuthTokenFile)
+func (s *dflockdSettings) token() passwordSetting {
+	return passwordSetting{
+		read: func() (string, error) { return s.AuthToken.OrFile("dflockd-auth-token", s.AuthTokenFile) },
+		check: func(token string) error {
+			if !dflockd.FitsLine(token) {
+				return errors.New("the dflockd auth token must be one line of 1 to 256 bytes, or no client could send it")
+			}
+			return nil
+		},
+		secondFlag: "dflockd-second-auth-token", secondFile: s.SecondAuthTokenFile,
+	}
+}
+
+func (s *dflockdSettings) load(addrs *addressSettings) (ports []port, err error) {
+	s.accepted, err = s.token().load()
 	if err != nil {
 		return nil, err
-	}
-	s.token = strings.TrimSpace(token)
-	if token != "" && !dflockd.FitsLine(s.token) {
-		return nil, errors.New("the dflockd auth token must be one line of 1 to 256 bytes, or no client could send it")
 	}
 	if s.DefaultLease < time.Second || s.DefaultLease%time.Second != 0 {
 		return nil, errors.New("--dflockd-default-lease must be a whole number of seconds, at least 1s")
 	}
 	const authSetting = "DFLOCKD_AUTH_TOKEN or --dflockd-auth-token-file"
 	return []port{
-		{name: dflockdPort, addr: addrs.DflockdAddr, authenticated: s.token != "", authSetting: authSetting},
-		{name: dflockdReleasedPort, addr: addrs.DflockdReleasedAddr, authenticated: s.token != "", authSetting: authSetting},
+		{name: dflockdPort, addr: addrs.DflockdAddr, authenticated: s.accepted != nil, authSetting: authSetting},
+		{name: dflockdReleasedPort, addr: addrs.DflockdReleasedAddr, authenticated: s.accepted != nil, authSetting: authSetting},
 	}, nil
 }
 
@@ -67,7 +77,7 @@ func (s *dflockdSettings) lockPolicy() locks.Policy {
 func (s *dflockdSettings) attach(p *process) error {
 	server := dflockd.New(p.node, dflockd.Config{
 		Observe:          p.metrics.Commands(dflockdPort),
-		AuthToken:        s.token,
+		AuthTokens:       s.accepted,
 		GreetTimeout:     cmp.Or(p.settings.Clients.RequestTimeout, dflockdGreetTime),
 		DefaultLease:     s.DefaultLease,
 		KeepGrants:       !s.AutoRelease,
@@ -78,6 +88,7 @@ func (s *dflockdSettings) attach(p *process) error {
 		MaxPushBytes:     int64(p.cluster.MemoryBudget / pushShare),
 		Logger:           p.logger,
 	})
+	s.token().reloadInto(p, "dflockd auth token", s.accepted)
 	p.serve(dflockdPort, server.Speaking(s.Dialect))
 	p.serve(dflockdReleasedPort, server.Speaking(s.ReleasedDialect))
 	p.background(func(ctx context.Context) error {

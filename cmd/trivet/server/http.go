@@ -11,29 +11,38 @@ import (
 	"trivet/cmd/trivet/settings"
 	"trivet/transport/httpapi"
 	"trivet/transport/httpguard"
+	"trivet/transport/passwords"
 )
 
 const httpPort = "http"
 
 type httpSettings struct {
-	Token     settings.Secret `name:"http-token" placeholder:"TOKEN" help:"Token that HTTP clients must send, as a Bearer token or a Basic password. The health routes stay open."`
-	TokenFile string          `name:"http-token-file" placeholder:"FILE" help:"File that holds the HTTP token."`
-	Hosts     []string        `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this node, or * for any. IP addresses, localhost, the host's name and the bound and advertised names always work."`
-	Pprof     bool            `name:"pprof" help:"Serve Go's profiles under /debug/pprof/."`
+	Token           settings.Secret `name:"http-token" placeholder:"TOKEN" help:"Token that HTTP clients must send, as a Bearer token or a Basic password. The health routes stay open."`
+	TokenFile       string          `name:"http-token-file" placeholder:"FILE" help:"File that holds the HTTP token. SIGHUP reloads it."`
+	SecondTokenFile string          `name:"http-second-token-file" placeholder:"FILE" help:"File with a token that is accepted too, while the token is being changed. It may be empty or missing. SIGHUP reloads it."`
+	Hosts           []string        `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this node, or * for any. IP addresses, localhost, the host's name and the bound and advertised names always work."`
+	Pprof           bool            `name:"pprof" help:"Serve Go's profiles under /debug/pprof/."`
 
-	token string
+	accepted *passwords.Set
+}
+
+func (s *httpSettings) token() passwordSetting {
+	return passwordSetting{
+		read: func() (string, error) { return s.Token.OrFile("http-token", s.TokenFile) },
+		check: func(token string) error {
+			if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
+				return errors.New("the HTTP token must be one line of visible characters, or no client could send it")
+			}
+			return nil
+		},
+		secondFlag: "http-second-token", secondFile: s.SecondTokenFile,
+	}
 }
 
 func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
-	s.token, err = s.Token.OrFile("http-token", s.TokenFile)
+	s.accepted, err = s.token().load()
 	if err != nil {
 		return nil, err
-	}
-	// No header can carry these, and a Kubernetes secret often ends in a newline.
-	given := s.token
-	s.token = strings.TrimSpace(given)
-	if given != "" && s.token == "" || strings.ContainsFunc(s.token, unicode.IsControl) {
-		return nil, errors.New("the HTTP token must be one line of visible characters, or no client could send it")
 	}
 	s.Hosts, err = settings.Hosts("http-hosts", s.Hosts)
 	if err != nil {
@@ -43,18 +52,19 @@ func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
 		name:          httpPort,
 		addr:          addrs.HTTPAddr,
 		http:          true,
-		authenticated: s.token != "",
+		authenticated: s.accepted != nil,
 		authSetting:   "--http-token-file",
 	}}, nil
 }
 
 func (s *httpSettings) attach(p *process) error {
 	guarded := slices.ContainsFunc(p.ports, func(other port) bool { return other.authenticated })
-	if guarded && s.token == "" && p.open[httpPort] != nil {
+	if guarded && s.accepted == nil && p.open[httpPort] != nil {
 		p.logger.Warn("the HTTP port has no token, so whoever reaches it needs none of the protocols' passwords; set --http-token-file")
 	}
+	s.token().reloadInto(p, "HTTP token", s.accepted)
 	p.serveHTTP(httpPort, httpapi.New(p.node, httpapi.Config{
-		Token:  s.token,
+		Tokens: s.accepted,
 		Guard:  p.guard(),
 		Pprof:  s.Pprof,
 		Logger: p.logger,

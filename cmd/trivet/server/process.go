@@ -64,7 +64,7 @@ func (p *process) load() error {
 		}
 		p.ports = append(p.ports, ports...)
 	}
-	return cmp.Or(p.checkPorts(s.Peers.ports()...), s.Peers.check(&s.Addrs, p.cluster.Secret != nil))
+	return cmp.Or(p.checkPorts(s.Peers.ports()...), s.Peers.check(&s.Addrs, p.cluster.Secrets != nil))
 }
 
 // start binds the ports first, so that one in use leaves the data directory untouched.
@@ -83,6 +83,7 @@ func (p *process) start() error {
 		return err
 	}
 	p.offerPorts()
+	p.settings.Cluster.attach(p)
 	for _, service := range p.settings.Services.all() {
 		if err := service.attach(p); err != nil {
 			return err

@@ -8,10 +8,10 @@ import (
 )
 
 // disks gives the milliseconds in which the members store an entry, the leader's first.
-func disks(own time.Duration, followers ...time.Duration) LeaderHealth {
-	h := LeaderHealth{StoreTime: own * time.Millisecond, FollowerStoreTimes: map[fsm.NodeID]time.Duration{}}
+func disks(own int, followers ...int) LeaderHealth {
+	h := LeaderHealth{StoreTime: time.Duration(own) * time.Millisecond, FollowerStoreTimes: map[fsm.NodeID]time.Duration{}}
 	for i, took := range followers {
-		h.FollowerStoreTimes[fsm.NodeID(i+2)] = took * time.Millisecond
+		h.FollowerStoreTimes[fsm.NodeID(i+2)] = time.Duration(took) * time.Millisecond
 	}
 	return h
 }

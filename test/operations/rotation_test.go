@@ -29,6 +29,18 @@ func writeSecrets(t *testing.T, n *harness.Node, first, second string) {
 	must.Succeed(t, os.WriteFile(n.DataDir+".second", []byte(second), 0o600))
 }
 
+// oldPasswords gives every protocol the same two files.
+func oldPasswords(t *testing.T) harness.Option {
+	return func(n *harness.Node) {
+		must.Succeed(t, os.WriteFile(n.DataDir+".first", []byte("old"), 0o600)) // and no second file yet
+		for first, second := range map[string]string{
+			"faktory-password": "faktory-second-password", "dflockd-auth-token": "dflockd-second-auth-token", "http-token": "http-second-token",
+		} {
+			n.Flags = append(n.Flags, "--"+first+"-file", n.DataDir+".first", "--"+second+"-file", n.DataDir+".second")
+		}
+	}
+}
+
 // logIn writes through each protocol, on new connections.
 func logIn(n *harness.Node, secret string) (failures []error) {
 	attempts := []error{}
@@ -51,14 +63,7 @@ func logIn(n *harness.Node, secret string) (failures []error) {
 func TestPasswordsAndTokensChangeWhileClientsLogIn(t *testing.T) {
 	t.Parallel()
 	const protocols, reloaded = 3, `what="HTTP token"`
-	n := harness.Start(t, 1, patient, func(n *harness.Node) {
-		must.Succeed(t, os.WriteFile(n.DataDir+".first", []byte("old"), 0o600)) // and no second file yet
-		for first, second := range map[string]string{
-			"faktory-password": "faktory-second-password", "dflockd-auth-token": "dflockd-second-auth-token", "http-token": "http-second-token",
-		} {
-			n.Flags = append(n.Flags, "--"+first+"-file", n.DataDir+".first", "--"+second+"-file", n.DataDir+".second")
-		}
-	}).Nodes[0]
+	n := harness.Start(t, 1, patient, oldPasswords(t)).Nodes[0]
 	connected := wire.Dflockd(t, n.Dflockd(), wire.Secret("old"))
 
 	for _, step := range []struct {
@@ -96,4 +101,31 @@ func TestPasswordsAndTokensChangeWhileClientsLogIn(t *testing.T) {
 		load.Wait()
 	}
 	must.Succeed(t, connected.Set("k", "v"))
+}
+
+func TestAProxiedConnectionMovesOnlyWhileItsPasswordIsAccepted(t *testing.T) {
+	t.Parallel()
+	c := harness.Start(t, 1, patient, oldPasswords(t))
+	n, proxy := c.Nodes[0], c.Proxy()
+	writeSecrets(t, n, "new", "old")
+	reload(t, n, `what="HTTP token"`)
+	writes := map[string][]func() error{}
+	for _, secret := range []string{"old", "new"} {
+		queue, keys := wire.Faktory(t, proxy.Faktory(), wire.Secret(secret)), wire.Dflockd(t, proxy.Dflockd(), wire.Secret(secret))
+		writes[secret] = []func() error{
+			func() error { return queue.Push(wire.Job{ID: "rotation"}) },
+			func() error { return keys.Set("k", "v") },
+		}
+	}
+	for _, second := range []string{"old", ""} {
+		writeSecrets(t, n, "new", second)
+		n.Restart()
+		for secret, protocols := range writes {
+			for i, write := range protocols {
+				if err := write(); (err == nil) != (secret == "new" || secret == second) {
+					t.Errorf("with the second value %q, client %d, which knew %q, got %v", second, i, secret, err)
+				}
+			}
+		}
+	}
 }

@@ -81,6 +81,7 @@ func (a *Attachment) Deliver(event op.Event) {
 		a.carrier.Forget(a.start.Sent) // after the gap, of which no later node would know
 	}
 	for _, push := range pushes {
+		push.Replayed = true
 		a.handler.Deliver(push)
 	}
 	if a.listening {

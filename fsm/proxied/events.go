@@ -43,6 +43,8 @@ type Step struct {
 type Push struct {
 	Number uint64
 	Event  op.Event
+	// Replayed is set by a node that delivers it late, with all that came while its connection moved.
+	Replayed bool
 }
 
 // Forgotten is a connection's last event.

@@ -162,3 +162,25 @@ func TestHTTPReadsOutliveAFrozenNodeAndWritesAreNotRepeated(t *testing.T) {
 		t.Errorf("the answers are %d and %d, and %d jobs are enqueued", a, b, enqueued())
 	}
 }
+
+func TestTheHTTPTokenGuardsALinkToPortsWithoutAPassword(t *testing.T) {
+	t.Parallel()
+	withToken := func(n *harness.Node) { n.Env, n.Web.Token = []string{"TRIVET_HTTP_TOKEN=" + secret}, secret }
+	c := harness.Start(t, 1, withToken)
+	node := c.Nodes[0]
+	if getsIn(t, node, tunnel.Opening{Port: "dflockd", Epoch: 1}, "kset\nk\nv\n") {
+		t.Error("a link without the token got in")
+	}
+	relaying := c.Proxy()
+	known(t, relaying)
+	relaying.WaitLog("needs the nodes' --http-token")
+
+	trusted := c.Proxy(withToken)
+	client := known(t, trusted)
+	node.Restart()
+	must.Succeed(t, client.Set("k", "v"))
+	trusted.Web.Token = ""
+	if code, _, err := trusted.Request(http.MethodGet, "/v1/status", ""); code != http.StatusUnauthorized {
+		t.Errorf("a client borrowed the proxy's token: %d (%v)", code, err)
+	}
+}

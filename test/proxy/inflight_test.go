@@ -175,3 +175,28 @@ func TestARequestTooLargeToKeepIsStillAnswered(t *testing.T) {
 	c.Nodes[0].Restart()
 	must.Succeed(t, client.Push(wire.Job{ID: "after"}))
 }
+
+func TestEventsThatPileUpDuringAMoveAllArrive(t *testing.T) {
+	t.Parallel()
+	const groups, signals = 200, 40 // a copy for each group makes twice the bytes that may wait for a client
+	c, proxy, taps := tapped(t)
+	subscriber, used := known(t, proxy), c.Behind(proxy)
+	for group := range groups {
+		_, err := subscriber.OK("listen", "news", fmt.Sprint(group))
+		must.Succeed(t, err)
+	}
+	sender := wire.Dflockd(t, c.Nodes[(slices.Index(c.Nodes, used)+1)%3].Dflockd())
+
+	taps.hold(toProxy)
+	used.Kill()
+	for range signals {
+		_, err := sender.Number("signal", "news", strings.Repeat("x", 250))
+		must.Succeed(t, err)
+	}
+	taps.releaseBut(used)
+	for i := range groups * signals {
+		if _, err := subscriber.NextPush(harness.Patience); err != nil {
+			t.Fatalf("after %d events: %v", i, err)
+		}
+	}
+}

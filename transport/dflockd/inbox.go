@@ -55,6 +55,7 @@ type inbox struct {
 	inherited     bool // it had registrations on another node, and this one does not know which
 	missed        bool // there was a gap since the current request began
 	pushes        []byte
+	replayedBytes int       // how much of pushes piled up during a move, which is not the client's doing
 	lastPush      uint64    // the number of the last of pushes, if the connection is proxied
 	writing       bool      // a goroutine is emptying pushes
 	slow          bool      // cut off for not reading
@@ -73,13 +74,14 @@ func (in *inbox) Deliver(event op.Event) {
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if push, numbered := event.(proxied.Push); numbered {
+	push, numbered := event.(proxied.Push)
+	if numbered {
 		in.lastPush, event = push.Number, push.Event
 	}
 	if news, ok := event.(signals.Leadership); ok && news.Turn != signals.Elected {
 		delete(in.registrations, registration{kind: leading, key: news.Key})
 	}
-	in.push(event)
+	in.push(event, push.Replayed)
 }
 
 // Gap implements [cluster.Handler].
@@ -160,7 +162,7 @@ func (in *inbox) unregister(r registration) {
 	delete(in.registrations, r)
 }
 
-func (in *inbox) push(event op.Event) {
+func (in *inbox) push(event op.Event, replayed bool) {
 	if in.closed {
 		return
 	}
@@ -168,8 +170,11 @@ func (in *inbox) push(event op.Event) {
 	in.pushes = appendPush(in.pushes, event)
 	total, limit := in.server.pushBytes.Add(int64(len(in.pushes)-before)), in.server.cfg.MaxPushBytes
 	crowded := limit > 0 && total > limit && len(in.pushes) > crowdedPushBytes
+	if replayed {
+		in.replayedBytes = len(in.pushes)
+	}
 	switch {
-	case len(in.pushes) > maxPushBytes, crowded && !in.writeBegan.IsZero() && time.Since(in.writeBegan) > crowdedWriteTime:
+	case len(in.pushes) > maxPushBytes+in.replayedBytes, crowded && !in.writeBegan.IsZero() && time.Since(in.writeBegan) > crowdedWriteTime:
 		in.cutOff()
 	case !in.writing:
 		in.writing = true
@@ -182,7 +187,7 @@ func (in *inbox) writePushes() {
 	for {
 		in.mu.Lock()
 		lines, last := in.pushes, in.lastPush
-		in.pushes, in.writing = nil, len(lines) > 0
+		in.pushes, in.replayedBytes, in.writing = nil, 0, len(lines) > 0
 		in.writeBegan = time.Time{}
 		size := int64(len(lines))
 		if size == 0 {
@@ -213,7 +218,8 @@ func (in *inbox) endOnError(err error) error {
 
 // cutOff ends the connection of a client that does not take what it is sent.
 func (in *inbox) cutOff() {
-	in.slow = in.slow || in.conn.Context().Err() == nil
+	// Behind a proxy the link may be what is slow. The proxy hangs up for a client that really is.
+	in.slow = in.slow || in.conn.Context().Err() == nil && !in.conn.Resumable()
 	in.server.pushBytes.Add(-int64(len(in.pushes)))
 	in.pushes, in.closed = nil, true
 	in.conn.Abort()

@@ -25,6 +25,9 @@ func (s *session) handshake(sent *challenge) bool {
 		return false
 	}
 	challenge := s.gate.challenge()
+	if s.conn.Resumable() && challenge.salt != "" {
+		challenge.salt = proxiedSalt + challenge.salt
+	}
 	if sent != nil {
 		challenge = *sent
 	} else {

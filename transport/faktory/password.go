@@ -21,6 +21,8 @@ const (
 	minRounds    = 4000
 	roundChoices = 4096
 	saltBytes    = 8
+	// proxiedSalt starts the salt of a proxied connection. A proxy may bring only one of that length, so it cannot replay a direct login.
+	proxiedSalt = "00"
 
 	// One hash runs at a time for every coresPerSlot cores. After a wrong guess its slot rests for
 	// restFactor times as long as the hash took, so guessing can use a sixteenth of a large machine.
@@ -121,7 +123,7 @@ func (g *passwordGate) check(ctx context.Context, c challenge, offered string) (
 
 // couldHaveSent reports whether a challenge that a proxy brings is of this gate's making. Any other could make guessing cheap.
 func (g *passwordGate) couldHaveSent(c challenge) bool {
-	return g.accepted == nil || len(c.salt) == hex.EncodedLen(saltBytes) && minRounds <= c.rounds && c.rounds < minRounds+roundChoices
+	return g.accepted == nil || len(c.salt) == len(proxiedSalt)+hex.EncodedLen(saltBytes) && minRounds <= c.rounds && c.rounds < minRounds+roundChoices
 }
 
 // checkProof is check for a client that has logged in on another node.

@@ -101,7 +101,11 @@ func (l *Listener) wrap(socket *net.TCPConn) *Conn {
 func (l *Listener) admit(conn *Conn, handler Handler) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.draining || l.cfg.MaxConns > 0 && len(l.conns) >= l.cfg.MaxConns {
+	limit := l.cfg.MaxConns
+	if conn.State() != nil {
+		limit *= 2 // a connection that moves here from a lost node is not a new one
+	}
+	if l.draining || limit > 0 && len(l.conns) >= limit {
 		return false
 	}
 	l.conns[conn] = struct{}{}

@@ -135,7 +135,11 @@ func (p *Proxy) watch(ctx context.Context, n *node) (reached bool, err error) {
 	})
 
 	from := bufio.NewReader(conn)
-	answer, err := ask(conn, from, tunnel.Path, "Connection: Upgrade\r\nUpgrade: "+tunnel.Protocol+"\r\n")
+	headers := "Connection: Upgrade\r\nUpgrade: " + tunnel.Protocol + "\r\n"
+	if p.cfg.Token != "" {
+		headers += "Authorization: Bearer " + p.cfg.Token + "\r\n"
+	}
+	answer, err := ask(conn, from, tunnel.Path, headers)
 	switch {
 	case err != nil:
 		return false, err

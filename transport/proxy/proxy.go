@@ -34,6 +34,7 @@ var errNoNode = errors.New("no node answers")
 type Config struct {
 	Nodes []*url.URL  // the HTTP ports of some members; the others are learned
 	TLS   *tls.Config // for nodes whose URL has https; nil for the system's roots
+	Token string      // the nodes' HTTP token, or ""; it goes with the link, and never with a client's request
 	// Exposed names the ports that the proxy serves off loopback. A node that lets anyone in on one of them is not used.
 	Exposed []string
 	// GreetTimeout limits a client's TLS handshake.
@@ -118,7 +119,11 @@ func (port port) Handle(conn *listener.Conn) {
 	waiting, cancel := context.WithTimeout(conn.Context(), nodeWait)
 	defer cancel()
 	err := p.withRoute(waiting, func(r *route) (again bool, err error) {
-		if r.link == nil {
+		withheld := r.status.Ports[port.name].Withheld
+		if withheld != "" {
+			p.warn("only relaying a port, so its connections end with their node", "port", port.name, "cause", withheld)
+		}
+		if r.link == nil || withheld != "" {
 			return relay(conn, r, port.name)
 		}
 		return false, p.addSession(conn, port.name).serve()

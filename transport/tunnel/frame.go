@@ -56,7 +56,8 @@ const (
 	Window = 64 << 10
 	// maxBytesFromProxy bounds what a stranger can make a node allocate for one frame.
 	maxBytesFromProxy = 2 * Window
-	maxBytesFromNode  = 64 << 20
+	// maxBytesFromNode is above the most events that a node can replay in one Push.
+	maxBytesFromNode = 128 << 20
 )
 
 var errFrameTooLarge = errors.New("frame too large")

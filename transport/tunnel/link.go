@@ -7,7 +7,7 @@
 // checkpoint. So it can always give another node the requests that are still
 // open, and the client never sees a reply twice or in part.
 //
-// A link needs no secret. Its streams reach the ports that its proxy could dial
+// A link needs no secret. Its streams reach only ports that its proxy could dial
 // anyway, and their clients authenticate there.
 package tunnel
 

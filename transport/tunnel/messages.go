@@ -32,6 +32,8 @@ type PortStatus struct {
 	Number        int  `json:"number"`
 	TLS           bool `json:"tls"`
 	Authenticated bool `json:"authenticated"`
+	// Withheld says why this link has no streams for the port, if it has none.
+	Withheld string `json:"withheld,omitempty"`
 }
 
 // Opening is all that a node needs, as JSON, to take a client's connection over.

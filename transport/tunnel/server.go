@@ -51,7 +51,8 @@ func NewServer(node *cluster.Node, ports map[string]Port, logger *slog.Logger) *
 }
 
 // Accept upgrades a request to a link, which then runs by itself. After an error nothing has been written.
-func (s *Server) Accept(w http.ResponseWriter, r *http.Request) error {
+// trusted says that the request has passed whatever guards the HTTP port.
+func (s *Server) Accept(w http.ResponseWriter, r *http.Request, trusted bool) error {
 	if !strings.EqualFold(r.Header.Get("Upgrade"), Protocol) {
 		return ErrNoUpgrade
 	}
@@ -71,7 +72,7 @@ func (s *Server) Accept(w http.ResponseWriter, r *http.Request) error {
 	local, _ := conn.LocalAddr().(*net.TCPAddr)
 	proxy := &proxyEnd{
 		Link: link, node: s.node, ports: s.ports, streams: map[uint64]*stream{},
-		loopback: local != nil && local.IP.IsLoopback(), tls: r.TLS != nil,
+		loopback: local != nil && local.IP.IsLoopback(), tls: r.TLS != nil, trusted: trusted,
 	}
 	s.running.Go(func() {
 		s.logger.Debug("a proxy's link ended", "proxy", conn.RemoteAddr(), "cause", proxy.serve())
@@ -98,9 +99,9 @@ func (s *Server) Wait() { s.running.Wait() }
 // proxyEnd is the node's side of one link.
 type proxyEnd struct {
 	*Link
-	node          *cluster.Node
-	ports         map[string]Port
-	loopback, tls bool
+	node                   *cluster.Node
+	ports                  map[string]Port
+	loopback, tls, trusted bool
 
 	// client is the link's own identity in the log. Its end starts the grace of the connections on it.
 	client   *cluster.Client
@@ -160,8 +161,8 @@ func (p *proxyEnd) status() Status {
 		ID: p.node.ID().String(), Ports: map[string]PortStatus{}, Members: map[string]string{},
 	}
 	for name, port := range p.ports {
-		if p.reaches(port) {
-			status.Ports[name] = PortStatus{Number: port.Addr.Port, TLS: port.TLS, Authenticated: port.Authenticated}
+		if p.loopback || !port.Addr.IP.IsLoopback() {
+			status.Ports[name] = PortStatus{Number: port.Addr.Port, TLS: port.TLS, Authenticated: port.Authenticated, Withheld: p.withheld(port)}
 		}
 	}
 	for _, member := range node.Members {
@@ -176,8 +177,20 @@ func (p *proxyEnd) status() Status {
 	return status
 }
 
-// reaches keeps a port that is private to this machine from being opened up through a link.
-func (p *proxyEnd) reaches(port Port) bool { return p.loopback || !port.Addr.IP.IsLoopback() }
+// withheld says why a link must not lead to a port, or returns "". It must open up nothing that the port itself keeps closed.
+func (p *proxyEnd) withheld(port Port) string {
+	private := port.Addr.IP.IsLoopback()
+	switch {
+	case private && !p.loopback:
+		return "it is only on the node's loopback address"
+	case private && !port.Authenticated && !p.trusted: // a forwarder may have published the HTTP port alone
+		return "it has no password, so the proxy needs the nodes' --http-token"
+	case port.TLS && !p.tls && !p.loopback:
+		return "it has TLS, and the node's HTTP port has none"
+	default:
+		return ""
+	}
+}
 
 func (p *proxyEnd) handle(frame *Frame) error {
 	p.streamsMu.Lock()
@@ -201,11 +214,11 @@ func (p *proxyEnd) open(frame *Frame) error {
 		return err
 	}
 	port := p.ports[opening.Port]
-	switch {
-	case port.Admit == nil || !p.reaches(port):
-		return fmt.Errorf("the node's %.32s port is off, or only on its loopback address", opening.Port)
-	case port.TLS && !p.tls && !p.loopback:
-		return fmt.Errorf("the node's %s port wants TLS, so its HTTP port must have it too", opening.Port)
+	if port.Admit == nil {
+		return fmt.Errorf("the node's %.32s port is off", opening.Port)
+	}
+	if why := p.withheld(port); why != "" {
+		return fmt.Errorf("the node withholds its %s port: %s", opening.Port, why)
 	}
 	s, err := newStream(p.Link, frame.Stream, opening, p.client)
 	if err != nil {

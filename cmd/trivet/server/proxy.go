@@ -27,6 +27,9 @@ type proxySettings struct {
 	TLSCA  string   `name:"tls-ca" placeholder:"FILE" help:"Reach the nodes over TLS, and trust the PEM certificates in this file."`
 	Hosts  []string `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this proxy, or * for any."`
 
+	Token     settings.Secret `name:"http-token" placeholder:"TOKEN" help:"The nodes' HTTP token. A proxy needs it only for ports that the nodes have on loopback without a password."`
+	TokenFile string          `name:"http-token-file" placeholder:"FILE" help:"File that holds the HTTP token."`
+
 	Addrs   addressSettings   `embed:"" group:"Addresses"`
 	Clients clientSettings    `embed:"" group:"Client connections"`
 	Stop    proxyStopSettings `embed:"" group:"Stopping"`
@@ -74,6 +77,10 @@ func (p *proxyProcess) load() (err error) {
 	}
 	p.cfg = proxy.Config{GreetTimeout: cmp.Or(s.Clients.RequestTimeout, proxyGreetTime), Logger: p.logger}
 	p.cfg.TLS, err = settings.Trusting(s.TLSCA)
+	if err != nil {
+		return err
+	}
+	p.cfg.Token, err = s.Token.OrFile("http-token", s.TokenFile)
 	if err != nil {
 		return err
 	}

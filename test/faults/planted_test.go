@@ -19,6 +19,7 @@ const maxSearchRounds = 6
 type plantedBug struct {
 	name    string
 	patch   overlay.Patch
+	also    []overlay.Patch // if it takes more than one
 	fault   string
 	verdict string // a pattern
 	flags   []string
@@ -88,9 +89,55 @@ var plantedBugs = []plantedBug{
 		fault: "cut-power-all", verdict: "not linearizable|jobs were lost|a fence",
 		flags: []string{"--snapshot-entries=1000000"},
 	},
+	{
+		name:  "slow-leader-stays",
+		patch: overlay.Patch{File: "cluster/membership/giveway.go", Old: "took*slowDiskFactor <= h.StoreTime", New: "took < 0"},
+		fault: "slow-leader-disk", verdict: "no majority served",
+	},
+	{
+		name:  "unreachable-leader-stays",
+		patch: overlay.Patch{File: "cluster/membership/giveway.go", Old: "!m.Linked && m.Silence >= unreachableAfter", New: "false"},
+		fault: "block-leader-port", verdict: "no majority served",
+	},
+	{
+		name:  "stale-voter-refuses-newcomer",
+		patch: overlay.Patch{File: "cluster/consensus/votes.go", Old: "request.ID = []byte(id)", New: ""},
+		also:  []overlay.Patch{{File: "cluster/consensus/votes.go", Old: "len(voters) > 0", New: "false"}},
+		fault: "replace-member-while-down", verdict: "no majority served",
+	},
+	{
+		name: "one-append-at-a-time",
+		patch: overlay.Patch{File: "cluster/consensus/transport.go", Old: "last := request.Prev", New: "t.appending.Lock(); defer t.appending.Unlock(); last := request.Prev"},
+		also: []overlay.Patch{
+			{File: "cluster/consensus/transport.go", Import: "sync", Old: "type transport struct {", New: "type transport struct { appending sync.Mutex"},
+		},
+		fault: "slow-follower-disk", verdict: "no majority served",
+	},
+	{
+		name:  "expiry-allows-no-delay",
+		patch: overlay.Patch{File: "cluster/link/ends.go", Old: "batch.Expires.Sub(*began)", New: "time.Since(*began) + 9*time.Millisecond"},
+		fault: "delay", verdict: "no majority served",
+	},
+	{
+		name:  "unfinished-snapshot-stays",
+		patch: overlay.Patch{File: snapshotSource, Old: `removeSnapshots(dir, "*"+unfinishedSuffix)`, New: "nil"},
+		fault: "cut-power-in-snapshot", verdict: "has kept the unfinished snapshot",
+	},
+	{
+		name:  "late-close-releases-lock",
+		patch: overlay.Patch{File: "cluster/command_client.go", Old: "how = op.KeepGrants", New: ""},
+		fault: "abandon-frozen-node", verdict: "has lost its lock",
+	},
+	{
+		name:  "late-fetch-takes-job",
+		patch: overlay.Patch{File: "transport/faktory/fetchwaiter.go", Old: "w.client.Overdue(w.began) &&", New: "false &&"},
+		fault: "abandon-frozen-node", verdict: "has stranded a job",
+	},
 }
 
-func (bug plantedBug) patches() []overlay.Patch { return append(slices.Clone(hookPatches), bug.patch) }
+func (bug plantedBug) patches() []overlay.Patch {
+	return slices.Concat(hookPatches, []overlay.Patch{bug.patch}, bug.also)
+}
 
 // TestPatchesFit is a quick check for whoever edits the lines that the patches name.
 func TestPatchesFit(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/test/backlog"
 	"trivet/test/harness"
 	"trivet/test/must"
 	"trivet/test/wire"
@@ -24,7 +25,8 @@ func TestPastTheMemoryBudgetOnlyCommandsThatAddDataAreRefused(t *testing.T) {
 	pushed, payload := 0, []any{strings.Repeat("x", 256<<10)}
 	push := func() error { return jobs.Push(wire.Job{ID: strconv.Itoa(pushed), Args: payload}) }
 	harness.WaitFor(t, "a push to be refused", func() bool {
-		if err = push(); err == nil {
+		err = push()
+		if err == nil {
 			pushed++
 		}
 		return err != nil
@@ -43,12 +45,36 @@ func TestPastTheMemoryBudgetOnlyCommandsThatAddDataAreRefused(t *testing.T) {
 	must.Succeed(t, err)
 	for i := range pushed {
 		job, _, err := jobs.Fetch()
-		if must.Succeed(t, err); job.ID != strconv.Itoa(i) {
+		must.Succeed(t, err)
+		if job.ID != strconv.Itoa(i) {
 			t.Fatalf("job %d of %d is %q", i, pushed, job.ID)
 		}
 		must.Succeed(t, jobs.Ack(job.ID))
 	}
 	harness.Eventually(t, "pushes to be taken again", push)
+}
+
+func TestFinishedJobsDoNotCountAgainstTheMemoryBudget(t *testing.T) {
+	t.Parallel()
+	n := harness.Start(t, 1, patient, harness.Flags("--memory-budget", "64MiB")).Nodes[0]
+	client, jobs := wire.Faktory(t, n.Faktory()), backlog.New(t, 4<<20)
+	for range 20 {
+		harness.Eventually(t, "an empty node to take a job", func() error { return jobs.Push(client) })
+		jobs.WorkOff(n)
+	}
+}
+
+func TestThereIsAMemoryBudgetUnlessItIsTurnedOff(t *testing.T) {
+	t.Parallel()
+	for want, flags := range map[bool][]string{true: nil, false: {"--memory-budget", "0"}} {
+		var status struct {
+			Budget uint64 `json:"memory_budget_bytes"`
+		}
+		must.Succeed(t, harness.Start(t, 1, harness.Flags(flags...)).Nodes[0].GetJSON("/v1/status", &status))
+		if status.Budget > 0 != want {
+			t.Errorf("with %v the budget is %d", flags, status.Budget)
+		}
+	}
 }
 
 func TestConnectionsAreCappedAndHalfSentRequestsEnd(t *testing.T) {
@@ -83,7 +109,8 @@ func requireClose(t *testing.T, conn *wire.Conn) {
 func TestTenThousandIdleConnections(t *testing.T) {
 	const each = 3334
 	var files syscall.Rlimit
-	if must.Succeed(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files)); files.Cur < 3*each+1000 {
+	must.Succeed(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files))
+	if files.Cur < 3*each+1000 {
 		harness.Missing(t, "a limit of 11,000 open files")
 	}
 	n := harness.Start(t, 1).Nodes[0]

@@ -40,7 +40,8 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 			must.Succeed(t, os.WriteFile(path, bad, 0o600))
 			must.Succeed(t, os.Truncate(n.LogPath, 0))
 			n.Start()
-			if requireExit(t, n, named); !strings.Contains(n.Log(), "damaged") {
+			requireExit(t, n, named)
+			if !strings.Contains(n.Log(), "damaged") {
 				t.Errorf("%s: %s", named, n.Log())
 			}
 		}
@@ -54,15 +55,15 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 func TestAFullDiskStopsItsNodeAndNotTheCluster(t *testing.T) {
 	c := harness.New(t, 3, patient)
 	full, other := c.Nodes[0], c.Nodes[1]
-	// The kernel refuses to let this process grow a file past 20 MiB.
+	// The kernel refuses to let this process grow a file past 20 MiB. The jobs are small enough to go into raft.db.
 	full.Launcher = []string{harness.NeedProgram(t, "prlimit"), "--fsize=20971520"}
 	c.Start()
 	harness.MustCLI(t, "members", "transfer-leader", full.Name, "--addr", full.HTTP())
 	load := traffic.Start(t, full, other)
 
 	client := wire.Faktory(t, other.Faktory())
-	for i := range 40 {
-		must.Succeed(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: []any{strings.Repeat("x", 1<<19)}}))
+	for i := range 160 {
+		must.Succeed(t, client.Push(wire.Job{ID: strconv.Itoa(i), Args: []any{strings.Repeat("x", 1<<17)}}))
 	}
 	requireExit(t, full, "cannot write the log")
 	load.Progress()

@@ -17,11 +17,12 @@ import (
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 0, "the seed of the first round; 0 draws one")
-	duration  = flag.Duration("duration", 30*time.Second, "how long TestRandomFaults runs")
-	only      = flag.String("fault", "", "a pattern for the names of the faults that TestEachFault injects")
-	prebuilt  = flag.String("binary", "", "a binary with the hooks, such as an older release's, to test in place of the working tree's")
-	plant     = flag.Bool("plant", false, "run TestPlantedBugs, which builds a binary for each bug")
+	firstSeed  = flag.Uint64("seed", 0, "the seed of the first round; 0 draws one")
+	duration   = flag.Duration("duration", 30*time.Second, "how long TestRandomFaults runs")
+	only       = flag.String("fault", "", "a pattern for the names of the faults that TestEachFault injects")
+	prebuilt   = flag.String("binary", "", "a binary with the hooks, such as an older release's, to test in place of the working tree's")
+	viaProxies = flag.Bool("proxies", false, "take the clients of every round through proxies")
+	plant      = flag.Bool("plant", false, "run TestPlantedBugs, which builds a binary for each bug")
 )
 
 // longestRound keeps a history small enough to check, and gives a long run many seeds.
@@ -103,7 +104,8 @@ func TestEachFault(t *testing.T) {
 	for name, onNetworkAlone := range map[string]bool{"network": true, "nodes": false} {
 		t.Run(name, func(t *testing.T) {
 			faults := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool {
-				return (f.layer == onNetwork) != onNetworkAlone || !regexp.MustCompile(*only).MatchString(f.name)
+				return (f.layer == onNetwork) != onNetworkAlone || !regexp.MustCompile(*only).MatchString(f.name) ||
+					f.needsProxies() && !*viaProxies
 			})
 			if len(faults) == 0 {
 				t.Skip("-fault names none of these")
@@ -112,6 +114,9 @@ func TestEachFault(t *testing.T) {
 				network.Need(t)
 			}
 			r := newRound(t, *firstSeed, 3, hookedBinary(t))
+			if *viaProxies {
+				r.useProxies()
+			}
 			if err := r.run(func() {
 				for _, i := range r.rand.Perm(len(faults)) {
 					r.suffer(faults[i])
@@ -124,13 +129,17 @@ func TestEachFault(t *testing.T) {
 }
 
 // TestRandomFaults runs rounds of combined faults with consecutive seeds, on five nodes for an odd
-// seed and on three for an even one. Without root, it leaves out the network's faults.
+// seed and on three for an even one. Two seeds of every four use proxies. Without root, it
+// leaves out the network's faults.
 func TestRandomFaults(t *testing.T) {
 	binary := hookedBinary(t)
 	rounds := int64((*duration + longestRound - 1) / longestRound)
 	for seed := *firstSeed; seed < *firstSeed+uint64(rounds); seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			r := newRound(t, seed, 3+2*int(seed%2), binary)
+			if *viaProxies || seed%4 >= 2 {
+				r.useProxies()
+			}
 			if err := r.run(func() {
 				for r.history.Now() < *duration/time.Duration(rounds) && r.verdict == nil {
 					r.suffer(r.drawFaults()...)

@@ -59,6 +59,7 @@ func replaceMemberWhileDown(s *scene, meanwhile func()) {
 
 	s.note("%s has replaced %s while %s was down", joiner.Name, old.Name, stale.Name)
 	victims := slices.Concat(s.theLeader(), s.followers[2:])[:len(members)/2]
+	s.outage = true // until the stale node is up
 	kill(s, victims, func() {
 		stale.Start()
 		meanwhile()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trivet/test/faults/hooks"
+	"trivet/test/faults/workload"
 	"trivet/test/harness"
 )
 
@@ -45,6 +46,8 @@ var allFaults = []fault{
 	{"block-leader-port", onNetwork, sickLeaderLimit, on((*scene).theLeader, blockPort)},
 	{"block-follower-port", onNetwork, progressLimit, on((*scene).aMinority, blockPort)},
 	{"delay", onNetwork, progressLimit, delayMessages},
+	{"cut-proxies", onNetwork, progressLimit, cutProxies},
+	{"deafen-proxies", onNetwork, progressLimit, deafenProxies},
 	{"flap", onNetwork, outage, flap},
 	{"lose-packets", onNetwork, outage, losePackets},
 
@@ -57,6 +60,8 @@ var allFaults = []fault{
 	{"kill-in-turn", onProcess, outage, killInTurn},
 	{"pause-leader", onProcess, progressLimit, on((*scene).theLeader, pause)},
 	{"pause-minority", onProcess, progressLimit, on((*scene).aMinority, pause)},
+	{"kill-behind-proxies", onProcess, progressLimit, on((*scene).behindAProxy, kill)},
+	{"pause-behind-proxies", onProcess, progressLimit, on((*scene).behindAProxy, pause)},
 	{"fill-disk", onProcess, progressLimit, fillDisk},
 	{"slow-leader-disk", onProcess, sickLeaderLimit, on((*scene).theLeader, slowDisk)},
 	{"slow-follower-disk", onProcess, progressLimit, on((*scene).aMinority, slowDisk)},
@@ -64,15 +69,17 @@ var allFaults = []fault{
 	{"cut-power-all", onProcess, outage, on((*scene).all, cutPower(1))},
 
 	{"wipe", alone, progressLimit, wipe},
-	{"replace-member", alone, outage, replaceMember},
+	{"replace-member", alone, progressLimit, replaceMember},
 	{"replace-member-while-down", alone, progressLimit, replaceMemberWhileDown},
-	{"rolling-restart", alone, outage, rollingRestart},
+	{"rolling-restart", alone, progressLimit, rollingRestart},
 	{"cut-power-in-snapshot", alone, progressLimit, cutPowerAt(hooks.HalfWritten)},
 	{"cut-power-after-snapshot", alone, progressLimit, cutPowerAt(hooks.JustFinished)},
 	{"abandon-frozen-node", alone, progressLimit, abandonFrozenNode},
 	{"kill-until-compacted", alone, progressLimit, untilCompacted(kill)},
 	{"pause-until-compacted", alone, progressLimit, untilCompacted(pause)},
 }
+
+func (f fault) needsProxies() bool { return strings.HasSuffix(f.name, "-proxies") }
 
 func faultNamed(name string) fault {
 	return allFaults[slices.IndexFunc(allFaults, func(f fault) bool { return f.name == name })]
@@ -84,6 +91,7 @@ type scene struct {
 	leader    *harness.Node
 	followers []*harness.Node // in random order
 	endings   []func()        // of faults that must outlast the others
+	outage    bool            // the faults may leave no healthy majority, if only for a moment
 }
 
 func (s *scene) all() []*harness.Node       { return slices.Concat(s.theLeader(), s.followers) }
@@ -103,7 +111,8 @@ func (r *round) suffer(faults ...fault) {
 	if r.verdict != nil {
 		return
 	}
-	s := &scene{round: r, leader: r.cluster.Leader()}
+	began := r.history.Now()
+	s := &scene{round: r, leader: r.cluster.Leader(), outage: len(faults) > 1 || faults[0].serveWithin == outage}
 	s.followers = slices.DeleteFunc(slices.Clone(r.members), func(n *harness.Node) bool { return n == s.leader })
 	r.rand.Shuffle(len(s.followers), func(i, j int) { s.followers[i], s.followers[j] = s.followers[j], s.followers[i] })
 
@@ -135,11 +144,20 @@ func (r *round) suffer(faults ...fault) {
 	r.requireProgress("after " + title)
 	r.waitUntilWhole()
 	time.Sleep(calm)
+	if s.outage {
+		r.outages = append(r.outages, workload.Outage{Start: began, End: r.history.Now()})
+	}
+}
+
+func (r *round) usableFaults() []fault {
+	return slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool {
+		return f.layer == onNetwork && r.network == nil || f.needsProxies() && len(r.proxies) == 0
+	})
 }
 
 // drawFaults picks one fault, or up to one of each layer.
 func (r *round) drawFaults() []fault {
-	usable := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool { return f.layer == onNetwork && r.network == nil })
+	usable := r.usableFaults()
 	drawn := []fault{usable[r.rand.IntN(len(usable))]}
 	for range r.rand.IntN(5) {
 		next := usable[r.rand.IntN(len(usable))]

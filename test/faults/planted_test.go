@@ -23,6 +23,7 @@ type plantedBug struct {
 	fault   string
 	verdict string // a pattern
 	flags   []string
+	proxies bool
 }
 
 var plantedBugs = []plantedBug{
@@ -106,7 +107,7 @@ var plantedBugs = []plantedBug{
 		fault: "replace-member-while-down", verdict: "no majority served",
 	},
 	{
-		name: "one-append-at-a-time",
+		name:  "one-append-at-a-time",
 		patch: overlay.Patch{File: "cluster/consensus/transport.go", Old: "last := request.Prev", New: "t.appending.Lock(); defer t.appending.Unlock(); last := request.Prev"},
 		also: []overlay.Patch{
 			{File: "cluster/consensus/transport.go", Import: "sync", Old: "type transport struct {", New: "type transport struct { appending sync.Mutex"},
@@ -132,6 +133,21 @@ var plantedBugs = []plantedBug{
 		name:  "late-fetch-takes-job",
 		patch: overlay.Patch{File: "transport/faktory/fetchwaiter.go", Old: "w.client.Overdue(w.began) &&", New: "false &&"},
 		fault: "abandon-frozen-node", verdict: "has stranded a job",
+	},
+	{
+		name:  "resumed-command-runs-again",
+		patch: overlay.Patch{File: "cluster/resume/past.go", Old: "return result, Ran", New: "return fsm.Result{}, NotRun"},
+		fault: "deafen-proxies", proxies: true, verdict: "not linearizable|twice in one reservation|invented or repeated|lost or invented",
+	},
+	{
+		name:  "resumed-command-is-forgotten",
+		patch: overlay.Patch{File: "cluster/resume/past.go", Old: "return result, Ran", New: "return fsm.Result{}, Unknown"},
+		fault: "deafen-proxies", proxies: true, verdict: "clients of a proxy were interrupted",
+	},
+	{
+		name:  "old-node-is-not-shut-out",
+		patch: overlay.Patch{File: "fsm/relay.go", Old: "!m.Proxied.Carries(r.Conn, r.Epoch)", New: "false"},
+		fault: "pause-behind-proxies", proxies: true, verdict: "not linearizable|twice in one reservation|invented or repeated|lost or invented|too many holders",
 	},
 }
 
@@ -168,6 +184,9 @@ func TestPlantedBugs(t *testing.T) {
 
 func (bug plantedBug) search(t *testing.T, seed uint64, binary string) (caught bool) {
 	r := newRound(t, seed, 3, binary, bug.flags...)
+	if bug.proxies {
+		r.useProxies()
+	}
 	verdict := fmt.Sprint(r.run(func() { r.suffer(faultNamed(bug.fault)) }))
 	t.Logf("the verdict: %s", verdict)
 

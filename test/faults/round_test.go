@@ -34,6 +34,8 @@ type round struct {
 	cluster   *harness.Cluster
 	network   *network.Network // nil without root
 	members   []*harness.Node
+	proxies   []*harness.Node // one for each of the first members, if the clients use them
+	outages   []workload.Outage
 	hooks     map[*harness.Node]hooks.Settings
 	targets   atomic.Pointer[[]workload.Target]
 	workloads []workload.Workload
@@ -84,9 +86,13 @@ func (r *round) changeHooks(n *harness.Node, change func(*hooks.Settings)) {
 func (r *round) setMembers(members []*harness.Node) {
 	r.members = slices.Clone(members)
 	var targets []workload.Target
-	for _, n := range members {
+	for i, n := range members {
+		entry := n
+		if len(r.proxies) > 0 {
+			entry = r.proxies[i%len(r.proxies)]
+		}
 		targets = append(targets, workload.Target{
-			Name: n.Name, Faktory: n.Faktory(), Dflockd: n.Dflockd(), Ztick: n.Ztick(), Request: n.Request,
+			Name: n.Name, Faktory: entry.Faktory(), Dflockd: entry.Dflockd(), Ztick: entry.Ztick(), Request: n.Request,
 			Term: func() (uint64, error) {
 				status, err := n.Status()
 				if err == nil && status.LeaderID == "" {
@@ -121,6 +127,9 @@ func (r *round) run(script func()) error {
 	ops := r.history.Ops()
 	for _, w := range r.workloads {
 		r.judge(w.Judge(ops))
+	}
+	if len(r.proxies) > 0 {
+		r.judge(workload.CheckUninterrupted(ops, r.outages))
 	}
 	outcomes := map[history.Outcome]int{}
 	for _, op := range ops {
@@ -162,7 +171,7 @@ func (r *round) saveEvidence(dir string) {
 		os.WriteFile(filepath.Join(dir, "verdict.txt"), fmt.Appendf(nil, "%s, seed %d\n%v\n", r.Name(), r.seed, r.verdict), 0o644),
 		r.history.Ops().Save(filepath.Join(dir, "history.jsonl")),
 	}
-	for _, n := range r.cluster.Nodes {
+	for _, n := range slices.Concat(r.cluster.Nodes, r.proxies) {
 		failures = append(failures, os.WriteFile(filepath.Join(dir, n.Name+".log"), []byte(n.Log()), 0o644))
 	}
 	if violation, ok := errors.AsType[*workload.NotLinearizableError](r.verdict); ok {

@@ -24,6 +24,15 @@ const (
 	Unknown Outcome = "unknown" // it may take effect at any time after its start
 )
 
+// Trouble is how an operation on a wire protocol went wrong for its client.
+type Trouble string
+
+const (
+	ErrorReply Trouble = "error reply"
+	NoReply    Trouble = "no reply"
+	Closed     Trouble = "closed"
+)
+
 // An Op is one operation. What Key, Arg, Result and Number hold depends on the verb.
 type Op struct {
 	Workload string        `json:"workload"`
@@ -38,6 +47,7 @@ type Op struct {
 	Result   string        `json:"result,omitempty"`
 	Number   int64         `json:"number,omitempty"`
 	Error    string        `json:"error,omitempty"`
+	Trouble  Trouble       `json:"trouble,omitempty"`
 }
 
 func (op Op) String() string {

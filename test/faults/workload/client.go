@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"time"
 
@@ -88,12 +89,26 @@ func call[C any](c *Client, conn **C, dial func(string, ...wire.Option) (*C, err
 	var err error
 	op = c.Record(op, func(op *history.Op) error {
 		err = do(*conn, op)
+		op.Trouble = troubleOf(err)
 		return err
 	})
 	if err != nil && wire.Refusal(err) == "" {
 		c.disconnect()
 	}
 	return op
+}
+
+func troubleOf(err error) history.Trouble {
+	switch reply := wire.Refusal(err); {
+	case err == nil || slices.Contains(refusals, reply):
+		return ""
+	case reply != "":
+		return history.ErrorReply
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return history.NoReply
+	default:
+		return history.Closed
+	}
 }
 
 // Record times and records an operation, whose results do fills in.

@@ -27,7 +27,7 @@ func recurring() Workload {
 	return Workload{
 		Name:  "cron",
 		Setup: setCronEntries,
-		Roles: []Role{tendCronEntry},
+		Roles: []Role{editAndReadCronEntry},
 		Finish: func(c *Client) error {
 			if healed.IsZero() {
 				healed = time.Now()
@@ -84,7 +84,7 @@ func readCronEntry(c *Client, name string) history.Op {
 	})
 }
 
-func tendCronEntry(c *Client) {
+func editAndReadCronEntry(c *Client) {
 	target := cronTargets[c.Rand.IntN(len(cronTargets))]
 	// A node that is down or leaderless is not asked, so that refusals do not swamp the history.
 	if _, err := c.target().Term(); err == nil && editCronEntry(c, target).Outcome == history.OK {
@@ -134,7 +134,8 @@ func checkOccurrences(ops history.Ops) error {
 		for _, run := range entry.Done("run") {
 			seconds = append(seconds, run.Number)
 		}
-		if slices.Sort(seconds); len(seconds) == 0 {
+		slices.Sort(seconds)
+		if len(seconds) == 0 {
 			return fmt.Errorf("%s never ran", name)
 		}
 		for i, second := range seconds {

@@ -105,7 +105,7 @@ func checkJobs(ops history.Ops) error {
 		if len(job.Done("push", "fetch")) > 0 && len(job.Tried("ack")) == 0 {
 			surelyLeft++
 		}
-		if _, done := settlement(job); !done {
+		if _, done := timelyAck(job); !done {
 			possiblyLeft++
 		}
 	}
@@ -123,14 +123,14 @@ func checkJobs(ops history.Ops) error {
 func checkDeliveries(job history.Ops) error {
 	pushes, fetches := job.Tried("push"), job.Done("fetch")
 	slices.SortFunc(fetches, func(a, b history.Op) int { return cmp.Compare(a.End, b.End) })
-	ack, settled := settlement(job)
+	ack, acknowledged := timelyAck(job)
 	for i, fetch := range fetches {
 		switch {
 		case len(pushes) == 0 || fetch.Result != pushes[0].Arg:
 			return fmt.Errorf("a job was invented or altered: %v, pushed as %v", fetch, pushes)
 		case fetch.Number < pushes[0].Number:
 			return fmt.Errorf("a job was delivered early: %v, then %v", pushes[0], fetch)
-		case settled && fetch.Start > ack.End:
+		case acknowledged && fetch.Start > ack.End:
 			return fmt.Errorf("a job was delivered after its ACK: %v, then %v", ack, fetch)
 		case i == 0 || fetch.End >= fetches[i-1].Start+reservation:
 		case !slices.ContainsFunc(job.Tried("fail"), func(fail history.Op) bool {
@@ -142,8 +142,8 @@ func checkDeliveries(job history.Ops) error {
 	return nil
 }
 
-// settlement returns an acknowledged ACK that came within its reservation. A later one does nothing.
-func settlement(job history.Ops) (history.Op, bool) {
+// timelyAck returns an acknowledged ACK that came within its reservation. A later one does nothing.
+func timelyAck(job history.Ops) (history.Op, bool) {
 	for _, ack := range job.Done("ack") {
 		for _, fetch := range job.Done("fetch") {
 			if fetch.Client == ack.Client && fetch.End <= ack.Start && ack.End < fetch.Start+reservation {

@@ -23,7 +23,8 @@ func lists() Workload {
 			askNumber(c, "rpush", key, c.Unique())
 		case 2, 3:
 			c.Dflockd(history.Op{Verb: "lpop", Key: key}, func(d *wire.DflockdClient, op *history.Op) (err error) {
-				if op.Result, err = d.OK("lpop", key, ""); wire.Refusal(err) == "nil" {
+				op.Result, err = d.OK("lpop", key, "")
+				if wire.Refusal(err) == "nil" {
 					return nil
 				}
 				return err

@@ -22,7 +22,7 @@ const (
 	flowWorkTime    = 20 * time.Millisecond
 	flowExpiry      = 20 * time.Minute       // longer than a round, and shorter than a jump of the clock
 	flowPace        = 300 * time.Millisecond // between batches, and between unique keys
-	strayAfter      = 2 * time.Second
+	abandonedAfter  = 2 * time.Second
 	// flowBacklog holds the producers back. The throttle lets few jobs through on a slow machine,
 	// and callbacks that wait behind the rest would meet no fault, and make finish take long.
 	flowBacklog = 30
@@ -32,8 +32,8 @@ var flowLocks = []string{"flow-a", "flow-b"}
 
 // flow is what the clients of workflows share.
 type flow struct {
-	unsettled sync.Map // by jid, when a job was first mentioned
-	batches   sync.Map // by bid, those not yet seen to have finished
+	unacknowledged sync.Map // by jid, when a job was first mentioned
+	batches        sync.Map // by bid, those not yet seen to have finished
 }
 
 // workflows runs batches of tracked, expiring jobs with locks through a throttled queue, while dflockd
@@ -43,7 +43,7 @@ func workflows() Workload {
 	return Workload{
 		Name:   "workflows",
 		Setup:  throttleFlow,
-		Roles:  []Role{f.pushBatch, f.work, f.work, f.settleStrays, pushUnique, borrowLock},
+		Roles:  []Role{f.pushBatch, f.work, f.work, f.ackAbandoned, pushUnique, borrowLock},
 		Finish: f.finish,
 		Check:  checkWorkflows,
 		Vital:  []string{"commit", "fetch", "ack", "track", "unique"},
@@ -64,7 +64,7 @@ func (f *flow) job(c *Client, custom map[string]any) wire.Job {
 		ID: c.Unique(), Type: "Flow", Args: []any{}, Queue: flowQueue,
 		ReserveFor: int(reservation.Seconds()), Retry: new(0), Custom: custom,
 	}
-	f.unsettled.Store(job.ID, time.Now())
+	f.unacknowledged.Store(job.ID, time.Now())
 	return job
 }
 
@@ -80,7 +80,7 @@ func (f *flow) pushBatch(c *Client) {
 		return err
 	})
 	if made.Outcome != history.OK {
-		f.unsettled.Delete(callback.ID)
+		f.unacknowledged.Delete(callback.ID)
 		return
 	}
 	f.batches.Store(made.Result, callback.ID)
@@ -121,7 +121,7 @@ func (f *flow) work(c *Client) {
 		return err
 	})
 	if fetch.Key != "" && c.Sleep(flowWorkTime) && ackJob(c, fetch.Key).Outcome == history.OK {
-		f.unsettled.Delete(fetch.Key)
+		f.unacknowledged.Delete(fetch.Key)
 		if fetch.Arg != "" { // not a callback
 			askTrack(c, fetch.Key)
 		}
@@ -141,16 +141,16 @@ func askTrack(c *Client, jid string) {
 	})
 }
 
-// settleStrays frees the locks and slots of jobs that were reserved for a worker
+// ackAbandoned frees the locks and slots of jobs that were reserved for a worker
 // whose node then died. The ACK of any other job does nothing.
-func (f *flow) settleStrays(c *Client) {
-	if c.Sleep(strayAfter) {
-		_ = f.ackOlderThan(c, strayAfter) // the next turn tries again
+func (f *flow) ackAbandoned(c *Client) {
+	if c.Sleep(abandonedAfter) {
+		_ = f.ackOlderThan(c, abandonedAfter) // the next turn tries again
 	}
 }
 
 func (f *flow) ackOlderThan(c *Client, age time.Duration) error {
-	for jid, since := range f.unsettled.Range {
+	for jid, since := range f.unacknowledged.Range {
 		if time.Since(since.(time.Time)) < age {
 			continue
 		}

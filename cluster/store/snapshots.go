@@ -37,6 +37,21 @@ const (
 // removeUnfinishedSnapshots clears away what a crash has left. The caller must hold the directory's lock.
 func removeUnfinishedSnapshots(dir string) error { return removeSnapshots(dir, "*"+unfinishedSuffix) }
 
+// makePrivate keeps other users from snapshots, which hold passwords and tokens. Raft makes
+// its files readable to all, and the data directory may have been made by somebody else.
+func makePrivate(root string) {
+	_ = filepath.WalkDir(root+string(filepath.Separator), func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+		case entry.IsDir():
+			_ = os.Chmod(path, 0o700) // some file systems have no modes
+		case entry.Type().IsRegular():
+			_ = os.Chmod(path, 0o600)
+		}
+		return nil
+	})
+}
+
 func removeSnapshots(dir, pattern string) error {
 	names, err := fs.Glob(os.DirFS(filepath.Join(dir, snapshotsDir)), pattern)
 	for _, name := range names {
@@ -64,6 +79,7 @@ func (s *Snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 	// Raft's sink hides its file, but a sync through another handle does as well.
 	steady.file, err = os.OpenFile(filepath.Join(steady.dir, "state.bin"), os.O_WRONLY, 0)
 	if err == nil {
+		makePrivate(steady.dir)
 		meta := raft.SnapshotMeta{Index: index, Term: term, Configuration: members, ConfigurationIndex: membersIndex}
 		_, err = sink.Write(metaSum(&meta))
 	}

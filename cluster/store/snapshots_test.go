@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/hashicorp/raft"
@@ -83,4 +84,31 @@ func TestASnapshotThatCannotBeFinishedLeavesNothing(t *testing.T) {
 		t.Fatal("a snapshot without its description was finished")
 	}
 	requireOnlySnapshot(t, dir, good.ID())
+}
+
+func TestOldAndNewSnapshotsArePrivate(t *testing.T) {
+	dir := t.TempDir()
+	eachPath := func(visit func(path string, mode os.FileMode)) {
+		must.Succeed(t, filepath.Walk(dir, func(path string, info os.FileInfo, err error) error {
+			if err == nil && strings.Contains(path, string(filepath.Separator)+snapshotsDir) {
+				visit(path, info.Mode())
+			}
+			return err
+		}))
+	}
+	requirePrivate := func(path string, mode os.FileMode) {
+		if mode&0o077 != 0 {
+			t.Errorf("%s has the mode %v", path, mode)
+		}
+	}
+	s, err := Open(dir)
+	must.Succeed(t, err)
+	must.Succeed(t, errors.Join(beginSnapshot(t, s, 1).Close(), s.Close()))
+	eachPath(requirePrivate)
+
+	eachPath(func(path string, _ os.FileMode) { must.Succeed(t, os.Chmod(path, 0o755)) }) // as older releases left them
+	s, err = Open(dir)
+	must.Succeed(t, err)
+	defer s.Close()
+	eachPath(requirePrivate)
 }

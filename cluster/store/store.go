@@ -126,6 +126,7 @@ func (s *Store) openForWriting() error {
 	if err := s.openSnapshotsAndLog(); err != nil {
 		return err
 	}
+	makePrivate(filepath.Join(s.dir, snapshotsDir))
 
 	latest, err := s.Snapshots.Latest()
 	if err != nil {

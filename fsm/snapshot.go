@@ -14,6 +14,8 @@ import (
 const (
 	recordHeader = iota + 1
 	recordNode
+
+	recordBackups = 32
 )
 
 // header is the state that belongs to no part. It is a snapshot's first record.
@@ -23,6 +25,8 @@ type header struct {
 	now         op.Now
 	lastFence   uint64
 	lastSession op.Session
+
+	backups Backups // has a record of its own, since the first record's fields never change
 }
 
 func (h *header) Fields(c *codec.Codec) {
@@ -40,6 +44,9 @@ func (m *Machine) Save(to io.Writer) error {
 	w.put(partCore, recordHeader, &m.header)
 	for i := range m.nodes {
 		w.put(partCore, recordNode, &m.nodes[i])
+	}
+	if m.backups != (Backups{}) {
+		w.put(partCore, recordBackups, &m.backups)
 	}
 	for i, part := range m.parts() {
 		part.Save(func(kind uint8, record codec.Value) { w.put(partSignals+partID(i), kind, record) })
@@ -91,6 +98,8 @@ func (m *Machine) load(part partID, kind uint8, record []byte) error {
 		}
 		m.nodes = append(m.nodes, node)
 		return nil
+	case part == partCore && kind == recordBackups:
+		return codec.Decode(record, &m.backups)
 	case part == partCore || part >= partCount:
 		return op.ErrUnknownRecord
 	default:

@@ -46,6 +46,11 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "{{ $labels.instance }} refuses commands that add data, for want of disk space." }
+      - alert: TrivetBackupsFailing
+        expr: max(trivet_backup_failing) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "Automatic backups fail or are overdue. /v1/status says why." }
       - alert: TrivetQueueStalled
         expr: max by (queue) (trivet_queue_age_seconds unless trivet_queue_paused == 1) > 900
         for: 5m

@@ -48,6 +48,7 @@ var allFaults = []fault{
 	{"delay", onNetwork, progressLimit, delayMessages},
 	{"cut-proxies", onNetwork, progressLimit, cutProxies},
 	{"deafen-proxies", onNetwork, progressLimit, deafenProxies},
+	{"delay-behind-proxies", onNetwork, progressLimit, delayBehindProxy},
 	{"flap", onNetwork, outage, flap},
 	{"lose-packets", onNetwork, outage, losePackets},
 

@@ -147,7 +147,7 @@ var plantedBugs = []plantedBug{
 	{
 		name:  "old-node-is-not-shut-out",
 		patch: overlay.Patch{File: "fsm/relay.go", Old: "!m.Proxied.Carries(r.Conn, r.Epoch)", New: "false"},
-		fault: "pause-behind-proxies", proxies: true, verdict: "not linearizable|twice in one reservation|invented or repeated|lost or invented|too many holders",
+		fault: "delay-behind-proxies", proxies: true, verdict: "enqueued twice|not linearizable|twice in one reservation|invented or repeated|lost or invented|too many holders",
 	},
 }
 

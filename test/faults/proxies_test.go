@@ -2,7 +2,9 @@ package faults
 
 import (
 	"testing"
+	"time"
 
+	"trivet/test/faults/hooks"
 	"trivet/test/faults/network"
 	"trivet/test/harness"
 )
@@ -42,6 +44,21 @@ func deafenProxies(s *scene, meanwhile func()) {
 		s.network.Drop([]*harness.Node{s.cluster.Behind(proxy)}, []*harness.Node{proxy}, 100)
 	}
 	meanwhile()
+	s.healNetwork()
+}
+
+// delayBehindProxy cuts a proxy from its node, whose last commands reach the leader only after the
+// proxy has repeated them elsewhere.
+func delayBehindProxy(s *scene, meanwhile func()) {
+	const delay = 1700 * time.Millisecond // longer than a proxy waits for a silent node, and shorter than a leader does
+	nodes := s.behindAProxy()
+	delayed := s.expectLog(nodes[0], hooks.ReportDelay)
+	s.changeHooks(nodes[0], func(h *hooks.Settings) { h.NetworkDelay = delay })
+	delayed()
+	time.Sleep(200 * time.Millisecond) // in which the clients send their next commands
+	s.network.Cut(s.proxies, nodes)
+	meanwhile()
+	s.changeHooks(nodes[0], func(h *hooks.Settings) { h.NetworkDelay = 0 })
 	s.healNetwork()
 }
 

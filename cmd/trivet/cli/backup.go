@@ -3,20 +3,32 @@ package cli
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"os/signal"
-	"path/filepath"
+	"path"
+	"strings"
 	"syscall"
+	"time"
 
+	"filippo.io/age"
+	"golang.org/x/sys/unix"
+
+	"trivet/cmd/trivet/exit"
+	"trivet/cmd/trivet/settings"
 	"trivet/fsm"
+	"trivet/runners/backup"
 )
 
+// standardStream stands for standard output or input, in place of a file.
+const standardStream = "-"
+
 type backupCmd struct {
-	File string `arg:"" help:"Where to write the backup. A file already there is replaced only by a whole, checked one."`
+	File       string      `arg:"" help:"Where to write the backup: a file, - for standard output, or an s3:// URL. What is already there is replaced only by a whole, checked one."`
+	Recipients []string    `name:"recipient" env:"-" placeholder:"KEY" help:"age public keys to which the backup is encrypted."`
+	S3         settings.S3 `embed:""`
 	remote
 }
 
@@ -27,6 +39,10 @@ type backupReport struct {
 }
 
 func (c *backupCmd) Run() error {
+	recipients, err := backup.ParseRecipients(c.Recipients)
+	if err != nil {
+		return exit.Usagef("--recipient: %w", err)
+	}
 	client, err := c.client()
 	if err != nil {
 		return err
@@ -34,56 +50,106 @@ func (c *backupCmd) Run() error {
 	ctx, restoreSignals := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	defer restoreSignals()
 	report := backupReport{File: c.File}
-	err = replaceFile(c.File, func(draft *os.File) error {
+	download := func(to io.Writer) error {
 		body, err := client.Open(ctx, http.MethodGet, "/v1/backup", nil)
 		if err != nil {
 			return err
 		}
 		defer body.Close()
-		report.Bytes, err = io.Copy(draft, body)
-		if err != nil {
-			return err
-		}
 		// Loading it as a restore would is the only check that proves that it can be restored.
-		state, err := fsm.Load(bufio.NewReader(io.NewSectionReader(draft, 0, report.Bytes)))
+		state, err := fsm.Load(bufio.NewReader(io.TeeReader(body, to)))
 		if err == nil {
 			report.Index = state.Index()
 		}
 		return err
-	})
-	if err != nil {
-		return fmt.Errorf("back up to %s: %w", c.File, err)
 	}
-	return c.print(report, fmt.Sprintf("Wrote and checked %s: %d bytes, up to index %d.", c.File, report.Bytes, report.Index))
+	// A file or a stream is a plain snapshot, unless it is encrypted.
+	write := func(to io.Writer) error {
+		to = countingWriter{to, &report.Bytes}
+		if len(recipients) == 0 {
+			return download(to)
+		}
+		return backup.Pack(to, recipients, download)
+	}
+
+	switch {
+	case c.File == standardStream:
+		return backUpToStream(write)
+	case backup.IsURL(c.File):
+		err = c.upload(ctx, recipients, download, &report)
+	default:
+		err = backup.ReplaceFile(c.File, func(draft *os.File) error { return write(draft) })
+		if err != nil {
+			err = fmt.Errorf("back up to %s: %w", c.File, err)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return c.print(report, fmt.Sprintf("Wrote and checked %s: %d bytes, up to index %d.", report.File, report.Bytes, report.Index))
 }
 
-// replaceFile gives path what fill writes, whole and on disk, or leaves it as it was.
-func replaceFile(path string, fill func(draft *os.File) error) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
+// backUpToStream prints no report, which would spoil the backup.
+func backUpToStream(write func(io.Writer) error) error {
+	if _, err := unix.IoctlGetWinsize(int(os.Stdout.Fd()), unix.TIOCGWINSZ); err == nil {
+		return exit.Usagef("a backup is not text; send standard output to a file or a pipe")
 	}
-	if old, err := os.Lstat(path); path == "-" || err == nil && !old.Mode().IsRegular() {
-		return errors.New("not a regular file")
+	if err := write(os.Stdout); err != nil {
+		return fmt.Errorf("back up to standard output: %w", err)
 	}
-	dir, err := os.Open(filepath.Dir(path))
+	return nil
+}
+
+// upload chooses the name if the URL is a folder's.
+func (c *backupCmd) upload(ctx context.Context, recipients []age.Recipient, download func(io.Writer) error, report *backupReport) error {
+	store, name, _, err := locate(ctx, c.S3, c.File)
 	if err != nil {
 		return err
 	}
-	defer dir.Close()
-	draft, err := os.CreateTemp(dir.Name(), "."+filepath.Base(path)+".*")
+	if name == "" {
+		name = backup.Name(time.Now(), backup.ByHand, len(recipients) > 0)
+	}
+	report.File = backup.Path(store, name)
+	report.Bytes, err = backup.Write(ctx, store, name, recipients, download, func() {})
 	if err != nil {
-		return err
+		return fmt.Errorf("back up to %s: %w", report.File, err)
 	}
-	defer func() { _ = os.Remove(draft.Name()) }() // fails once it has been renamed
-	defer draft.Close()
-	if err := fill(draft); err != nil {
-		return err
+	return nil
+}
+
+// locate finds out whether a path or URL is a folder's or a file's. For a file it returns its
+// folder and its name, and for a folder the backups in it.
+func locate(ctx context.Context, s3 settings.S3, location string) (store backup.Store, name string, found []backup.Found, err error) {
+	store, err = s3.Store(location)
+	if err != nil {
+		return nil, "", nil, exit.With(exit.Usage, err)
 	}
-	if err := draft.Sync(); err != nil {
-		return err
+	if !backup.IsURL(location) {
+		info, err := os.Stat(location)
+		if err != nil || !info.IsDir() {
+			return backup.Directory(path.Dir(location)), path.Base(location), nil, err
+		}
 	}
-	if err := os.Rename(draft.Name(), path); err != nil {
-		return err
+	found, err = backup.Find(ctx, store)
+	folder, name := path.Split(location)
+	// S3 has no folders, so a prefix is one if it looks like one or holds backups. Who may not list can still name a file.
+	if !backup.IsURL(location) || name == "" || strings.HasSuffix(folder, "://") || len(found) > 0 {
+		if err != nil {
+			err = fmt.Errorf("list %s: %w", store, err)
+		}
+		return store, "", found, err
 	}
-	return dir.Sync()
+	store, err = s3.Store(folder)
+	return store, name, nil, err
+}
+
+type countingWriter struct {
+	io.Writer
+	bytes *int64
+}
+
+func (w countingWriter) Write(p []byte) (int, error) {
+	n, err := w.Writer.Write(p)
+	*w.bytes += int64(n)
+	return n, err
 }

@@ -2,13 +2,21 @@ package cli
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 	"time"
 
+	"filippo.io/age"
+
 	"trivet/cluster/offline"
+	"trivet/cmd/trivet/exit"
+	"trivet/cmd/trivet/settings"
+	"trivet/cmd/trivet/textfile"
+	"trivet/runners/backup"
 )
 
 const recoverWarning = `This makes the stopped node in %s the only member of a new cluster.
@@ -40,21 +48,89 @@ func (o *stoppedNode) announce(report offline.Report) error {
 }
 
 type restoreCmd struct {
-	File string `arg:"" help:"The backup."`
+	File     string      `arg:"" help:"The backup: a file, - for standard input, or an s3:// URL. Of a directory or a prefix, the newest."`
+	Identity string      `env:"-" placeholder:"FILE" help:"File with the age secret key of an encrypted backup."`
+	S3       settings.S3 `embed:""`
 	stoppedNode
 }
 
 func (c *restoreCmd) Run() error {
-	backup, err := os.Open(c.File)
+	identities, err := c.identities()
+	if err != nil {
+		return exit.Usagef("--identity: %w", err)
+	}
+	content, from, err := c.open(context.Background())
 	if err != nil {
 		return err
 	}
-	defer backup.Close()
-	report, err := offline.Restore(c.DataDir, backup)
+	defer content.Close()
+	snapshot, err := backup.Unpack(content, identities)
+	if errors.Is(err, backup.ErrEncrypted) {
+		err = fmt.Errorf("%w; give the file of its secret key with --identity", err)
+	}
 	if err != nil {
-		return fmt.Errorf("restore %s: %w", c.File, err)
+		return fmt.Errorf("restore %s: %w", from, err)
+	}
+	report, err := offline.Restore(c.DataDir, snapshot)
+	if err != nil {
+		return fmt.Errorf("restore %s: %w", from, err)
 	}
 	return c.announce(report)
+}
+
+func (c *restoreCmd) identities() ([]age.Identity, error) {
+	if c.Identity == "" {
+		return nil, nil
+	}
+	if strings.HasPrefix(strings.ToUpper(c.Identity), "AGE-SECRET-KEY") {
+		return nil, errors.New("give the file that holds the key, not the key")
+	}
+	text, err := textfile.Read(c.Identity)
+	if err != nil {
+		return nil, err
+	}
+	identities, err := age.ParseIdentities(strings.NewReader(text))
+	if err != nil {
+		return nil, fmt.Errorf("%s holds no age secret key, as `age-keygen` writes one", c.Identity)
+	}
+	return identities, nil
+}
+
+// open returns the backup and where it is from.
+func (c *restoreCmd) open(ctx context.Context) (content io.ReadCloser, from string, err error) {
+	if c.File == standardStream {
+		return os.Stdin, "standard input", nil
+	}
+	store, name, found, err := locate(ctx, c.S3, c.File)
+	if err != nil {
+		return nil, "", err
+	}
+	if name == "" {
+		if len(found) == 0 {
+			return nil, "", fmt.Errorf("%s holds no backup", store)
+		}
+		name = found[0].Name
+		explainChoice(store, found)
+	}
+	from = backup.Path(store, name)
+	content, err = store.Open(ctx, name)
+	if err != nil {
+		return nil, "", fmt.Errorf("restore %s: %w", from, err)
+	}
+	return content, from, nil
+}
+
+// explainChoice also names the newest backup of each other cluster. Nodes that come back with
+// empty disks found an empty cluster, whose backup is then the newest and not the one to want.
+func explainChoice(store backup.Store, found []backup.Found) {
+	fmt.Fprintf(os.Stderr, "The newest backup is %s.\n", backup.Path(store, found[0].Name))
+	seen := map[string]bool{found[0].Maker: true, backup.ByHand: true, "": true}
+	for _, other := range found {
+		if !seen[other.Maker] && found[0].Maker != backup.ByHand && found[0].Maker != "" {
+			seen[other.Maker] = true
+			fmt.Fprintf(os.Stderr, "trivet: warning: another cluster has backups here too; its newest is %s\n", backup.Path(store, other.Name))
+		}
+	}
 }
 
 type recoverCmd struct {

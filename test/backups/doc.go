@@ -1,0 +1,3 @@
+// Package backups tests automatic backups and restores on real nodes, against a directory and a
+// real S3 server on loopback.
+package backups

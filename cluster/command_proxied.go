@@ -30,7 +30,7 @@ type proxiedClient struct {
 func (c *Client) Attach(carrier resume.Carrier, handler Handler, start resume.Start) *Client {
 	n := c.node
 	c.conn.Bind() // the end of the link starts its connections' grace
-	attachment := n.replica.journal.Attach(carrier, handler, start)
+	attachment := n.replica.recent.Attach(carrier, handler, start)
 	client := n.Connect(attachment)
 	place := proxied.Place{Link: c.conn.Number, Epoch: start.Epoch}
 	client.proxied = &proxiedClient{Attachment: attachment, client: client, carrier: carrier, place: place, waited: start.Waited}
@@ -51,16 +51,16 @@ func (c *Client) InDoubt() bool {
 }
 
 // Rejoin says that the request in hand was queued through another node, and is not sent again.
-// Its answer is delivered even if it came meanwhile. If that may have been lost, a gap is.
+// Its answer is delivered even if it came meanwhile. If the answer may have been lost, the handler is told of a gap.
 func (c *Client) Rejoin() { c.proxied.Listen(true) }
 
 // Steady reports whether the node has applied the latest entries itself, and so knows what a proxy may ask about.
-func (n *Node) Steady() bool { return n.replica.journal.Steady() }
+func (n *Node) Steady() bool { return n.replica.recent.Steady() }
 
-func (n *Node) ageJournal(ctx context.Context) {
+func (n *Node) ageResumeCache(ctx context.Context) {
 	for wake.Sleep(ctx, wake.UntilTick(time.Second)) {
 		if linked, _ := n.contact.state(); linked {
-			n.replica.journal.Age()
+			n.replica.recent.Age()
 		}
 	}
 }
@@ -163,12 +163,12 @@ func (c *proxiedClient) observe(err error) {
 	case errors.Is(err, proxied.ErrMoved):
 		c.carrier.Lose() // so that no reply goes out
 	case errors.Is(err, ErrOutcomeUnknown):
-		c.carrier.ConfirmNext() // see undo
+		c.carrier.ConfirmNext() // lets a late result be given back even after a move; see undo
 	}
 }
 
-// undo gives back what the request at a position took. Once the client is known to have got that request's
-// error, no other node will hand the result out, so the undo need not fail if the connection has moved.
+// undo gives back what the request at a position took. After the link has ended, that is safe only if the
+// client is known to have got the request's error. Otherwise the next node may hand the same result to the client.
 func (c *proxiedClient) undo(position uint64, inverse op.Command) {
 	switch {
 	case !c.carrier.Lost():

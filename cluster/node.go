@@ -62,7 +62,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
 		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.callMembers, n.followLeaders,
-		n.outbox.Expire, n.ageJournal, n.compactLog, n.watchDisk, n.watchCapacity,
+		n.outbox.Expire, n.ageResumeCache, n.compactLog, n.watchDisk, n.watchCapacity,
 	} {
 		loops.Go(func() { loop(ctx) })
 	}

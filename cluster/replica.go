@@ -26,7 +26,7 @@ type replica struct {
 	eventsLost   func(why string) // the node's clients may have missed events
 	levelReached func(op.Level)
 
-	journal     resume.Journal
+	recent      resume.Cache // results and events of proxied connections
 	checkpoints checkpoints
 	session     op.Session  // of this incarnation, once known; only the apply goroutine uses it
 	introduced  atomic.Bool // this incarnation's first command has been applied
@@ -100,7 +100,7 @@ func (r *replica) deliver(index uint64, delivery op.Delivery) {
 	if delivery.To != 0 {
 		switch delivery.To.Session() {
 		case op.ProxiedSession:
-			r.journal.Record(delivery.To, delivery.Event)
+			r.recent.Record(delivery.To, delivery.Event)
 		case r.session:
 			r.events.send(delivery.To.Local(), delivery.Event)
 		}

@@ -33,7 +33,7 @@ func (r *replica) Restore(snapshot io.Reader) {
 	r.logger.Info("installed a snapshot", "index", machine.Index(), "took", time.Since(began))
 
 	r.findSession(machine)
-	r.journal.Reset()
+	r.recent.Reset()
 	// This comes first: it sends proxies away, before their clients could be told that an outcome is unknown.
 	r.eventsLost("the node caught up by a snapshot")
 	if self, _ := machine.Node(r.origin.Node); self.Origin == r.origin {

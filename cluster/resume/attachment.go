@@ -13,7 +13,7 @@ import (
 
 // Attachment is one stay of a proxied connection on this node.
 type Attachment struct {
-	journal *Journal
+	cache   *Cache
 	carrier Carrier
 	handler Handler
 	start   Start
@@ -35,8 +35,8 @@ type Attachment struct {
 
 // Attach returns the attachment of a connection. If start has a ticket, the caller must
 // commit a [proxied.Resume], and give the event that answers it to [Attachment.Deliver].
-func (j *Journal) Attach(carrier Carrier, handler Handler, start Start) *Attachment {
-	a := &Attachment{journal: j, carrier: carrier, handler: handler, start: start, ticket: start.Ticket, resumed: make(chan struct{})}
+func (c *Cache) Attach(carrier Carrier, handler Handler, start Start) *Attachment {
+	a := &Attachment{cache: c, carrier: carrier, handler: handler, start: start, ticket: start.Ticket, resumed: make(chan struct{})}
 	a.past.forgotten = start.Forgotten
 	if start.Ticket.Conn == 0 {
 		close(a.resumed)
@@ -65,7 +65,7 @@ func (a *Attachment) Deliver(event op.Event) {
 		a.ticket, a.past = proxied.Ticket{}, past{forgotten: a.start.Sent}
 	} else if !a.closed {
 		var steps []proxied.Step
-		steps, pushes = a.journal.attach(resumed.Conn, a, a.start.Confirmed, a.start.Pushes)
+		steps, pushes = a.cache.attach(resumed.Conn, a, a.start.Confirmed, a.start.Pushes)
 		a.past = newPast(steps, resumed.Progress, a.start.Confirmed)
 		a.past.forgotten = a.start.Forgotten
 	}
@@ -210,7 +210,7 @@ func (a *Attachment) Opened(ticket proxied.Ticket) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.ticket = ticket
-	a.journal.attach(ticket.Conn, a, 0, 0)
+	a.cache.attach(ticket.Conn, a, 0, 0)
 }
 
 // Close ends the connection's events on this node.
@@ -218,5 +218,5 @@ func (a *Attachment) Close() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.closed = true
-	a.journal.detach(a.ticket.Conn, a)
+	a.cache.detach(a.ticket.Conn, a)
 }

@@ -19,7 +19,7 @@ const (
 	Ran
 	// Undone means that the request was given up, so its result must not be told. It may come with one, to give back.
 	Undone
-	// Unknown means that this node's journal does not reach back far enough.
+	// Unknown means that this node's cache does not reach back far enough.
 	Unknown
 )
 
@@ -30,7 +30,7 @@ const (
 type past struct {
 	forgotten uint64 // nothing is known of the requests up to this position
 	latest    uint64 // the position of the last request that may have reached the log; 0 for none
-	missing   uint64 // how many of its first steps the journal lacks
+	missing   uint64 // how many of its first steps the cache lacks
 	undone    map[uint64]bool
 
 	results map[command][]proxied.Step
@@ -101,7 +101,7 @@ func (p *past) take(position uint64, sent op.Command) (result fsm.Result, ran bo
 	case traits.Stepwise:
 		at = slices.IndexFunc(steps, func(step proxied.Step) bool { return reflect.DeepEqual(step.Command, sent) })
 	case traits.Serial && position == p.latest && p.missing > 0:
-		at = -1 // the first that the journal has need not be the first that ran
+		at = -1 // the first that the cache has need not be the first that ran
 	case traits.Serial:
 		at = min(at, 0)
 	}

@@ -52,15 +52,15 @@ func undid(position uint64, command op.Command) proxied.Step {
 func push(number uint64) proxied.Push { return proxied.Push{Number: number, Event: signals.Signal{}} }
 
 // takeOver resumes a connection whose client has all up to position 10 and push 1, on a node that has seen events.
-func takeOver(resumed proxied.Resumed, events ...op.Event) (*resume.Attachment, *handler, *resume.Journal) {
-	journal, h := new(resume.Journal), new(handler)
+func takeOver(resumed proxied.Resumed, events ...op.Event) (*resume.Attachment, *handler, *resume.Cache) {
+	cache, h := new(resume.Cache), new(handler)
 	for _, event := range events {
-		journal.Record(conn, event)
+		cache.Record(conn, event)
 	}
-	a := journal.Attach(carrier{}, h, resume.Start{Ticket: proxied.Ticket{Conn: conn}, Epoch: 2, Confirmed: 10, Sent: 30, Pushes: 1})
+	a := cache.Attach(carrier{}, h, resume.Start{Ticket: proxied.Ticket{Conn: conn}, Epoch: 2, Confirmed: 10, Sent: 30, Pushes: 1})
 	resumed.Conn = conn
 	a.Deliver(resumed)
-	return a, h, journal
+	return a, h, cache
 }
 
 func at(position, steps, pushes uint64) proxied.Resumed {
@@ -123,7 +123,7 @@ func TestWhatAWaitingSubscriberHears(t *testing.T) {
 	}{
 		{"nothing happened since a snapshot", at(20, 1, 1), nil, "[] []"},
 		{"it missed pushes and its answer", at(20, 2, 3), []op.Event{push(1), push(2), answer, push(3)}, "[2 3] [2 3 answer]"},
-		{"a push is beyond the journal", at(20, 1, 3), []op.Event{push(3)}, "[gap] [gap gap]"},
+		{"a push is beyond the cache", at(20, 1, 3), []op.Event{push(3)}, "[gap] [gap gap]"},
 		{"its answer is", at(20, 2, 1), nil, "[] [gap]"},
 		{"the old node gave its grant back", at(20, 3, 1), []op.Event{answer, undid(20, abandon)}, "[] [gap answer]"},
 		{"the cluster has forgotten it", proxied.Resumed{Verdict: proxied.Unknown}, nil, "[gap] [gap gap]"},
@@ -138,25 +138,25 @@ func TestWhatAWaitingSubscriberHears(t *testing.T) {
 }
 
 func TestALiveAnswerWaitsForItsRequestAndNothingFollowsClose(t *testing.T) {
-	a, h, journal := takeOver(at(20, 1, 1))
-	journal.Record(conn, proxied.Step{Position: 20, Answer: granted})
-	journal.Record(conn, push(2))
+	a, h, cache := takeOver(at(20, 1, 1))
+	cache.Record(conn, proxied.Step{Position: 20, Answer: granted})
+	cache.Record(conn, push(2))
 	a.Listen(true)
 	a.Close()
-	journal.Record(conn, push(3))
+	cache.Record(conn, push(3))
 	if got := fmt.Sprint(h.heard); got != "[2 answer]" {
 		t.Errorf("heard %s", got)
 	}
 }
 
-func TestTheJournalForgetsWhatIsOld(t *testing.T) {
+func TestTheCacheForgetsWhatIsOld(t *testing.T) {
 	for rounds, want := range map[int]resume.Recollection{int(proxied.Grace.Seconds()) + 1: resume.Ran, 60: resume.Unknown} {
-		journal := new(resume.Journal)
-		journal.Record(conn, ran(20, incr, 5))
+		cache := new(resume.Cache)
+		cache.Record(conn, ran(20, incr, 5))
 		for range rounds {
-			journal.Age()
+			cache.Age()
 		}
-		a := journal.Attach(carrier{}, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Sent: 20})
+		a := cache.Attach(carrier{}, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Sent: 20})
 		a.Deliver(proxied.Resumed{Conn: conn, Progress: proxied.Progress{Position: 20, Steps: 1}})
 		if _, got := a.Recall(20, incr); got != want {
 			t.Errorf("after %d seconds: %v, want %v", rounds, got, want)
@@ -165,7 +165,7 @@ func TestTheJournalForgetsWhatIsOld(t *testing.T) {
 }
 
 func TestANewTicketSaysNothingOfRequestsUnderAForgottenOne(t *testing.T) {
-	a := new(resume.Journal).Attach(carrier{}, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Forgotten: 20, Sent: 30})
+	a := new(resume.Cache).Attach(carrier{}, new(handler), resume.Start{Ticket: proxied.Ticket{Conn: conn}, Forgotten: 20, Sent: 30})
 	a.Deliver(proxied.Resumed{Conn: conn})
 	for position, want := range map[uint64]resume.Recollection{20: resume.Unknown, 30: resume.NotRun} {
 		if _, got := a.Recall(position, incr); got != want {

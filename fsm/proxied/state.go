@@ -125,7 +125,8 @@ func (s *State) add(c conn) {
 }
 
 func (s *State) remove(id op.Conn) {
-	if c, found := s.conns.Delete(id); found {
+	c, found := s.conns.Delete(id)
+	if found {
 		s.byLink.Delete(carried{c.link, id})
 	}
 }

@@ -233,7 +233,8 @@ func (p *proxyEnd) open(frame *Frame) error {
 	}
 	p.streamsMu.Lock()
 	defer p.streamsMu.Unlock()
-	if s.conn = port.Admit(s); s.conn == nil {
+	s.conn = port.Admit(s)
+	if s.conn == nil {
 		p.handlers.Done()
 		return fmt.Errorf("the node's %s port has all the connections that it takes", opening.Port)
 	}

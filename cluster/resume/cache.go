@@ -1,13 +1,13 @@
 // Package resume lets a node take over a proxy's connection from another node.
 //
 // Every replica applies every entry, so each can keep the latest results and events
-// of all proxied connections in its [Journal]. A node that takes one over first
-// commits a Resume, which shuts the old node out. From then on its journal has all
+// of all proxied connections in its [Cache]. A node that takes one over first
+// commits a Resume, which shuts the old node out. From then on its cache has all
 // that the old node did, and the [Attachment] answers repeated requests from there.
 //
 // Invariants:
 //   - A command for a request that may have run elsewhere is proposed only if the log
-//     shows that it did not. If the journal cannot tell, its outcome is unknown.
+//     shows that it did not. If the cache cannot tell, its outcome is unknown.
 //   - A connection gets every event once and in order, or a gap is reported.
 //   - No command is proposed while the proxy may still repeat an earlier read,
 //     which would then see the later write.
@@ -29,9 +29,9 @@ const (
 	minPushes = 16
 )
 
-// Journal has the recent steps and pushes of all proxied connections. For each it
-// holds an unbroken run that ends with the latest. The zero Journal is empty.
-type Journal struct {
+// Cache has the recent steps and pushes of all proxied connections. For each it
+// holds an unbroken run that ends with the latest. The zero Cache is empty.
+type Cache struct {
 	mu       sync.Mutex
 	conns    map[op.Conn]*history
 	attached map[op.Conn]*Attachment // those that this node carries
@@ -50,42 +50,42 @@ type dated[T any] struct {
 }
 
 // Record takes an event for a proxied connection from the apply goroutine.
-func (j *Journal) Record(to op.Conn, event op.Event) {
-	if a := j.keep(to, event); a != nil {
+func (c *Cache) Record(to op.Conn, event op.Event) {
+	if a := c.keep(to, event); a != nil {
 		a.hear(event)
 	}
 }
 
-func (j *Journal) keep(to op.Conn, event op.Event) *Attachment {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	h := j.conns[to]
+func (c *Cache) keep(to op.Conn, event op.Event) *Attachment {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	h := c.conns[to]
 	if h == nil {
-		if j.conns == nil {
-			j.conns = map[op.Conn]*history{}
+		if c.conns == nil {
+			c.conns = map[op.Conn]*history{}
 		}
 		h = new(history)
-		j.conns[to] = h
+		c.conns[to] = h
 	}
 	switch e := event.(type) {
 	case proxied.Step:
 		h.steps = dropWhile(h.steps, func(old dated[proxied.Step]) bool { return old.event.Position <= e.Confirmed })
-		h.steps = append(h.steps, dated[proxied.Step]{e, j.round})
+		h.steps = append(h.steps, dated[proxied.Step]{e, c.round})
 		if e.Answer == nil {
 			return nil // the sender gets its result from the outbox
 		}
 	case proxied.Push:
-		h.pushes, j.pushes = append(h.pushes, dated[proxied.Push]{e, j.round}), j.pushes+1
-		if j.pushes > maxPushes && len(h.pushes) > minPushes {
+		h.pushes, c.pushes = append(h.pushes, dated[proxied.Push]{e, c.round}), c.pushes+1
+		if c.pushes > maxPushes && len(h.pushes) > minPushes {
 			h.pushes[0] = dated[proxied.Push]{}
-			h.pushes, j.pushes = h.pushes[1:], j.pushes-1
+			h.pushes, c.pushes = h.pushes[1:], c.pushes-1
 		}
 	case proxied.Forgotten:
-		delete(j.conns, to)
-		j.pushes -= len(h.pushes)
+		delete(c.conns, to)
+		c.pushes -= len(h.pushes)
 		return nil
 	}
-	return j.attached[to]
+	return c.attached[to]
 }
 
 func dropWhile[T any](items []T, old func(T) bool) []T {
@@ -97,44 +97,44 @@ func dropWhile[T any](items []T, old func(T) bool) []T {
 }
 
 // Age forgets what is old. Call it once a second, but not while the cluster is out of reach: no proxy could resume then.
-func (j *Journal) Age() {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.round++
-	for conn, h := range j.conns {
-		j.pushes -= len(h.pushes)
-		h.steps = dropWhile(h.steps, func(step dated[proxied.Step]) bool { return step.round+keptRounds < j.round })
-		h.pushes = dropWhile(h.pushes, func(push dated[proxied.Push]) bool { return push.round+keptRounds < j.round })
-		j.pushes += len(h.pushes)
+func (c *Cache) Age() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.round++
+	for conn, h := range c.conns {
+		c.pushes -= len(h.pushes)
+		h.steps = dropWhile(h.steps, func(step dated[proxied.Step]) bool { return step.round+keptRounds < c.round })
+		h.pushes = dropWhile(h.pushes, func(push dated[proxied.Push]) bool { return push.round+keptRounds < c.round })
+		c.pushes += len(h.pushes)
 		if len(h.steps)+len(h.pushes) == 0 {
-			delete(j.conns, conn)
+			delete(c.conns, conn)
 		}
 	}
 }
 
 // Reset forgets everything, because a snapshot has passed over entries.
-func (j *Journal) Reset() {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.conns, j.pushes, j.round = nil, 0, 0
+func (c *Cache) Reset() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.conns, c.pushes, c.round = nil, 0, 0
 }
 
-// Steady reports whether the journal reaches back as far as a proxy may need.
-func (j *Journal) Steady() bool {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return float64(j.round) >= proxied.Grace.Seconds()
+// Steady reports whether the cache reaches back as far as a proxy may need.
+func (c *Cache) Steady() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return float64(c.round) >= proxied.Grace.Seconds()
 }
 
 // attach sends a connection's further events to a, and returns those after the given position and push.
-func (j *Journal) attach(conn op.Conn, a *Attachment, position, push uint64) (steps []proxied.Step, pushes []proxied.Push) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if j.attached == nil {
-		j.attached = map[op.Conn]*Attachment{}
+func (c *Cache) attach(conn op.Conn, a *Attachment, position, push uint64) (steps []proxied.Step, pushes []proxied.Push) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.attached == nil {
+		c.attached = map[op.Conn]*Attachment{}
 	}
-	j.attached[conn] = a
-	h := j.conns[conn]
+	c.attached[conn] = a
+	h := c.conns[conn]
 	if h == nil {
 		return nil, nil
 	}
@@ -151,10 +151,10 @@ func (j *Journal) attach(conn op.Conn, a *Attachment, position, push uint64) (st
 	return steps, pushes
 }
 
-func (j *Journal) detach(conn op.Conn, a *Attachment) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if j.attached[conn] == a {
-		delete(j.attached, conn)
+func (c *Cache) detach(conn op.Conn, a *Attachment) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.attached[conn] == a {
+		delete(c.attached, conn)
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"testing"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 )
 
 // isolated gives a page its own loopback, and ends all that it started.
@@ -77,6 +78,21 @@ func scriptOf(page string) (script string, printed []string) {
 	return script, printed
 }
 
+// installWorkerLibrary stands in for a page's npm install, which needs the network that pages do not get.
+func installWorkerLibrary(t *testing.T, dir string) {
+	t.Helper()
+	harness.NeedProgram(t, "node")
+	for _, name := range []string{"package.json", "package-lock.json"} {
+		pinned := read(t, filepath.Join(harness.Root(t), "test", "faktory", "node", name))
+		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte(pinned), 0o600))
+	}
+	install := exec.Command(harness.NeedProgram(t, "npm"), "ci", "--ignore-scripts", "--prefer-offline", "--no-audit", "--no-fund", "--fetch-retries=0")
+	install.Dir = dir
+	if result := harness.Run(t, install); result.Code != 0 {
+		harness.Missing(t, "npm's faktory-worker: "+result.Stderr)
+	}
+}
+
 func TestExamplesRunAsWritten(t *testing.T) {
 	for _, program := range []string{"bash", "curl", "haproxy", "ip", "socat"} {
 		harness.NeedProgram(t, program)
@@ -101,6 +117,9 @@ func TestExamplesRunAsWritten(t *testing.T) {
 				if err := os.Symlink(target, filepath.Join(cmd.Dir, name)); err != nil {
 					t.Fatal(err)
 				}
+			}
+			if strings.Contains(script, `require("faktory-worker")`) {
+				installWorkerLibrary(t, cmd.Dir)
 			}
 			result := harness.Run(t, cmd)
 			if result.Code != 0 {

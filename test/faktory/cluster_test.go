@@ -6,6 +6,8 @@ import (
 	"net"
 	"os"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -168,5 +170,42 @@ func TestSettings(t *testing.T) {
 			}
 			must.Succeed(t, client.Push(wire.Job{ID: "j"}))
 		})
+	}
+}
+
+func TestStoppingNodeLeavesNothingInBusy(t *testing.T) {
+	t.Parallel()
+	const workers, jobs = 10, 500
+	node := harness.Start(t, 1).Nodes[0]
+	batch := make([]wire.Job, jobs)
+	for i := range batch {
+		batch[i] = wire.Job{ID: fmt.Sprint(i), Type: "T", Args: []any{}}
+	}
+	_, err := wire.Faktory(t, node.Faktory()).DoJSON("PUSHB", batch)
+	must.Succeed(t, err)
+
+	var started, acked atomic.Int64
+	var running sync.WaitGroup
+	for i := range workers {
+		c := wire.Faktory(t, node.Faktory(), wire.Worker(fmt.Sprint(i)))
+		running.Go(func() {
+			for job, found, _ := c.Fetch(); found; job, found, _ = c.Fetch() {
+				started.Add(1)
+				time.Sleep(300 * time.Millisecond) // the job's work
+				if c.Ack(job.ID) == nil {
+					acked.Add(1)
+				}
+			}
+		})
+	}
+	harness.WaitFor(t, "every worker to be busy", func() bool { return started.Load() >= workers })
+	node.Terminate()
+	running.Wait()
+	node.Start()
+	node.WaitReady()
+	info, err := wire.Faktory(t, node.Faktory()).Info()
+	must.Succeed(t, err)
+	if busy := info.Tasks["Busy"].Size; busy != 0 || acked.Load() != started.Load() || info.Enqueued != jobs-int(acked.Load()) {
+		t.Fatalf("%d jobs started, %d were acknowledged, %d are busy and %d enqueued", started.Load(), acked.Load(), busy, info.Enqueued)
 	}
 }

@@ -38,6 +38,10 @@ const (
 	Complete Stage = iota // every job has run once
 	Success               // every job has been acknowledged
 	stageCount
+
+	// Death is no stage that a batch must pass, and nothing waits for it. It is reached
+	// when the first job dies for good, whether or not the batch is committed.
+	Death = stageCount
 )
 
 // CallbackState is how far a batch is with a [Stage].
@@ -58,6 +62,16 @@ type Milestone struct {
 	Callback Packed // empty if there is none, and once it has been enqueued
 }
 
+// Fields implements [codec.Value].
+func (m *Milestone) Fields(c *codec.Codec) {
+	codec.Uint(c, &m.State)
+	if m.State > PassedWithoutCallback {
+		c.Fail()
+	}
+	codec.Int(c, &m.Children)
+	codec.String(c, &m.Callback)
+}
+
 // Batch counts a group of jobs. It has no list of them: each job carries the batch's id.
 type Batch struct {
 	ID          string
@@ -67,6 +81,7 @@ type Batch struct {
 	ExpiresAt   op.Wall
 	Committed   bool
 	Stages      [stageCount]Milestone
+	Death       Milestone // from [op.ResilienceLevel] on
 
 	Total   int64
 	Pending int64 // not yet acknowledged
@@ -86,22 +101,24 @@ func (b *Batch) Fields(c *codec.Codec) {
 	codec.Int(c, &b.ExpiresAt)
 	codec.Bool(c, &b.Committed)
 	for stage := range b.Stages {
-		m := &b.Stages[stage]
-		codec.Uint(c, &m.State)
-		if m.State > PassedWithoutCallback {
-			c.Fail()
-		}
-		codec.Int(c, &m.Children)
-		codec.String(c, &m.Callback)
+		b.Stages[stage].Fields(c)
 	}
 	codec.Int(c, &b.Total)
 	codec.Int(c, &b.Pending)
 	codec.Int(c, &b.Failed)
 	codec.Bool(c, &b.draft)
 	codec.Int(c, &b.commitAt)
-	if codec.More(c, b.finishedAt != 0) {
+	if codec.More(c, b.finishedAt != 0 || b.Death != Milestone{}) {
 		codec.Int(c, &b.finishedAt)
+		b.Death.Fields(c)
 	}
+}
+
+func (b *Batch) milestone(stage Stage) *Milestone {
+	if stage == Death {
+		return &b.Death
+	}
+	return &b.Stages[stage]
 }
 
 func (b *Batch) name() string { return b.ID }
@@ -166,7 +183,7 @@ func addChildren(complete, success int64) func(*Batch) {
 }
 
 func (s *State) reach(tx *op.Tx, b *Batch, stage Stage) {
-	m := &b.Stages[stage]
+	m := b.milestone(stage)
 	if m.Callback == "" {
 		m.State = PassedWithoutCallback
 		return
@@ -191,10 +208,7 @@ func (s *State) joinBatch(tx *op.Tx, o *Options) {
 }
 
 func (s *State) countSuccess(tx *op.Tx, job Packed, o *Options) {
-	if o == nil {
-		return
-	}
-	s.changeBatch(tx, o.CallbackOf, func(b *Batch) { b.Stages[o.Stage].State = CallbackAcknowledged })
+	s.changeBatch(tx, o.CallbackOf, func(b *Batch) { b.milestone(o.Stage).State = CallbackAcknowledged })
 	s.changeBatch(tx, o.Batch, func(b *Batch) {
 		b.Pending--
 		if countsAsFailed(job, o) {
@@ -212,18 +226,22 @@ func (s *State) countFailure(tx *op.Tx, job Packed, o *Options) {
 	}
 }
 
-// writeOff counts a job that is stopped by an operator as failed, so that its batch's complete
-// callback does not wait for it. It returns the job as it must be stored if it is kept.
-func (s *State) writeOff(tx *op.Tx, job Packed, o *Options, kept bool) Packed {
-	if o == nil || o.Batch == "" || countsAsFailed(job, o) {
+// writeOff counts a killed job as failed, so that its batch's complete callback does not wait
+// for it. It returns the job with a mark, which keeps it from being counted again if it is retried.
+func (s *State) writeOff(tx *op.Tx, job Packed, o *Options) Packed {
+	if o.Batch == "" || countsAsFailed(job, o) {
 		return job
 	}
 	s.countFailure(tx, job, o)
-	if !kept {
-		return job
-	}
 	o.writtenOff = true
 	return job.with(o)
+}
+
+// countDeath enqueues a batch's death callback, if it still has one.
+func (s *State) countDeath(tx *op.Tx, o *Options) {
+	if b, found := s.Batch(o.Batch); found && b.Death.Callback != "" {
+		s.changeBatch(tx, b.ID, func(b *Batch) { s.reach(tx, b, Death) })
+	}
 }
 
 func (s *State) advanceBatches(tx *op.Tx) {
@@ -270,16 +288,18 @@ func (n *NewBatch) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
-	if n.Callbacks == [stageCount]Packed{} {
+func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) { return n.create(s, tx, "") }
+
+func (n *NewBatch) create(s *State, tx *op.Tx, death Packed) (string, error) {
+	if n.Callbacks == [stageCount]Packed{} && death == "" {
 		return "", ErrNoCallback
 	}
 	b := &Batch{Parent: n.Parent, Description: n.Description, CreatedAt: tx.Wall, ExpiresAt: tx.LatestWall().Add(DraftLifetime), draft: true}
-	for stage, callback := range n.Callbacks {
+	for stage, callback := range [...]Packed{Complete: n.Callbacks[Complete], Success: n.Callbacks[Success], Death: death} {
 		if _, err := checkPushed(tx, callback); err != nil && callback != "" {
 			return "", err
 		}
-		b.Stages[stage].Callback = callback
+		b.milestone(Stage(stage)).Callback = callback
 	}
 	if n.Parent != "" && !s.batches.has(n.Parent) {
 		return "", ErrNoBatch
@@ -290,6 +310,23 @@ func (n *NewBatch) Apply(s *State, tx *op.Tx) (string, error) {
 	}
 	s.putBatch(b)
 	return b.ID, nil
+}
+
+// NewBatchWithDeath is [NewBatch] with a callback for [Death].
+type NewBatchWithDeath struct {
+	NewBatch
+	Death Packed
+}
+
+// Fields implements [codec.Value].
+func (n *NewBatchWithDeath) Fields(c *codec.Codec) {
+	n.NewBatch.Fields(c)
+	codec.String(c, &n.Death)
+}
+
+// Apply implements [op.Op].
+func (n *NewBatchWithDeath) Apply(s *State, tx *op.Tx) (string, error) {
+	return n.create(s, tx, n.Death)
 }
 
 // CommitBatch lets a batch's callbacks fire, or with Reopen holds them back again.

@@ -5,6 +5,7 @@ import (
 
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
+	"trivet/fsm/ordered"
 )
 
 // HistoryDays is how many days' outcomes are kept.
@@ -59,12 +60,16 @@ func (s *State) Counters() Counters { return s.counters }
 
 func (s *State) count(now op.Wall, more Outcomes) {
 	s.counters.add(more)
-	today := int64(now / dayLength)
-	sum, _ := s.days.Get(today)
+	addOutcomes(s.days, int64(now/dayLength), more, HistoryDays)
+}
+
+// addOutcomes adds to one period, and keeps only so many of the latest.
+func addOutcomes(periods ordered.Map[int64, Outcomes], period int64, more Outcomes, kept int) {
+	sum, _ := periods.Get(period)
 	sum.add(more)
-	s.days.Set(today, sum)
-	if s.days.Len() > HistoryDays {
-		s.days.PopMin()
+	periods.Set(period, sum)
+	if periods.Len() > kept {
+		periods.PopMin()
 	}
 }
 

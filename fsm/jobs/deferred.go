@@ -9,14 +9,15 @@ type deferred struct {
 	deletedJobs    backlog[Entry]      // have left their places, and have yet to end
 	doubtfulClaims backlog[*lineClaim] // on locks, by queues that were paused, removed or flushed
 	changedBatches backlog[string]     // the ids of parents that may now have reached a stage
+	unsortedQueues backlog[string]     // whose policy's order has yet to cover all their jobs
 }
 
 func (d *deferred) clone() deferred {
-	return deferred{d.deletedJobs.clone(), d.doubtfulClaims.clone(), d.changedBatches.clone()}
+	return deferred{d.deletedJobs.clone(), d.doubtfulClaims.clone(), d.changedBatches.clone(), d.unsortedQueues.clone()}
 }
 
 func (d *deferred) pending() bool {
-	return !d.deletedJobs.empty() || !d.doubtfulClaims.empty() || !d.changedBatches.empty()
+	return !d.deletedJobs.empty() || !d.doubtfulClaims.empty() || !d.changedBatches.empty() || !d.unsortedQueues.empty()
 }
 
 // runDeferred works until the allowance is used up. Claims come first, since clients may wait behind them.
@@ -28,8 +29,10 @@ func (s *State) runDeferred(tx *op.Tx) {
 			s.reviewClaim(tx, s.doubtfulClaims.pop())
 		case !s.changedBatches.empty():
 			s.changeBatch(tx, s.changedBatches.pop(), func(*Batch) {})
+		case !s.unsortedQueues.empty():
+			s.sortSome(tx, s.unsortedQueues.pop())
 		default:
-			s.end(tx, s.deletedJobs.pop(), deleted, nil)
+			s.end(tx, s.deletedJobs.pop(), EndDeleted, nil)
 		}
 	}
 }

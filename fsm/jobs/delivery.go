@@ -15,9 +15,6 @@ import (
 // the connection that fetched it has not been lost. One from an earlier level or from an import
 // has no connection, so it never counts as delivered.
 
-// maxLateHolders is how many of the workers that lost its reservation a job remembers.
-const maxLateHolders = 8
-
 func byConnAndID(a, b *Reservation) bool {
 	return cmp.Or(cmp.Compare(a.conn, b.conn), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
 }
@@ -59,29 +56,4 @@ func holderFor(wid string, conn op.Conn) holder {
 		return holder{wid: wid}
 	}
 	return holder{conn: conn}
-}
-
-func (h *holder) Fields(c *codec.Codec) {
-	codec.String(c, &h.wid)
-	codec.Uint(c, &h.conn)
-}
-
-func (r *Reservation) holder() holder { return holderFor(r.WID, r.conn) }
-
-// noteLateHolder remembers a worker whose reservation was ended for it, and which may yet report on the job.
-func (f *Failure) noteLateHolder(h holder) {
-	if h == (holder{}) {
-		return
-	}
-	others := slices.DeleteFunc(f.lateHolders, func(other holder) bool { return other == h })
-	f.lateHolders = append(others[max(0, len(others)+1-maxLateHolders):], h)
-}
-
-// isLate reports whether a report about r's job comes from the holder of an earlier attempt.
-func (r *Reservation) isLate(sender holder) bool {
-	if sender == r.holder() {
-		return false
-	}
-	failure := r.Job.Unpack().Failure
-	return failure != nil && slices.Contains(failure.lateHolders, sender)
 }

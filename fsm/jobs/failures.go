@@ -21,10 +21,12 @@ func (ca *Cause) Fields(c *codec.Codec) {
 	codec.Slice(c, &ca.Backtrace, codec.String)
 }
 
-// The causes of failures that no worker reported.
+// Why the cluster itself may end a reservation.
 var (
 	reservationExpired = Cause{ErrType: "ReservationExpired", Message: "Faktory job reservation expired"}
 	nodeLost           = Cause{ErrType: "NodeLost", Message: "the node that handed out the job was lost before any worker reported on it, so it may never have run"}
+	workerLost         = Cause{ErrType: "WorkerLost", Message: "the job's worker has gone, or has stopped sending heartbeats"}
+	requeued           = Cause{ErrType: "Requeued", Message: "an operator took the job from its worker"}
 	lockRevoked        = Cause{ErrType: "LockRevoked", Message: "the job's lock was released by force"}
 )
 
@@ -35,8 +37,6 @@ type Failure struct {
 	FailedAt   op.Wall
 	NextAt     op.Wall // when the latest retry was due; 0 if there never was one
 	Cause
-
-	lateHolders []holder // the latest whose reservations were ended for them, from [op.ResilienceLevel] on
 }
 
 // Fields implements [codec.Value].
@@ -46,12 +46,9 @@ func (f *Failure) Fields(c *codec.Codec) {
 	codec.Int(c, &f.FailedAt)
 	codec.Int(c, &f.NextAt)
 	f.Cause.Fields(c)
-	if codec.More(c, len(f.lateHolders) > 0) {
-		codec.Values(c, &f.lateHolders)
-	}
 }
 
-// Fail ends a reservation with a failure. The job is retried, dies or is discarded, as its Retry says.
+// Fail ends a reservation with a failure. The job is retried, dies or is discarded, as its Retry and its queue's [Policy] say.
 // A worker that has lost its reservation of the job cannot end that of another.
 type Fail struct {
 	JID string
@@ -74,8 +71,7 @@ func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if r == nil || r.isLate(holderFor(f.WID, tx.Conn)) {
 		return op.None{}, ErrNotReserved
 	}
-	job := r.Job.Unpack()
-	s.fail(tx, r, job.nextFailure(tx, f), job.lastEnding())
+	s.failAsReported(tx, r, f)
 	return op.None{}, nil
 }
 
@@ -84,7 +80,6 @@ func (j *Job) nextFailure(tx *op.Tx, report *Fail) *Failure {
 	failure := &Failure{Remaining: j.Retry, FailedAt: tx.Wall, Cause: report.Cause}
 	if last := j.Failure; last != nil {
 		failure.RetryCount, failure.Remaining, failure.NextAt = last.RetryCount+1, last.Remaining, last.NextAt
-		failure.lateHolders = last.lateHolders
 		if failure.Remaining > 0 {
 			failure.Remaining--
 		}
@@ -97,12 +92,6 @@ func (j *Job) nextFailure(tx *op.Tx, report *Fail) *Failure {
 	return failure
 }
 
-func (p Packed) withFailure(failure *Failure) Packed {
-	job := p.Unpack()
-	job.Failure = failure
-	return job.Pack()
-}
-
 // hasRetryLeft reports whether the job is retried if it fails once more.
 func (j *Job) hasRetryLeft() bool {
 	if j.Failure == nil {
@@ -112,15 +101,15 @@ func (j *Job) hasRetryLeft() bool {
 }
 
 // lastEnding is how the job ends if it fails with no retry left.
-func (j *Job) lastEnding() ending {
+func (j *Job) lastEnding() Ending {
 	if j.Retry == 0 {
-		return discarded
+		return EndDiscarded
 	}
-	return died
+	return EndDied
 }
 
-// backoff is Faktory's: 25 retries span about 20 days.
-func backoff(retryCount int64, random uint64) time.Duration {
+// faktoryBackoff makes 25 retries span about 20 days.
+func faktoryBackoff(retryCount int64, random uint64) time.Duration {
 	const (
 		baseSeconds   = 15
 		jitterChoices = 30

@@ -8,7 +8,7 @@ import (
 	"trivet/fsm/op"
 )
 
-// Place is where an [ImportedJob] goes.
+// Place is where a job is, or where an [ImportedJob] goes.
 type Place uint8
 
 // The places.
@@ -18,6 +18,7 @@ const (
 	InRetries         // until At
 	InDead            // since At
 	InWorking         // until At
+	InHistory         // no import goes there
 )
 
 // ImportedJob is a job as another server held it, failure and all.
@@ -75,7 +76,7 @@ func (im *Import) Fields(c *codec.Codec) {
 // Apply implements [op.Op].
 func (im *Import) Apply(s *State, tx *op.Tx) ([]imported.Outcome, error) {
 	for _, j := range im.Jobs {
-		if job, ok := j.Job.unpack(); !ok || job.Extras != "" || j.Place > InWorking {
+		if job, ok := j.Job.unpackNew(tx); !ok || job.Extras != "" || j.Place > InWorking {
 			return nil, ErrBadJob
 		}
 	}

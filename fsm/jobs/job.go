@@ -26,8 +26,8 @@ type Job struct {
 	ReserveSeconds int64   // as pushed; 0 for the default
 	Due            op.Wall // 0 to run at once
 
-	Args   string // opaque
-	Custom string // opaque; may be empty
+	Args   string // compact JSON
+	Custom string // compact JSON; may be empty
 	At     string // Due, as the producer wrote it
 
 	CreatedText string  // as the producer wrote it
@@ -40,6 +40,10 @@ type Job struct {
 	Failure *Failure // the latest, if any
 	// Extras holds its [Options]. [Push] refuses it; [Submit] takes it.
 	Extras string
+
+	// These two exist from [op.ResilienceLevel] on. A job without them is packed as it was before.
+	Priority int64  // 1 to [MaxPriority], or 0 for [DefaultPriority]; only a [Policy] gives it meaning
+	attempts string // see [Job.Attempts]
 }
 
 // Packed is a [Job] in one immutable string, so that the garbage collector follows
@@ -60,7 +64,11 @@ func (j *Job) Pack() Packed {
 	buf := appendTexts(small[:0], j.Queue, j.JID, j.Type)
 	buf = appendNumbers(buf, j.ReserveSeconds, int64(j.Due))
 	buf = appendTexts(buf, j.Args, j.Custom, j.At, j.CreatedText, j.Extras, string(failure))
-	return Packed(appendNumbers(buf, int64(j.Created), j.Retry, j.Backtrace, hasBacktrace))
+	buf = appendNumbers(buf, int64(j.Created), j.Retry, j.Backtrace, hasBacktrace)
+	if j.Priority != 0 || j.attempts != "" {
+		buf = appendTexts(appendNumbers(buf, j.Priority), j.attempts)
+	}
+	return Packed(buf)
 }
 
 // Head returns the job with only Queue, JID, Type, ReserveSeconds and Due filled in.
@@ -84,7 +92,24 @@ func (p Packed) unpack() (job Job, ok bool) {
 		u.broken = codec.Decode([]byte(failure), job.Failure) != nil
 	}
 	job.Created, job.Retry, job.Backtrace, job.HasBacktrace = op.Wall(u.number()), u.number(), u.number(), u.number() == 1
+	if u.rest != "" {
+		job.Priority, job.attempts = u.number(), u.text()
+		u.broken = u.broken || job.Priority == 0 && job.attempts == ""
+	}
 	return job, !u.broken && u.rest == ""
+}
+
+// unpackNew is unpack for a job that comes from outside, and so has made no attempt.
+func (p Packed) unpackNew(tx *op.Tx) (job Job, ok bool) {
+	job, ok = p.unpack()
+	return job, ok && job.attempts == "" && (job.Priority == 0 || tx.Level >= op.ResilienceLevel)
+}
+
+// jid finds that field without unpacking the others.
+func (p Packed) jid() string {
+	u := unpacker{rest: string(p)}
+	u.text()
+	return u.text()
 }
 
 // extras finds that field without unpacking the others.

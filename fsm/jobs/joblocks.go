@@ -41,10 +41,17 @@ func (q *queue) firstInLine(lock string) (id uint64, found bool) {
 	return first.id, true
 }
 
-func moveWaiting(id uint64, from, to ordered.Map[uint64, waiting]) {
-	w, found := from.Delete(id)
+func (s *State) block(q *queue, id uint64) {
+	w, found := s.retract(q, id)
 	if found {
-		to.Set(id, w)
+		q.blocked.Set(id, w)
+	}
+}
+
+func (s *State) unblock(q *queue, id uint64) {
+	w, found := q.blocked.Delete(id)
+	if found {
+		s.offer(q, id, w)
 	}
 }
 
@@ -55,7 +62,7 @@ func (s *State) joinLine(tx *op.Tx, q *queue, id uint64, w waiting, lock string)
 	if found && first < id {
 		return
 	}
-	moveWaiting(first, q.jobs, q.blocked) // a job that is handed back goes ahead of it
+	s.block(q, first) // a job that is handed back goes ahead of it
 	s.arrangeLine(tx, q, lock)
 }
 
@@ -83,7 +90,7 @@ func (s *State) arrangeLine(tx *op.Tx, q *queue, lock string) {
 	case !claimed && !q.paused && !s.locks.Free(lock):
 		s.claimLock(tx, q, lock)
 	case !claimed || claim.granted:
-		moveWaiting(first, q.blocked, q.jobs)
+		s.unblock(q, first)
 		q.announce(tx)
 	}
 }
@@ -130,7 +137,7 @@ func (s *State) LockGranted(tx *op.Tx, lock string, ticket uint64) {
 	s.claims.put(&lineClaim{lock: lock, queue: claim.queue, ticket: ticket, granted: true})
 	if q, known := s.queues.GetMut(claim.queue); known {
 		first, _ := q.firstInLine(lock)
-		moveWaiting(first, q.blocked, q.jobs)
+		s.unblock(q, first)
 		q.announce(tx)
 	}
 }

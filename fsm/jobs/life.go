@@ -2,35 +2,43 @@ package jobs
 
 import (
 	"cmp"
+	"time"
 
 	"trivet/fsm/op"
 )
 
-// This file is the life of a job. Each transition is written once, and calls the features
-// that it concerns: batches, uniqueness, expiry, tracking, locks and throttles. Commands and
-// timers only choose a job and a transition, so a new feature joins here and nowhere else.
+// This file is the life of a job. Each transition is written once, and calls the features that it
+// concerns: batches, uniqueness, expiry, tracking, locks, throttles, policies, statistics and history.
+// Commands and timers only choose a job and a transition, so a new feature joins here and nowhere else.
 //
 //	accept ──▶ scheduled ──▶ enqueue ──▶ waiting ──▶ reserve ──▶ reserved ──▶ release
-//	   └───────────────────▶ ▲  ▲  ▲                                             │
-//	                         │  │  └──────── handBack ◀──────────────────────────┤
-//	                         │  └─ retries ◀─ retry ◀─── fail ◀──────────────────┤
-//	                         │                            ▼                      ▼
-//	                         └─ dead ◀────────────────── end ◀─────────────── succeed
+//	   │           ▲         ▲ ▲ ▲ ▲                                             │
+//	   └───────────┼─────────┘ │ │ └──────── handBack, free ◀────────────────────┤
+//	               └───────────┼─┼────────── snooze ◀────────────────────────────┤
+//	                           │ └─ retries ◀─ retry ◀─── fail ◀─────────────────┤
+//	                           │                           ▼                     ▼
+//	                           └─ dead ◀───────────────── end ◀────────────── succeed
+//	                                                       ▼
+//	                                                    history
 //
-// A job can also end where it waits: it expires, or an operator kills or deletes it.
+// A job can also end where it waits: it expires, or an operator kills, deletes or cancels it.
 // In every function, o is the job's [Options], or nil if it has none.
 
-// ending is how a job ends.
-type ending uint8
+// Ending is how a job ends. History stores it, so the numbers never change.
+type Ending uint8
 
+// The endings.
 const (
-	succeeded ending = iota // a worker acknowledged it
-	died                    // it failed with no retry left, and goes to the dead set
-	discarded               // it failed, and its Retry of 0 asks that it be dropped
-	expired                 // a Fetch found it past its time
-	killed                  // an operator sent it to the dead set
-	deleted                 // an operator deleted it
-	purged                  // its time in the dead set is over
+	EndSucceeded Ending = iota // a worker acknowledged it
+	EndDied                    // it failed for the last time, and goes to the dead set
+	EndDiscarded               // it failed, and its Retry of 0 asks that it be dropped
+	EndRejected                // it failed with an errtype that its queue's policy discards
+	EndExpired                 // a Fetch found it past its time
+	EndKilled                  // an operator sent it to the dead set
+	EndDeleted                 // an operator deleted it
+	EndCancelled               // an operator cancelled it
+	EndPurged                  // its time in the dead set is over
+	endingCount
 )
 
 // accept takes in a new job, and enqueues or schedules it. If it refuses the job, nothing has changed.
@@ -43,7 +51,7 @@ func (s *State) accept(tx *op.Tx, job Packed, o *Options) error {
 			return ErrNotUnique
 		}
 		s.sawOptions = true
-		s.lockUnique(tx, job.Head().Due, o)
+		s.lockUnique(tx, job, o)
 		s.joinBatch(tx, o)
 		s.startTrack(tx, job, o)
 		if o.ExpiresIn != 0 {
@@ -97,21 +105,57 @@ func (s *State) enqueueAt(tx *op.Tx, id uint64, w waiting) {
 		s.joinLine(tx, q, id, w, o.Lock)
 		return
 	}
-	q.jobs.Load(id, w)
+	s.offer(q, id, w)
 	q.announce(tx)
 }
 
-// dequeue takes a job out of its queue for good, whether or not it was blocked.
-func (s *State) dequeue(tx *op.Tx, q *queue, id uint64, o *Options) {
-	q.jobs.Delete(id)
-	q.blocked.Delete(id)
-	s.leaveLine(tx, q, id, o)
+// offer puts a job among those that [Fetch] can take.
+func (s *State) offer(q *queue, id uint64, w waiting) {
+	q.jobs.Load(id, w)
+	if p := s.orderedPolicy(q.name); p != nil && p.order.covers(id) {
+		p.join(id, w.job)
+	}
 }
 
-// reserveNext takes the oldest job of a queue for a worker. It returns nil if that
+// retract undoes offer, if the job is on offer.
+func (s *State) retract(q *queue, id uint64) (waiting, bool) {
+	w, found := q.jobs.Delete(id)
+	if p := s.orderedPolicy(q.name); found && p != nil && p.order.covers(id) {
+		p.leave(id, w.job)
+	}
+	return w, found
+}
+
+// retractNext is retract for the job that goes next: the oldest, unless the queue's policy has an order.
+func (s *State) retractNext(q *queue) (id uint64, w waiting) {
+	if p := s.orderedPolicy(q.name); p != nil {
+		id = p.order.next()
+		w, _ = s.retract(q, id)
+		return id, w
+	}
+	id, w, _ = q.jobs.PopMin()
+	return id, w
+}
+
+// takeWaiting takes a job out of its queue for good, whether or not it was blocked. The caller must end it.
+func (s *State) takeWaiting(tx *op.Tx, queue string, id uint64) (Entry, bool) {
+	q, known := s.queues.GetMut(queue)
+	if !known {
+		return Entry{}, false
+	}
+	w, found := q.find(id)
+	if found {
+		s.retract(q, id)
+		q.blocked.Delete(id)
+		s.leaveLine(tx, q, id, w.job.Options())
+	}
+	return w.entry(id), found
+}
+
+// reserveNext takes the next job of a queue for a worker. It returns nil if that
 // job has expired, or has stepped aside to wait for its lock.
 func (s *State) reserveNext(tx *op.Tx, q *queue, wid string) *Reservation {
-	id, head, _ := q.jobs.PopMin()
+	id, head := s.retractNext(q)
 	job, o := head.job.Head(), s.optionsOf(head.job)
 	r := &Reservation{
 		Entry: head.entry(id), JID: job.JID, Queue: q.name, WID: wid,
@@ -134,11 +178,12 @@ func (s *State) reserveNext(tx *op.Tx, q *queue, wid string) *Reservation {
 		}
 		if tooLate {
 			tx.Send(tx.Conn, Expired{Queue: job.Queue, JID: job.JID, Type: job.Type})
-			s.end(tx, r.Entry, expired, nil)
+			s.end(tx, r.Entry, EndExpired, nil)
 			return nil
 		}
 	}
 	s.reserve(tx, r, o)
+	s.charge(tx, r)
 	return r
 }
 
@@ -147,12 +192,20 @@ func (s *State) reserve(tx *op.Tx, r *Reservation, o *Options) {
 	s.index(r, r.conn != 0)
 	s.takeSlot(tx, r)
 	s.track(tx, r.Job, o, Working)
+	if s.policies.Len() > 0 {
+		s.watchFromNow(tx, r.WID, r.Queue)
+	}
+	s.tell(tx, r.JID, StepStarted, Attempt{WID: r.WID, StartedAt: r.ReservedAt})
 }
 
 // release ends a reservation and frees what it held. The caller decides what becomes of the job.
 func (s *State) release(tx *op.Tx, r *Reservation) Entry {
 	s.unindex(r)
 	s.freeSlot(tx, r.Key.ID)
+	s.unwatchIfIdle(r)
+	if s.policyOf(r.Queue).GroupConcurrency > 0 {
+		s.wake(tx, r.Queue)
+	}
 	entry := r.Entry
 	entry.Job = s.releaseLock(tx, entry.Job)
 	return entry
@@ -161,14 +214,56 @@ func (s *State) release(tx *op.Tx, r *Reservation) Entry {
 // handBack undoes a reservation that never reached its worker. The job gets its old place again.
 func (s *State) handBack(tx *op.Tx, r *Reservation) {
 	entry := s.release(tx, r)
+	if r.Cancelled {
+		s.end(tx, entry, EndCancelled, nil)
+		return
+	}
+	s.tell(tx, r.JID, StepWaiting, Attempt{})
 	s.enqueueAt(tx, entry.Key.ID, waiting{job: entry.Job, enqueuedAt: entry.EnqueuedAt})
+}
+
+// free takes a job from its worker at an operator's word, and enqueues it with no retry used.
+func (s *State) free(tx *op.Tx, r *Reservation) {
+	entry, last := s.release(tx, r), r.tried(tx, &requeued, nil).withoutItsHolder(r)
+	tx.Spend(2 + len(entry.Job)/bytesPerStep)
+	if r.Cancelled {
+		s.end(tx, entry, EndCancelled, last)
+		return
+	}
+	s.tell(tx, r.JID, StepWaiting, last.Attempt)
+	s.enqueue(tx, entry.Job.remembering(tx, last))
 }
 
 // succeed ends a reservation whose job is done.
 func (s *State) succeed(tx *op.Tx, r *Reservation) {
 	entry := s.release(tx, r)
-	s.count(tx.Wall, Outcomes{Processed: 1})
-	s.end(tx, entry, succeeded, nil)
+	s.countAttempt(tx, r, Outcomes{Processed: 1})
+	s.end(tx, entry, EndSucceeded, &try{Attempt: r.Attempt(tx.Wall)})
+}
+
+// failAsReported ends a reservation with a client's account of a failure. The policy of its queue may act on that.
+func (s *State) failAsReported(tx *op.Tx, r *Reservation, report *Fail) {
+	job := r.Job.Unpack()
+	last := r.tried(tx, &report.Cause, job.nextFailure(tx, report))
+	switch rule, ruled := s.policyOf(r.Queue).ruleFor(report.ErrType); {
+	case !ruled || r.Cancelled:
+		s.fail(tx, r, last, job.hasRetryLeft(), job.lastEnding())
+	case rule.Action == Snooze:
+		s.snooze(tx, r, last.Attempt, rule.Delay)
+	case rule.Action == DiscardJob:
+		s.fail(tx, r, last, false, EndRejected)
+	default:
+		s.fail(tx, r, last, false, EndDied)
+	}
+}
+
+// snooze schedules a job again. Nothing counts that as a failure.
+func (s *State) snooze(tx *op.Tx, r *Reservation, attempt Attempt, delay time.Duration) {
+	entry := s.release(tx, r)
+	s.track(tx, entry.Job, s.optionsOf(entry.Job), Enqueued)
+	s.tell(tx, r.JID, StepWaiting, attempt)
+	entry.Job = entry.Job.remembering(tx, &try{Attempt: attempt})
+	s.place(Scheduled, tx.Wall.Add(delay), entry)
 }
 
 // timeOut ends a reservation whose time has run out.
@@ -181,75 +276,107 @@ func (s *State) timeOut(tx *op.Tx, r *Reservation) {
 // the job, or may never have got it. In the second case the job must not be discarded unseen.
 func (s *State) takeAway(tx *op.Tx, r *Reservation, cause Cause) {
 	job := r.Job.Unpack()
-	failure, last := job.nextFailure(tx, &Fail{Cause: cause}), job.lastEnding()
-	if tx.Level >= op.ResilienceLevel {
-		failure.noteLateHolder(r.holder())
-		if !s.isDelivered(r) && !job.hasRetryLeft() {
-			failure.Cause, last = nodeLost, died
-		}
+	otherwise := job.lastEnding()
+	if tx.Level >= op.ResilienceLevel && !s.isDelivered(r) && !job.hasRetryLeft() {
+		cause, otherwise = nodeLost, EndDied
 	}
-	s.fail(tx, r, failure, last)
+	last := r.tried(tx, &cause, job.nextFailure(tx, &Fail{Cause: cause}))
+	s.fail(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), otherwise)
 }
 
-// fail ends a reservation with a failure. The job is retried if it may be, and otherwise ends as last says.
-func (s *State) fail(tx *op.Tx, r *Reservation, failure *Failure, last ending) {
+// rescue fails the job of a worker that is gone or silent. It is never discarded.
+func (s *State) rescue(tx *op.Tx, r *Reservation) {
+	job := r.Job.Unpack()
+	last := r.tried(tx, &workerLost, job.nextFailure(tx, &Fail{Cause: workerLost}))
+	s.fail(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), EndDied)
+}
+
+// fail ends a reservation with a failure. The job is retried if it may be, and otherwise ends as told.
+func (s *State) fail(tx *op.Tx, r *Reservation, last *try, mayRetry bool, otherwise Ending) {
 	entry := s.release(tx, r)
-	s.count(tx.Wall, Outcomes{Processed: 1, Failed: 1})
-	tx.Spend(2 + len(entry.Job)/bytesPerStep)
-	if job := entry.Job.Unpack(); job.hasRetryLeft() {
-		s.retry(tx, entry, failure)
-	} else {
-		s.end(tx, entry, last, failure)
+	s.countAttempt(tx, r, Outcomes{Processed: 1, Failed: 1})
+	tx.Spend(3 + len(entry.Job)/bytesPerStep)
+	switch {
+	case r.Cancelled:
+		s.end(tx, entry, EndCancelled, last)
+	case mayRetry:
+		s.retry(tx, r, entry, last)
+	default:
+		s.end(tx, entry, otherwise, last)
 	}
 }
 
 // retry makes a failed job wait out its back-off.
-func (s *State) retry(tx *op.Tx, entry Entry, failure *Failure) {
+func (s *State) retry(tx *op.Tx, r *Reservation, entry Entry, last *try) {
 	o := s.optionsOf(entry.Job)
 	s.track(tx, entry.Job, o, Failed)
 	s.countFailure(tx, entry.Job, o)
-	failure.NextAt = tx.Wall.Add(backoff(failure.RetryCount, tx.Random()))
-	entry.Job = entry.Job.withFailure(failure)
-	s.place(Retries, failure.NextAt, entry)
+	s.tell(tx, r.JID, StepWaiting, last.Attempt)
+	delay := faktoryBackoff
+	if own := s.policyOf(r.Queue).Backoff; own.Base > 0 {
+		delay = own.delay
+	}
+	last.failure.NextAt = tx.Wall.Add(delay(last.failure.RetryCount, tx.Random()))
+	entry.Job = entry.Job.remembering(tx, last)
+	s.place(Retries, last.failure.NextAt, entry)
 }
 
-// end is the one way out for a job, which the caller has taken from its place. failure is
-// the one that ends it, if any does. A job in the dead set ends again when it is deleted or purged.
-func (s *State) end(tx *op.Tx, entry Entry, how ending, failure *Failure) {
+// end is the one way out for a job, which the caller has taken from its place. last is the
+// try that ends it, if any does. A job in the dead set ends again when it is deleted or purged.
+func (s *State) end(tx *op.Tx, entry Entry, how Ending, last *try) {
 	o := s.optionsOf(entry.Job)
+	if o != nil {
+		entry.Job = s.endWorkflows(tx, entry.Job, o, how)
+	}
+	s.tellEnd(tx, entry.Job, how, last)
 	switch how {
-	case succeeded:
-		s.unlockUnique(o)
-		s.track(tx, entry.Job, o, Succeeded)
-		s.countSuccess(tx, entry.Job, o)
-	case died, discarded, expired:
-		s.track(tx, entry.Job, o, Died)
-		s.countFailure(tx, entry.Job, o)
-	case killed:
-		s.track(tx, entry.Job, o, Died)
-		if tx.Level >= op.ResilienceLevel {
-			entry.Job = s.writeOff(tx, entry.Job, o, true)
-		}
-	case deleted:
-		if tx.Level >= op.ResilienceLevel && o != nil {
-			s.trackDeleted(tx, entry.Job, o)
-			s.writeOff(tx, entry.Job, o, false)
-		}
-	case purged:
-	}
-	if how == died {
-		entry.Job = entry.Job.withFailure(failure)
-	}
-	if how == died || how == killed {
+	case EndDied, EndKilled:
+		entry.Job = entry.Job.remembering(tx, last)
 		s.place(Dead, tx.LatestWall(), entry)
+	case EndPurged:
+	default:
+		s.archive(tx, entry, o, how, last)
 	}
+}
+
+// endWorkflows is the part of end for a job with options. It returns the job as it must be stored.
+func (s *State) endWorkflows(tx *op.Tx, job Packed, o *Options, how Ending) Packed {
+	if how == EndSucceeded || s.policyOf(job.Head().Queue).ReleaseUnique {
+		s.unlockUnique(o)
+	}
+	// Below this level, a batch heard nothing of what operators did to its jobs.
+	tellsBatch := tx.Level >= op.ResilienceLevel
+	switch how {
+	case EndSucceeded:
+		s.track(tx, job, o, Succeeded)
+		s.countSuccess(tx, job, o)
+	case EndDied, EndDiscarded, EndRejected, EndExpired:
+		s.track(tx, job, o, Died)
+		s.countDeath(tx, o)
+		s.countFailure(tx, job, o)
+	case EndKilled:
+		s.track(tx, job, o, Died)
+		if tellsBatch {
+			s.countDeath(tx, o)
+			job = s.writeOff(tx, job, o)
+		}
+	case EndCancelled:
+		s.track(tx, job, o, Died)
+		s.countFailure(tx, job, o)
+	case EndDeleted:
+		if tellsBatch {
+			s.trackDeleted(tx, job, o)
+			s.countFailure(tx, job, o)
+		}
+	case EndPurged, endingCount:
+	}
+	return job
 }
 
 // deleteAll ends the jobs of a queue or a set that was deleted in one step. Entries take a
-// limited number each, so the caller must go on to runDeferred. Where no feature could
-// care about the jobs, they are left to the garbage collector.
+// limited number each, so the caller must go on to runDeferred.
 func (s *State) deleteAll(tx *op.Tx, jobs pile[Entry]) {
-	if tx.Level >= op.ResilienceLevel && s.BatchCount()+s.TrackCount() > 0 {
+	if tx.Level >= op.ResilienceLevel {
 		s.deletedJobs.add(jobs)
 	}
 }

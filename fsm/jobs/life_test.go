@@ -141,7 +141,7 @@ func TestUniqueJobMatchesByEitherKey(t *testing.T) {
 		equal(t, "a duplicate", submit(r, twin), jobs.ErrNotUnique)
 	}
 	run(t, r, "j")
-	equal(t, "deadlines", r.Next(), op.NoDeadlines())
+	equal(t, "deadline of any lock", r.Next().Elapsed, op.Never)
 
 	r.Machine = fsm.New()
 	r.Restart()

@@ -53,7 +53,7 @@ func (o *Options) Fields(c *codec.Codec) {
 	codec.String(c, &o.Lock)
 	codec.String(c, &o.CallbackOf)
 	codec.Uint(c, &o.Stage)
-	if o.Stage >= stageCount {
+	if o.Stage > Death {
 		c.Fail()
 	}
 	codec.Uint(c, &o.Fence)

@@ -14,7 +14,7 @@ func (p *Push) Fields(c *codec.Codec) { codec.Slice(c, &p.Jobs, codec.String) }
 // Apply implements [op.Op].
 func (p *Push) Apply(s *State, tx *op.Tx) (op.None, error) {
 	for _, packed := range p.Jobs {
-		if job, ok := packed.unpack(); !ok || job.Extras != "" {
+		if job, ok := packed.unpackNew(tx); !ok || job.Extras != "" {
 			return op.None{}, ErrBadJob
 		}
 	}
@@ -58,7 +58,7 @@ func (s *State) Add(tx *op.Tx, job Packed) error {
 
 // checkPushed returns the options of a job that comes from outside.
 func checkPushed(tx *op.Tx, packed Packed) (*Options, error) {
-	job, ok := packed.unpack()
+	job, ok := packed.unpackNew(tx)
 	o := job.Options()
 	if !ok || job.Extras != "" && (o == nil || o.Assigned != Assigned{}) {
 		return nil, ErrBadJob

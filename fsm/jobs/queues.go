@@ -143,6 +143,9 @@ func (cq *ChangeQueues) Apply(s *State, tx *op.Tx) (int, error) {
 		changed++
 		if cq.Change == Remove {
 			s.queues.Delete(name)
+			if p := s.orderedPolicy(name); p != nil {
+				p.order.dropMembers()
+			}
 			s.deleteAll(tx, waitingPile(q.jobs))
 			s.deleteAll(tx, waitingPile(q.blocked))
 			continue
@@ -169,15 +172,11 @@ func (d *DiscardWaiting) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (d *DiscardWaiting) Apply(s *State, tx *op.Tx) (int, error) {
-	q, known := s.queues.GetMut(d.Queue)
-	if !known {
-		return 0, nil
-	}
 	count := 0
 	for _, key := range d.Keys {
-		if w, found := q.find(key.ID); found {
-			s.dequeue(tx, q, key.ID, w.job.Options())
-			s.end(tx, w.entry(key.ID), deleted, nil)
+		entry, found := s.takeWaiting(tx, d.Queue, key.ID)
+		if found {
+			s.end(tx, entry, EndDeleted, nil)
 			count++
 		}
 	}
@@ -227,7 +226,7 @@ func (s *State) Queues() iter.Seq[QueueInfo] {
 // Available returns how many jobs [Fetch] could take from a queue. Some may turn out to be expired or blocked.
 func (s *State) Available(name string) int {
 	q, _ := s.queues.Get(name)
-	return s.unthrottled(name, q.available())
+	return s.allowed(name, s.unthrottled(name, q.available()))
 }
 
 // Waiting lists a queue's jobs from its head, less the blocked ones. Skipping takes logarithmic time.

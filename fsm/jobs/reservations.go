@@ -17,6 +17,7 @@ type Reservation struct {
 	WID        string // empty if the client is no worker
 	ReservedAt op.Wall
 	Expires    op.Elapsed
+	Cancelled  bool // a failure is not retried; see [Cancel]
 
 	conn op.Conn // that fetched it, from [op.ResilienceLevel] on
 }
@@ -44,11 +45,11 @@ func expiresEarlier(a, b *Reservation) bool {
 	return cmp.Or(cmp.Compare(a.Expires, b.Expires), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
 }
 
-func byQueueAndID(a, b *Reservation) bool {
+func byQueueAndWorker(a, b *Reservation) bool {
 	if a.Queue != b.Queue {
 		return a.Queue < b.Queue
 	}
-	return a.Key.ID < b.Key.ID
+	return cmp.Or(strings.Compare(a.WID, b.WID), cmp.Compare(a.Key.ID, b.Key.ID)) < 0
 }
 
 // reservations holds all of them in several orders, so that no command has to search them.
@@ -61,7 +62,7 @@ type reservations struct {
 
 func newReservations() reservations {
 	return reservations{
-		byJID: ordered.NewSet(lessByJID), byExpiry: ordered.NewSet(expiresEarlier), byQueue: ordered.NewSet(byQueueAndID),
+		byJID: ordered.NewSet(lessByJID), byExpiry: ordered.NewSet(expiresEarlier), byQueue: ordered.NewSet(byQueueAndWorker),
 		delivered: ordered.NewSet(byConnAndID), batchWork: newTally(),
 	}
 }
@@ -75,6 +76,30 @@ func (rs reservations) reservedFrom(queue string) iter.Seq[*Reservation] {
 	return rs.byQueue.Range(&Reservation{Queue: queue}, func(r *Reservation) bool { return r.Queue == queue })
 }
 
+// firstHeld returns one of the reservations that a worker has of a queue's jobs.
+func (rs reservations) firstHeld(queue, wid string) (*Reservation, bool) {
+	r, found := rs.byQueue.Seek(&Reservation{Queue: queue, WID: wid})
+	return r, found && r.Queue == queue && r.WID == wid
+}
+
+// amend replaces a reservation with a changed copy.
+func (s *State) amend(r *Reservation, change func(*Reservation)) {
+	changed, delivered := *r, s.isDelivered(r)
+	change(&changed)
+	s.unindex(r)
+	s.index(&changed, delivered)
+	if o := r.Job.Options(); o != nil && o.Fence != 0 {
+		s.lockHolders.Set(o.Lock, &changed)
+	}
+}
+
+func (s *State) countRunning(r *Reservation, change int64) {
+	s.countBatchWork(r, change)
+	if p := s.orderedPolicy(r.Queue); p != nil {
+		p.countRunning(r, change)
+	}
+}
+
 func (s *State) index(r *Reservation, delivered bool) {
 	s.byJID.Set(r)
 	s.byExpiry.Set(r)
@@ -82,7 +107,7 @@ func (s *State) index(r *Reservation, delivered bool) {
 	if delivered {
 		s.delivered.Set(r)
 	}
-	s.countBatchWork(r, 1)
+	s.countRunning(r, 1)
 }
 
 func (s *State) unindex(r *Reservation) {
@@ -90,7 +115,7 @@ func (s *State) unindex(r *Reservation) {
 	s.byExpiry.Delete(r)
 	s.byQueue.Delete(r)
 	s.delivered.Delete(r)
-	s.countBatchWork(r, -1)
+	s.countRunning(r, -1)
 }
 
 // reserved finds the reservation that a worker's report is about, or nil. Jids need not be
@@ -129,7 +154,7 @@ func (s *State) expireReservations(tx *op.Tx) {
 	}
 }
 
-// Fetch reserves the oldest job of the first of its queues that has one to give.
+// Fetch reserves the next job of the first of its queues that has one to give.
 // Its result is nil if none has, or if the worker is no longer [Running].
 // It also gives up once its entry has passed many expired or blocked jobs, and may then be sent again.
 type Fetch struct {
@@ -150,7 +175,7 @@ func (f *Fetch) Apply(s *State, tx *op.Tx) (*Reservation, error) {
 	}
 	passed := 0
 	for _, name := range f.Queues {
-		for q, _ := s.queues.GetMut(name); q.available() > 0 && s.Admits(name, f.WID); passed++ {
+		for q, _ := s.queues.GetMut(name); s.allowed(name, q.available()) > 0 && s.Admits(name, f.WID); passed++ {
 			if passed == advanceLimit {
 				return nil, nil
 			}

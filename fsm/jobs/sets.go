@@ -52,7 +52,7 @@ func (s *State) sweep(tx *op.Tx, set Set) {
 	for ; swept < advanceLimit && s.sets[set].Len() > 0 && s.nextSweep(set) <= tx.Wall; swept++ {
 		entry, _ := s.sets[set].PopMin()
 		if set == Dead {
-			s.end(tx, entry, purged, nil)
+			s.end(tx, entry, EndPurged, nil)
 		} else {
 			s.enqueue(tx, entry.Job)
 		}
@@ -103,9 +103,9 @@ func (m *Move) Apply(s *State, tx *op.Tx) (int, error) {
 		case Requeue:
 			s.enqueue(tx, entry.Job)
 		case Kill:
-			s.end(tx, entry, killed, nil)
+			s.end(tx, entry, EndKilled, nil)
 		case Discard:
-			s.end(tx, entry, deleted, nil)
+			s.end(tx, entry, EndDeleted, nil)
 		}
 	}
 	return moved, nil

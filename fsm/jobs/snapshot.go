@@ -28,6 +28,16 @@ const (
 	recordDeletedJob
 	recordDoubtfulClaim
 	recordChangedBatch
+	recordUnsortedQueue
+	recordFetcher
+	recordPolicy
+	recordGroup
+	recordWatch
+	recordHistoryLimits
+	recordLastEnded
+	recordEnded
+	recordJobType
+	recordSecond
 )
 
 type totalsRecord struct{ *State }
@@ -89,11 +99,8 @@ func (r *fetchedRecord) Fields(c *codec.Codec) {
 	r.Reservation.Fields(c)
 	codec.Uint(c, &r.conn)
 	codec.Bool(c, &r.delivered)
+	codec.Bool(c, &r.Cancelled)
 }
-
-type batchIDRecord struct{ id string }
-
-func (r *batchIDRecord) Fields(c *codec.Codec) { codec.String(c, &r.id) }
 
 // Save implements [op.Part].
 func (s *State) Save(put op.SaveFunc) {
@@ -118,7 +125,7 @@ func (s *State) Save(put op.SaveFunc) {
 		}
 	}
 	for r := range s.Reservations(0) {
-		if r.conn == 0 {
+		if r.conn == 0 && !r.Cancelled {
 			put(recordReservation, r)
 		} else {
 			put(recordFetched, &fetchedRecord{*r, s.isDelivered(r)})
@@ -134,21 +141,7 @@ func (s *State) Save(put op.SaveFunc) {
 	})
 	s.imported.Save(put, recordImported)
 	s.saveWorkflows(put)
-	s.saveDeferred(put)
-}
-
-// saveDeferred writes nothing below [op.ResilienceLevel].
-func (s *State) saveDeferred(put op.SaveFunc) {
-	var entry Entry
-	for entry = range s.deletedJobs.all() {
-		put(recordDeletedJob, &entry)
-	}
-	for claim := range s.doubtfulClaims.all() {
-		put(recordDoubtfulClaim, claim)
-	}
-	for id := range s.changedBatches.all() {
-		put(recordChangedBatch, &batchIDRecord{id})
-	}
+	s.saveResilience(put)
 }
 
 // saveWorkflows writes nothing below [op.WorkflowLevel], where none of this state exists.
@@ -161,9 +154,6 @@ func (s *State) saveWorkflows(put op.SaveFunc) {
 	}
 	for claim := range s.claims.byLock.All() {
 		put(recordLineClaim, claim)
-	}
-	if s.batchRetention != 0 {
-		put(recordBatchRetention, &SetBatchRetention{s.batchRetention})
 	}
 	s.batches.save(put, recordBatch)
 	s.tracks.save(put, recordTrack)
@@ -231,8 +221,6 @@ func (s *State) loadWorkflow(kind uint8, record []byte) error {
 		return load(record, s.claims.put)
 	case recordBatch:
 		return load(record, s.putBatch)
-	case recordBatchRetention:
-		return load(record, func(r *SetBatchRetention) { s.batchRetention = r.Finished })
 	case recordTrack:
 		return load(record, func(t *Track) { s.tracks.put(t) })
 	case recordUnique:
@@ -242,23 +230,7 @@ func (s *State) loadWorkflow(kind uint8, record []byte) error {
 	case recordSlot:
 		return load(record, s.slots.add)
 	default:
-		return s.loadDeferred(kind, record)
-	}
-}
-
-func (s *State) loadDeferred(kind uint8, record []byte) error {
-	switch kind {
-	case recordDeletedJob:
-		return load(record, func(e *Entry) {
-			s.noteOptions(e.Job)
-			s.deletedJobs.push(*e)
-		})
-	case recordDoubtfulClaim:
-		return load(record, s.doubtfulClaims.push)
-	case recordChangedBatch:
-		return load(record, func(r *batchIDRecord) { s.changedBatches.push(r.id) })
-	default:
-		return op.ErrUnknownRecord
+		return s.loadResilience(kind, record)
 	}
 }
 

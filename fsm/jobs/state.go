@@ -50,6 +50,15 @@ var Commands = []op.Definition[State]{
 	op.Define(23, (*DoubtDeliveries).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(24, (*DeleteBatch).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(25, (*SetBatchRetention).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(26, (*SetPolicy).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(27, (*RemovePolicy).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(28, (*NewBatchWithDeath).Apply, op.Traits{Grows: true, Level: op.ResilienceLevel}),
+	op.Define(29, (*Cancel).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(30, (*Free).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(31, (*SetHistoryLimits).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(32, (*ClearHistory).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(33, (*ReleaseUnique).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(34, (*Subscribe).Apply, op.Traits{Binds: true, Repeatable: true, Level: op.ResilienceLevel}),
 }
 
 const (
@@ -67,6 +76,14 @@ type State struct {
 	lastID         uint64
 	throttles      ordered.Map[string, *Throttle] // by queue
 	batchRetention time.Duration
+	historyLimits  HistoryLimits
+	lastEnded      uint64 // the ID of the latest record of history
+	observer       Observer
+
+	policies     ordered.Map[string, *policyState] // by queue
+	policyTimers ordered.Set[ordered.Expiry]       // when each next has a token to announce
+	now          op.Elapsed                        // of the latest entry, so that a reader can count tokens
+
 	store
 	registry
 	deferred
@@ -81,6 +98,11 @@ type store struct {
 	days     ordered.Map[int64, Outcomes] // by days since 1970, in UTC
 	imported imported.Marks
 
+	history  history
+	jobTypes ordered.Map[string, *JobType]
+	seconds  ordered.Map[int64, Outcomes] // by seconds since 1970
+	watches  watches
+
 	slots       slots
 	batches     table[*Batch]
 	idleBatches ordered.Set[*Batch] // those of them that are finished
@@ -93,11 +115,16 @@ type store struct {
 
 // New returns empty state whose jobs take their locks from keys.
 func New(keys *locks.State) *State {
-	s := &State{locks: keys, throttles: ordered.NewMap[string, *Throttle](), store: newStore(), registry: registry{
-		workers: ordered.NewMap[string, *Worker](),
-		byBeat:  ordered.NewSet(beatsEarlier),
-		links:   ordered.NewMap[op.Conn, string](),
-	}}
+	s := &State{
+		locks: keys, throttles: ordered.NewMap[string, *Throttle](), historyLimits: DefaultHistoryLimits,
+		policies: ordered.NewMap[string, *policyState](), policyTimers: ordered.NewExpiries(), store: newStore(),
+		registry: registry{
+			workers:  ordered.NewMap[string, *Worker](),
+			byBeat:   ordered.NewSet(beatsEarlier),
+			links:    ordered.NewMap[op.Conn, string](),
+			fetchers: ordered.NewMap[op.Conn, Subscribe](),
+		},
+	}
 	keys.SetJobListener(s)
 	return s
 }
@@ -108,6 +135,10 @@ func newStore() store {
 		reservations: newReservations(),
 		days:         ordered.NewMap[int64, Outcomes](),
 		imported:     imported.NewMarks(),
+		history:      newHistory(),
+		jobTypes:     ordered.NewMap[string, *JobType](),
+		seconds:      ordered.NewMap[int64, Outcomes](),
+		watches:      newWatches(),
 		slots:        newSlots(),
 		batches:      newTable[*Batch](),
 		idleBatches:  ordered.NewSet(idleLonger),
@@ -125,7 +156,7 @@ func newStore() store {
 // Clone returns a copy that later commands leave alone.
 func (s *State) Clone(keys *locks.State) *State {
 	c := *s
-	c.locks = keys
+	c.locks, c.observer = keys, nil
 	keys.SetJobListener(&c)
 	c.queues, c.days = s.queues.Clone(), s.days.Clone()
 	for set, tree := range s.sets {
@@ -137,12 +168,18 @@ func (s *State) Clone(keys *locks.State) *State {
 	c.throttles, c.slots = s.throttles.Clone(), s.slots.clone()
 	c.batches, c.tracks, c.uniques = s.batches.clone(), s.tracks.clone(), s.uniques.clone()
 	c.idleBatches, c.claims, c.lockHolders = s.idleBatches.Clone(), s.claims.clone(), s.lockHolders.Clone()
+	c.policies, c.policyTimers, c.watches, c.fetchers = s.policies.Clone(), s.policyTimers.Clone(), s.watches.clone(), s.fetchers.Clone()
+	c.history.ended, c.jobTypes, c.seconds = s.history.ended.Clone(), s.jobTypes.Clone(), s.seconds.Clone()
 	return &c
 }
 
 // Advance implements [op.Part].
 func (s *State) Advance(tx *op.Tx) {
+	s.now = tx.Elapsed
+	s.announceTokens(tx)
 	s.expireReservations(tx)
+	s.rescueJobs(tx)
+	s.trimHistory(tx)
 	s.runDeferred(tx)
 	s.expireSlots(tx)
 	s.uniques.expire(int64(tx.Elapsed))
@@ -174,16 +211,23 @@ func (s *State) Next() op.Deadlines {
 		next.Wall = min(next.Wall, first.BeatAt.Add(maxSilence))
 	}
 	next.Elapsed = min(next.Elapsed, op.Elapsed(s.uniques.next()))
-	next.Wall = min(next.Wall, op.Wall(s.tracks.next()), op.Wall(s.batches.next()), s.nextRetentionEnd())
-	if s.pending() {
+	next.Wall = min(next.Wall, op.Wall(s.tracks.next()), op.Wall(s.batches.next()), s.nextRetentionEnd(), s.nextHistoryTrim())
+	if first, ok := s.policyTimers.Min(); ok {
+		next.Elapsed = min(next.Elapsed, first.At)
+	}
+	if first, ok := s.watches.byDeadline.Min(); ok {
+		next.Elapsed = min(next.Elapsed, first.deadline)
+	}
+	if s.pending() || s.historyTooLarge() {
 		next.Elapsed = 0
 	}
 	return next
 }
 
 // Drop implements [op.Part].
-func (s *State) Drop(_ *op.Tx, gone op.Span, how op.Departure) {
-	s.unlink(gone, how)
+func (s *State) Drop(tx *op.Tx, gone op.Span, how op.Departure) {
+	s.unlink(tx, gone, how)
+	s.unsubscribe(gone)
 	if how == op.KeepGrants {
 		s.doubtDeliveries(gone)
 	}
@@ -195,7 +239,7 @@ func (s *State) nextID() uint64 {
 }
 
 // Flush deletes all jobs, queues, batches, counters and history, gives up the locks
-// of jobs, and forgets imports. Workers, throttles and the retention of batches stay.
+// of jobs, and forgets imports. Workers, throttles, policies and limits stay.
 type Flush struct{}
 
 // Fields implements [codec.Value].
@@ -206,7 +250,11 @@ func (*Flush) Apply(s *State, tx *op.Tx) (op.None, error) {
 	flushed := s.store
 	s.store = newStore()
 	s.deletedJobs, s.changedBatches = backlog[Entry]{}, backlog[string]{}
+	s.forgetFlushedJobs()
 	s.withdrawFlushed(tx, &flushed)
+	if s.observed(tx) {
+		s.observer.JobsFlushed(tx)
+	}
 	if flushed.slots.byID.Len() > 0 {
 		tx.Announce(ThrottleChanged{})
 	}

@@ -138,17 +138,13 @@ func (rp *Report) Apply(s *State, tx *op.Tx) (bool, error) {
 
 // extend makes a reservation, and its lock, last at least for left.
 func (s *State) extend(tx *op.Tx, r *Reservation, left time.Duration) {
-	longer := *r
-	longer.Expires = tx.Elapsed.Add(left)
-	if longer.Expires <= r.Expires {
+	expires := tx.Elapsed.Add(left)
+	if expires <= r.Expires {
 		return
 	}
-	delivered := s.isDelivered(r)
-	s.unindex(r)
-	s.index(&longer, delivered)
+	s.amend(r, func(r *Reservation) { r.Expires = expires })
 	if o := r.Job.Options(); o != nil && o.Fence != 0 {
 		s.locks.RenewForJob(tx, o.Lock, o.ticket, left)
-		s.lockHolders.Set(o.Lock, &longer)
 	}
 }
 

@@ -18,7 +18,11 @@ const (
 	reservationOverhead = 200
 	batchOverhead       = 240
 	trackOverhead       = 140
-	uniqueOverhead      = 110
+	uniqueOverhead      = 170
+	policyOverhead      = 800
+	memberOverhead      = 30
+	groupOverhead       = 170
+	periodOverhead      = 400
 	workerOverhead      = 200
 	throttleOverhead    = 100
 	markOverhead        = 26
@@ -58,12 +62,20 @@ func (s *State) Usage() []op.Usage {
 	}
 	return append(all,
 		usageOf("batches", batchOverhead, s.batches.byName, func(b *Batch) int {
-			return len(b.Parent) + len(b.Description) + len(b.Stages[Complete].Callback) + len(b.Stages[Success].Callback)
+			return len(b.Parent) + len(b.Description) + len(b.Stages[Complete].Callback) + len(b.Stages[Success].Callback) + len(b.Death.Callback)
 		}),
 		usageOf("tracks", trackOverhead, s.tracks.byName, func(t *Track) int { return len(t.Description) }),
-		usageOf("uniqueness locks", uniqueOverhead, s.uniques.byName, func(*uniqueLock) int { return 0 }),
+		usageOf("uniqueness locks", uniqueOverhead, s.uniques.byName, func(u *uniqueLock) int { return len(u.jid) + len(u.queue) + len(u.jobType) + len(u.twin) }),
 		usageOf("workers", workerOverhead, s.workers, func(w *Worker) int { return len(w.Hostname) + len(strings.Join(w.Labels, "")) }),
 		usageOf("throttles", throttleOverhead, s.throttles, func(*Throttle) int { return 0 }),
+		usageOf("policies", policyOverhead, s.policies, func(p *policyState) int {
+			if p.order == nil {
+				return 0
+			}
+			return p.order.members.Len()*memberOverhead + (p.order.groups.Len()+p.order.resting.Len())*groupOverhead
+		}),
+		usageOf("statistics of job types", 2*periodOverhead, s.jobTypes, func(t *JobType) int { return (len(t.minutes) + len(t.hours)) * periodOverhead }),
+		op.Usage{Kind: "history of jobs", Count: s.HistorySize(), Bytes: s.history.bytes},
 		op.Usage{Kind: "marks of imported jobs", Count: s.imported.Len(), Bytes: int64(s.imported.Len()) * markOverhead},
 	)
 }

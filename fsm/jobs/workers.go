@@ -51,6 +51,11 @@ type Worker struct {
 	// silent is true of a worker that was reaped but still has connections. It
 	// is not registered, and is remembered only so that it can come back.
 	silent bool
+
+	// For [Policy.RescueAfter], from [op.ResilienceLevel] on.
+	hasBeaten   bool
+	beatElapsed op.Elapsed
+	beatGap     time.Duration // between its last two heartbeats
 }
 
 // Fields implements [codec.Value].
@@ -63,12 +68,18 @@ func (w *Worker) Fields(c *codec.Codec) {
 	codec.Int(c, &w.RSSKiB)
 	codec.Int(c, &w.Connections)
 	codec.Bool(c, &w.silent)
+	if codec.More(c, w.hasBeaten) {
+		codec.Bool(c, &w.hasBeaten)
+		codec.Int(c, &w.beatElapsed)
+		codec.Int(c, &w.beatGap)
+	}
 }
 
 type registry struct {
-	workers ordered.Map[string, *Worker]
-	byBeat  ordered.Set[*Worker]         // those that are not silent
-	links   ordered.Map[op.Conn, string] // each to a wid in workers
+	workers  ordered.Map[string, *Worker]
+	byBeat   ordered.Set[*Worker]         // those that are not silent
+	links    ordered.Map[op.Conn, string] // each to a wid in workers
+	fetchers ordered.Map[op.Conn, Subscribe]
 }
 
 func beatsEarlier(a, b *Worker) bool {
@@ -131,15 +142,8 @@ func (s *State) reapWorkers(tx *op.Tx) {
 // unlink takes connections from their workers. A worker leaves with the last connection
 // that it closes itself. One that only lost its node is about to dial another, and must
 // find its phase unchanged, so it stays until it has been silent for too long.
-func (s *State) unlink(gone op.Span, how op.Departure) {
-	var conns []op.Conn
-	s.links.Ascend(gone.First, func(conn op.Conn, _ string) bool {
-		if gone.Contains(conn) {
-			conns = append(conns, conn)
-		}
-		return gone.Contains(conn)
-	})
-	for _, conn := range conns {
+func (s *State) unlink(tx *op.Tx, gone op.Span, how op.Departure) {
+	for _, conn := range connsIn(s.links, gone) {
 		wid, _ := s.links.Delete(conn)
 		w, _ := s.worker(wid)
 		w.Connections--
@@ -147,7 +151,18 @@ func (s *State) unlink(gone op.Span, how op.Departure) {
 			w.silent = true
 		}
 		s.put(w)
+		s.lostTouchWith(tx, &w, how)
 	}
+}
+
+func connsIn[V any](byConn ordered.Map[op.Conn, V], span op.Span) (conns []op.Conn) {
+	byConn.Ascend(span.First, func(conn op.Conn, _ V) bool {
+		if span.Contains(conn) {
+			conns = append(conns, conn)
+		}
+		return span.Contains(conn)
+	})
+	return conns
 }
 
 // Register makes the sending connection one of a worker's. Repeating it changes nothing.
@@ -165,6 +180,7 @@ func (r *Register) Fields(c *codec.Codec) {
 // Apply implements [op.Op].
 func (r *Register) Apply(s *State, tx *op.Tx) (op.None, error) {
 	s.register(tx, r.WID, r.Profile)
+	s.heardFrom(tx, r.WID)
 	return op.None{}, nil
 }
 
@@ -198,7 +214,12 @@ func (b *Beat) Apply(s *State, tx *op.Tx) (Phase, error) {
 		return Running, ErrUnknownWorker
 	}
 	w.BeatAt, w.Phase, w.RSSKiB = tx.Wall, max(w.Phase, b.Phase), cmp.Or(b.RSSKiB, w.RSSKiB)
+	if w.hasBeaten {
+		w.beatGap = min(tx.Elapsed.Sub(w.beatElapsed), maxSilence)
+	}
+	w.hasBeaten, w.beatElapsed = tx.Level >= op.ResilienceLevel, tx.Elapsed
 	s.put(w)
+	s.heardFrom(tx, w.WID)
 	return w.Phase, nil
 }
 

@@ -16,7 +16,7 @@ import (
 const MaxLockBytes = 1024
 
 // StageNames are Faktory's names for the callbacks of a batch.
-var StageNames = [...]string{jobs.Complete: "complete", jobs.Success: "success"}
+var StageNames = [...]string{jobs.Complete: "complete", jobs.Success: "success", jobs.Death: "death"}
 
 // TrackStateNames are Faktory's names for the states of a tracked job.
 var TrackStateNames = [...]string{

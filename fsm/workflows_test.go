@@ -94,7 +94,7 @@ func drawPolicyCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		free,
 		&jobs.RemovePolicy{Queue: queue},
 		&jobs.SetHistoryLimits{HistoryLimits: jobs.HistoryLimits{Jobs: number, Bytes: 1000, Age: span, KeepArgs: number == 2}},
-		&jobs.ClearHistory{},
+		&jobs.ClearHistory{OlderHalf: number > 0},
 		&jobs.Subscribe{WID: "w1", Queues: []string{queue}},
 	}).Draw(t, "policy")
 }

@@ -68,6 +68,14 @@ func (h *Histogram) merge(other Histogram) {
 	}
 }
 
+// Count returns how many durations there were.
+func (h Histogram) Count() (count uint64) {
+	for _, b := range h.bins {
+		count += b.count
+	}
+	return count
+}
+
 // CountBelow returns how many durations were below a limit. It is exact for a power of two of milliseconds.
 func (h Histogram) CountBelow(limit time.Duration) (count uint64) {
 	for _, b := range h.bins {
@@ -80,10 +88,7 @@ func (h Histogram) CountBelow(limit time.Duration) (count uint64) {
 
 // Percentile returns the duration that so many percent did not exceed, or 0 if there were none.
 func (h Histogram) Percentile(percent uint64) time.Duration {
-	var total, seen uint64
-	for _, b := range h.bins {
-		total += b.count
-	}
+	total, seen := h.Count(), uint64(0)
 	for _, b := range h.bins {
 		seen += b.count
 		if seen*100 >= total*percent {

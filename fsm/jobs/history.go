@@ -17,6 +17,8 @@ const (
 	// ageSlices is how many times in its maximum age history is trimmed, at most. One
 	// deadline for each record would make an idle cluster repeat last week's writes.
 	ageSlices = 100
+	// trimLimit is the most records that one entry drops, which takes a few milliseconds.
+	trimLimit = 1 << 16
 )
 
 // ErrBadHistoryLimits means that a limit is negative.
@@ -127,7 +129,7 @@ func (s *State) nextHistoryTrim() op.Wall {
 }
 
 func (s *State) trimHistory(tx *op.Tx) {
-	for range 16 * advanceLimit { // dropping a record is far less work than a step
+	for range trimLimit {
 		_, oldest, found := s.history.ended.Min()
 		tooOld := tx.WallAgreed && oldest.Key.At.Add(s.historyLimits.Age) <= tx.Wall
 		if !found || !tooOld && !s.historyTooLarge() {
@@ -152,17 +154,26 @@ func (sl *SetHistoryLimits) Apply(s *State, _ *op.Tx) (op.None, error) {
 	return op.None{}, nil
 }
 
-// ClearHistory deletes the history of ended jobs. Its result is how many that held.
-type ClearHistory struct{}
+// ClearHistory deletes the history of ended jobs. Its result is how many it deleted.
+type ClearHistory struct {
+	OlderHalf bool // of it only, as far as one entry has time for
+}
 
 // Fields implements [codec.Value].
-func (*ClearHistory) Fields(*codec.Codec) {}
+func (ch *ClearHistory) Fields(c *codec.Codec) { codec.Bool(c, &ch.OlderHalf) }
 
 // Apply implements [op.Op].
-func (*ClearHistory) Apply(s *State, _ *op.Tx) (int, error) {
+func (ch *ClearHistory) Apply(s *State, _ *op.Tx) (int, error) {
 	size := s.HistorySize()
-	s.history = newHistory()
-	return size, nil
+	if !ch.OlderHalf {
+		s.history = newHistory()
+		return size, nil
+	}
+	count := min((size+1)/2, trimLimit)
+	for range count {
+		s.history.dropOldest()
+	}
+	return count, nil
 }
 
 // HistoryLimits returns the limits in force.

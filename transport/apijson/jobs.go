@@ -12,13 +12,20 @@ import (
 type Job struct {
 	Key        string          `json:"key"`
 	JID        string          `json:"jid"`
+	Ref        string          `json:"ref"` // of the jid
 	Queue      string          `json:"queue"`
 	Type       string          `json:"jobtype"`
+	Wrapped    string          `json:"wrapped,omitempty"` // custom.wrapped, where Rails puts the real type
+	Priority   int64           `json:"priority,omitempty"`
 	Args       string          `json:"args_text"`
 	At         time.Time       `json:"at,omitzero"`
 	EnqueuedAt time.Time       `json:"enqueued_at,omitzero"`
 	Failure    *Failure        `json:"failure,omitempty"`
 	Whole      json.RawMessage `json:"job,omitempty"` // not in listings
+
+	// Only in the history, and in listings of more than one place.
+	State  string `json:"state,omitempty"`
+	Reason string `json:"reason,omitempty"`
 }
 
 // Failure is a job's latest failure.
@@ -55,6 +62,12 @@ type Search struct {
 	Text    string `json:"q,omitempty"` // in the jid, type, queue, arguments, custom values or error
 	JobType string `json:"jobtype,omitempty"`
 	JID     string `json:"jid,omitempty"`
+	Error   string `json:"error,omitempty"` // the [ErrorGroup.Error] of a group
+}
+
+// Trial is a part of every request for a bulk action.
+type Trial struct {
+	DryRun bool `json:"dry_run,omitempty"` // change nothing, and answer with how many would be changed
 }
 
 // Selection names jobs of a set in exactly one of three ways, so that an empty one cannot mean all.
@@ -62,6 +75,7 @@ type Selection struct {
 	Keys []string `json:"keys,omitempty"`
 	Search
 	All bool `json:"all,omitempty"`
+	Trial
 }
 
 // Ways counts the ways that s uses.
@@ -81,6 +95,12 @@ type Queue struct {
 	Size      int    `json:"size"`
 	Paused    bool   `json:"paused"`
 	LatencyMS int64  `json:"latency_ms"`
+	Workers   int    `json:"workers"` // that fetch from it
+	Busy      int    `json:"busy"`
+	// WaitingFor is pause, throttle, rate, lock or worker. It is empty if nothing holds up the queue's jobs, or it has none.
+	WaitingFor string    `json:"waiting_for,omitempty"`
+	Policy     *Policy   `json:"policy,omitempty"`
+	Throttle   *Throttle `json:"throttle,omitempty"`
 }
 
 // Worker describes a worker process.
@@ -96,6 +116,7 @@ type Worker struct {
 	RSSKiB      int64     `json:"rss_kib"`
 	Connections int       `json:"connections"`
 	Busy        int       `json:"busy"`
+	Queues      []string  `json:"queues"` // that it fetches from
 }
 
 // Reservation is a job in a worker's hands.

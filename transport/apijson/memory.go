@@ -18,4 +18,10 @@ type MemoryKind struct {
 type Retention struct {
 	IdleCountersMS    *int64 `json:"idle_counters_ms,omitempty"`    // 0 for never
 	FinishedBatchesMS *int64 `json:"finished_batches_ms,omitempty"` // 0 for when any batch expires
+
+	// The limits of the history of ended jobs. Any 0 keeps none.
+	HistoryJobs  *int64 `json:"history_jobs,omitempty"`
+	HistoryBytes *int64 `json:"history_bytes,omitempty"`
+	HistoryMS    *int64 `json:"history_ms,omitempty"`
+	HistoryArgs  *bool  `json:"history_args,omitempty"` // keep args and custom
 }

@@ -21,6 +21,7 @@ type Batch struct {
 	Failed      int64     `json:"failed"`
 	Complete    Callback  `json:"complete"`
 	Success     Callback  `json:"success"`
+	Death       *Callback `json:"death,omitempty"`
 }
 
 // Callback says how far a batch is with one of its callbacks.

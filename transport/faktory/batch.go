@@ -31,6 +31,7 @@ func (s *session) newBatch(ctx context.Context, args []byte) error {
 		Description string          `json:"description"`
 		Complete    json.RawMessage `json:"complete"`
 		Success     json.RawMessage `json:"success"`
+		Death       json.RawMessage `json:"death"`
 	}
 	if err := decodeObject(args, &request); err != nil {
 		return err
@@ -38,17 +39,29 @@ func (s *session) newBatch(ctx context.Context, args []byte) error {
 	command := &jobs.NewBatch{Parent: request.Parent, Description: cut(request.Description, maxDescriptionBytes)}
 	for stage, text := range [...][]byte{jobs.Complete: request.Complete, jobs.Success: request.Success} {
 		var err error
-		command.Callbacks[stage], err = s.cfg.Limits.ParseCallback(text, op.WallOf(time.Now()))
+		command.Callbacks[stage], err = s.limits().ParseCallback(text, op.WallOf(time.Now()))
 		if err != nil {
 			return fmt.Errorf("%s: %w", jobjson.StageNames[stage], err)
 		}
 	}
-	id, err := cluster.Do(ctx, s.client, command)
+	id, err := s.createBatch(ctx, command, request.Death)
 	if err != nil {
 		return namingBatch(err, request.Parent)
 	}
 	s.replyBulk(func(buf []byte) []byte { return append(buf, id...) })
 	return nil
+}
+
+// createBatch ignores a death callback below the feature level that has them, as nodes of that level do.
+func (s *session) createBatch(ctx context.Context, command *jobs.NewBatch, deathText []byte) (string, error) {
+	if s.level() < op.ResilienceLevel {
+		return cluster.Do(ctx, s.client, command)
+	}
+	death, err := s.limits().ParseCallback(deathText, op.WallOf(time.Now()))
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", jobjson.StageNames[jobs.Death], err)
+	}
+	return cluster.Do(ctx, s.client, &jobs.NewBatchWithDeath{NewBatch: *command, Death: death})
 }
 
 func (s *session) commitBatch(ctx context.Context, id []byte) error {
@@ -90,8 +103,9 @@ func (s *session) batchStatus(ctx context.Context, id []byte) error {
 		Failed      int64     `json:"failed"`
 		Complete    string    `json:"complete_st"`
 		Success     string    `json:"success_st"`
+		Death       string    `json:"death_st,omitempty"`
 	}{
 		b.ID, b.Parent, b.Description, b.CreatedAt.Time(), b.Total, b.Pending, b.Failed,
-		callbackCodes[b.Stages[jobs.Complete].State], callbackCodes[b.Stages[jobs.Success].State],
+		callbackCodes[b.Stages[jobs.Complete].State], callbackCodes[b.Stages[jobs.Success].State], callbackCodes[b.Death.State],
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"trivet/cluster"
-	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/transport/jobjson"
@@ -29,6 +28,7 @@ func (s *session) fetch(ctx context.Context, args []byte) error {
 	if err != nil {
 		return err
 	}
+	s.subscribe(command)
 	reserved := s.awaitJob(ctx, command)
 	defer s.expired.log(s.cfg.Logger)
 	if reserved == nil {
@@ -126,9 +126,4 @@ func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline tim
 		cluster.Post(s.client, &jobs.DoubtDeliveries{})
 	}
 	return reserved, err
-}
-
-func (s *Server) level() (level op.Level) {
-	s.node.Peek(func(m *fsm.Machine) { level = m.Level() })
-	return level
 }

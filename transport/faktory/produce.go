@@ -20,7 +20,7 @@ func commit[R any](ctx context.Context, s *session, command op.Op[jobs.State, R]
 }
 
 func (s *session) push(ctx context.Context, args []byte) error {
-	job, err := s.cfg.Limits.Parse(args, op.WallOf(time.Now()))
+	job, err := s.limits().Parse(args, op.WallOf(time.Now()))
 	if err != nil {
 		return err
 	}
@@ -32,7 +32,7 @@ func (s *session) push(ctx context.Context, args []byte) error {
 }
 
 func (s *session) pushBulk(ctx context.Context, args []byte) error {
-	accepted, refused, err := s.cfg.Limits.ParseBatch(args, op.WallOf(time.Now()))
+	accepted, refused, err := s.limits().ParseBatch(args, op.WallOf(time.Now()))
 	if err != nil {
 		return err
 	}

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"trivet/cluster"
+	"trivet/fsm"
+	"trivet/fsm/op"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
 	"trivet/transport/passwords"
@@ -49,6 +51,7 @@ type Server struct {
 	started     time.Time
 	connections atomic.Int64
 	commands    atomic.Uint64
+	atMaxLevel  atomic.Bool
 }
 
 // New returns a server, which follows the node's queues until Close.
@@ -74,4 +77,22 @@ func (s *Server) Handle(conn *listener.Conn) {
 	s.connections.Add(1)
 	defer s.connections.Add(-1)
 	(&session{Server: s, conn: conn}).run()
+}
+
+// level returns the cluster's feature level as this node knows it.
+func (s *Server) level() (level op.Level) {
+	if s.atMaxLevel.Load() { // a level never falls, so the replica need not be locked again
+		return op.MaxLevel
+	}
+	s.node.Peek(func(m *fsm.Machine) { level = m.Level() })
+	if level == op.MaxLevel {
+		s.atMaxLevel.Store(true)
+	}
+	return level
+}
+
+func (s *Server) limits() jobjson.Limits {
+	limits := s.cfg.Limits
+	limits.KeepPriority = s.level() >= op.ResilienceLevel
+	return limits
 }

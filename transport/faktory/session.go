@@ -32,7 +32,8 @@ type session struct {
 	// unlinked is set when the log may not know that this is the worker's connection.
 	unlinked atomic.Bool
 
-	expired expiredJobs
+	expired      expiredJobs
+	subscription subscription
 
 	lastFetch struct { // workers repeat one FETCH for ever
 		args    string
@@ -196,4 +197,7 @@ func (s *session) Deliver(event op.Event) {
 
 // Gap implements [cluster.Handler]. The connection has missed nothing that it
 // needs, so it stays open and registers again with its next command.
-func (s *session) Gap() { s.unlinked.Store(true) }
+func (s *session) Gap() {
+	s.unlinked.Store(true)
+	s.subscription.lost.Store(true)
+}

@@ -17,10 +17,14 @@ func describeCallback(m jobs.Milestone) apijson.Callback {
 }
 
 func (v view) batch(b *jobs.Batch) apijson.Batch {
+	var death *apijson.Callback
+	if b.Death != (jobs.Milestone{}) {
+		death = new(describeCallback(b.Death))
+	}
 	return apijson.Batch{
 		ID: b.ID, Parent: b.Parent, Description: b.Description, CreatedAt: b.CreatedAt.Time(), ExpiresAt: v.Jobs.BatchExpiry(b).Time(),
 		Committed: b.Committed, Total: b.Total, Pending: b.Pending, Failed: b.Failed,
-		Complete: describeCallback(b.Stages[jobs.Complete]), Success: describeCallback(b.Stages[jobs.Success]),
+		Complete: describeCallback(b.Stages[jobs.Complete]), Success: describeCallback(b.Stages[jobs.Success]), Death: death,
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"trivet/fsm/schedule"
 	"trivet/transport/apijson"
 	"trivet/transport/httpguard"
+	"trivet/transport/jobops"
 	"trivet/transport/listener"
 	"trivet/transport/tunnel"
 )
@@ -51,6 +52,13 @@ var statuses = []struct {
 	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},
 
 	{errNoJob, http.StatusNotFound},
+	{jobops.ErrNoJID, http.StatusNotFound},
+	{jobops.ErrEnded, http.StatusConflict},
+	{jobops.ErrRestless, http.StatusConflict},
+	{errNoJobType, http.StatusNotFound},
+	{errNoUnique, http.StatusNotFound},
+	{errNoPolicy, http.StatusNotFound},
+	{jobs.ErrBadPolicy, http.StatusBadRequest},
 	{errNoQueue, http.StatusNotFound},
 	{errNoLock, http.StatusNotFound},
 	{errNoKey, http.StatusNotFound},

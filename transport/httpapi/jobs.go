@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/transport/apijson"
@@ -20,6 +21,9 @@ const listedJobBytes = 256
 // wholeJobCopies is how often the answer about one job holds it: as text, as JSON, and both again encoded.
 const wholeJobCopies = 4
 
+// maxRefBytes is the longest jid that a listing links to. A URL could not carry much more.
+const maxRefBytes = 2048
+
 var errNoJob = errors.New("no such job: it has moved on, or never was here")
 
 // timeOrNone maps the state's 0 to a time that JSON leaves out.
@@ -33,8 +37,8 @@ func timeOrNone(at op.Wall) time.Time {
 func describeJob(entry jobs.Entry, limit int) apijson.Job {
 	stored := entry.Job.Unpack()
 	job := apijson.Job{
-		Key: jobjson.FormatKey(entry.Key), JID: abridge(stored.JID, limit), Queue: stored.Queue,
-		Type: abridge(stored.Type, limit), Args: abridge(stored.Args, limit),
+		Key: jobjson.FormatKey(entry.Key), JID: abridge(stored.JID, limit), Ref: apijson.Ref(head(stored.JID, maxRefBytes)), Queue: stored.Queue,
+		Type: abridge(stored.Type, limit), Wrapped: stored.Wrapped(), Priority: stored.Priority, Args: readableArgs(stored.Args, limit),
 		At: timeOrNone(entry.Key.At), EnqueuedAt: timeOrNone(entry.EnqueuedAt),
 	}
 	if f := stored.Failure; f != nil {
@@ -46,6 +50,14 @@ func describeJob(entry jobs.Entry, limit int) apijson.Job {
 	return job
 }
 
+// readableArgs looks at no more than it needs: an escape is at most six times as long as its character.
+func readableArgs(args string, limit int) string {
+	if len(args)/8 > limit {
+		args = args[:8*limit]
+	}
+	return abridge(jobjson.Readable(args), limit)
+}
+
 func listedJob(entry jobs.Entry) apijson.Job { return describeJob(entry, listedJobBytes) }
 
 func (r *request) wholeJob(entry jobs.Entry, found bool) (apijson.Job, error) {
@@ -54,7 +66,9 @@ func (r *request) wholeJob(entry jobs.Entry, found bool) (apijson.Job, error) {
 	}
 	listener.Reserve(r.Request, wholeJobCopies*len(entry.Job))
 	job := describeJob(entry, allBytes)
-	job.Whole = jobjson.Append(nil, entry)
+	if job.Args != "" { // else the history has purged the job
+		job.Whole = jobjson.Append(nil, entry)
+	}
 	if job.Failure != nil {
 		job.Failure.Backtrace = entry.Job.Unpack().Failure.Backtrace
 	}
@@ -73,7 +87,9 @@ func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
 	if err != nil {
 		return apijson.Pushed{}, err
 	}
-	job, err := s.cfg.Jobs.ParseTyped(body, s.node.Now().Wall)
+	limits := s.cfg.Jobs
+	s.node.Peek(func(m *fsm.Machine) { limits.KeepPriority = m.Level() >= op.ResilienceLevel })
+	job, err := limits.ParseTyped(body, s.node.Now().Wall)
 	if err != nil {
 		return apijson.Pushed{}, badRequest(err)
 	}
@@ -138,11 +154,13 @@ func moveJobs(action jobs.Action) func(*request) (apijson.Changed, error) {
 		var selection apijson.Selection
 		set := r.set()
 		r.body(&selection)
-		r.require(selection.Ways() == 1, "give keys, or any of q, jobtype and jid, or all")
+		r.require(selection.Ways() == 1, "give keys, or any of q, jobtype, jid and error, or all")
 		r.require(set != jobs.Dead || action != jobs.Kill, "these jobs are dead already")
 		switch err := r.check(); {
 		case err != nil:
 			return apijson.Changed{}, err
+		case selection.DryRun:
+			return changed(r.countSelected(set, selection))
 		case selection.Keys != nil:
 			return changed(write(r, &jobs.Move{From: set, Action: action, Keys: r.jobKeys(selection.Keys)}))
 		case selection.All:
@@ -151,4 +169,34 @@ func moveJobs(action jobs.Action) func(*request) (apijson.Changed, error) {
 			return changed(jobops.MutateWhere(r.Context(), r.node, set, action, matcher(selection.Search)))
 		}
 	}
+}
+
+func (r *request) countSelected(set jobs.Set, selection apijson.Selection) (count int, err error) {
+	keys := map[jobs.Key]bool{}
+	if selection.Keys != nil {
+		for _, key := range r.jobKeys(selection.Keys) {
+			keys[key] = true
+		}
+	}
+	state, err := r.read()
+	switch {
+	case err != nil:
+		return 0, err
+	case selection.All:
+		return state.Jobs.Size(set), nil
+	case selection.Keys != nil:
+		for key := range keys {
+			if _, found := state.Jobs.Find(set, key); found {
+				count++
+			}
+		}
+		return count, nil
+	}
+	picks := matcher(selection.Search)
+	for entry := range state.Jobs.Entries(set, 0) {
+		if picks(entry) {
+			count++
+		}
+	}
+	return count, nil
 }

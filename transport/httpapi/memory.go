@@ -71,29 +71,56 @@ func getRetention(r *request) (apijson.Retention, error) {
 	if err != nil {
 		return apijson.Retention{}, err
 	}
+	limits := state.Jobs.HistoryLimits()
 	return apijson.Retention{
 		IdleCountersMS:    new(state.Values.CounterRetention().Milliseconds()),
 		FinishedBatchesMS: new(state.Jobs.BatchRetention().Milliseconds()),
+		HistoryJobs:       &limits.Jobs, HistoryBytes: &limits.Bytes, HistoryMS: new(limits.Age.Milliseconds()), HistoryArgs: &limits.KeepArgs,
 	}, nil
 }
 
 func setRetention(r *request) (apijson.Outcome, error) {
 	var wanted apijson.Retention
 	r.body(&wanted)
-	r.require(wanted != apijson.Retention{}, "give idle_counters_ms, finished_batches_ms or both")
+	r.require(wanted != apijson.Retention{}, "give idle_counters_ms, finished_batches_ms or a limit of the history")
 	var idle time.Duration
 	if wanted.IdleCountersMS != nil {
 		idle = r.milliseconds("idle_counters_ms", *wanted.IdleCountersMS, 0, maxRetention)
 		// It deletes data at once, and a small number was probably meant as seconds.
 		r.require(idle == 0 || idle >= time.Second, "idle_counters_ms must be 0 or at least 1000")
 	}
+	history := r.historyLimits(wanted)
 	// Batches come first, since only their command can still be refused.
 	if wanted.FinishedBatchesMS != nil {
 		_, err := write(r, &jobs.SetBatchRetention{Finished: r.milliseconds("finished_batches_ms", *wanted.FinishedBatchesMS, 0, maxRetention)})
+		r.fail(err)
+	}
+	if history != nil {
+		_, err := write(r, history)
 		r.fail(err)
 	}
 	if wanted.IdleCountersMS != nil {
 		return done(write(r, &values.SetCounterRetention{Idle: idle}))
 	}
 	return done(wanted, r.check())
+}
+
+// historyLimits returns the command that changes those limits which a request gives, or nil if it gives none.
+func (r *request) historyLimits(wanted apijson.Retention) *jobs.SetHistoryLimits {
+	if wanted.HistoryJobs == nil && wanted.HistoryBytes == nil && wanted.HistoryMS == nil && wanted.HistoryArgs == nil {
+		return nil
+	}
+	state, err := r.read()
+	if err != nil {
+		r.fail(err)
+		return nil
+	}
+	old := state.Jobs.HistoryLimits()
+	limits := jobs.HistoryLimits{
+		Jobs: *cmp.Or(wanted.HistoryJobs, &old.Jobs), Bytes: *cmp.Or(wanted.HistoryBytes, &old.Bytes), KeepArgs: *cmp.Or(wanted.HistoryArgs, &old.KeepArgs),
+		Age: r.milliseconds("history_ms", *cmp.Or(wanted.HistoryMS, new(old.Age.Milliseconds())), 0, maxRetention),
+	}
+	r.require(limits.Jobs >= 0 && limits.Bytes >= 0, "history_jobs and history_bytes must not be negative")
+	r.require(limits.Age == 0 || limits.Age >= time.Second, "history_ms must be 0 or at least 1000")
+	return &jobs.SetHistoryLimits{HistoryLimits: limits}
 }

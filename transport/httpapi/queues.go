@@ -9,8 +9,18 @@ import (
 
 var errNoQueue = errors.New("no such queue")
 
-func (v view) queue(q jobs.QueueInfo) apijson.Queue {
-	return apijson.Queue{Name: q.Name, Ref: apijson.Ref(q.Name), Size: q.Size, Paused: q.Paused, LatencyMS: q.Latency(v.now.Wall).Milliseconds()}
+func (v view) queue(q jobs.QueueInfo, demand jobs.Demand) apijson.Queue {
+	queue := apijson.Queue{
+		Name: q.Name, Ref: apijson.Ref(q.Name), Size: q.Size, Paused: q.Paused, LatencyMS: q.Latency(v.now.Wall).Milliseconds(),
+		Workers: demand.Workers[q.Name], Busy: v.Jobs.Busy(q.Name), WaitingFor: unlessTurn(v.Jobs.QueueObstacle(q.Name, demand)),
+	}
+	if policy, found := v.Jobs.Policy(q.Name); found {
+		queue.Policy = new(apijson.DescribePolicy(policy))
+	}
+	if throttle, found := v.Jobs.Throttle(q.Name); found {
+		queue.Throttle = new(describeThrottle(throttle))
+	}
+	return queue
 }
 
 func listQueues(r *request) (apijson.Page[apijson.Queue], error) {
@@ -19,8 +29,10 @@ func listQueues(r *request) (apijson.Page[apijson.Queue], error) {
 	if err != nil {
 		return apijson.Page[apijson.Queue]{}, err
 	}
+	demand := state.Jobs.Demand()
 	return listing[jobs.QueueInfo, apijson.Queue]{
-		all: state.Jobs.QueuesIn(names), total: state.Jobs.QueueCount(), show: state.queue,
+		all: state.Jobs.QueuesIn(names), total: state.Jobs.QueueCount(),
+		show:     func(q jobs.QueueInfo) apijson.Queue { return state.queue(q, demand) },
 		position: func(q jobs.QueueInfo) string { return q.Name },
 	}.page(p), nil
 }
@@ -41,7 +53,10 @@ func (r *request) readQueue() (view, jobs.QueueInfo, error) {
 
 func getQueue(r *request) (apijson.Queue, error) {
 	state, queue, err := r.readQueue()
-	return state.queue(queue), err
+	if err != nil {
+		return apijson.Queue{}, err
+	}
+	return state.queue(queue, state.Jobs.Demand()), nil
 }
 
 func changeQueue(change jobs.QueueChange) func(*request) (apijson.Outcome, error) {

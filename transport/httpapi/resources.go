@@ -21,7 +21,7 @@ func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
 
 // resourceRoutes are the rows for the data that the cluster stores. Those for the cluster itself are in routes.
 func (s *Server) resourceRoutes() []route {
-	return []route{
+	return append(s.jobStoryRoutes(), []route{
 		{pattern: "GET /v1/openapi.json", handle: plain(serveOpenAPI)},
 		{pattern: "GET /v1/overview", handle: ok(s, overview)},
 		{pattern: "GET /v1/history", handle: ok(s, history)},
@@ -101,5 +101,5 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "PUT /v1/cron/{name}", handle: ok(s, s.setCron)},
 		{pattern: "DELETE /v1/cron/{name}", handle: ok(s, removeCron)},
 		{pattern: "POST /v1/apply", handle: ok(s, s.apply)},
-	}
+	}...)
 }

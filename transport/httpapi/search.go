@@ -3,45 +3,76 @@ package httpapi
 import (
 	"bytes"
 	"slices"
+	"strings"
+	"unicode/utf8"
 
 	"trivet/fsm/jobs"
+	"trivet/fsm/jsonpath"
 	"trivet/transport/apijson"
+	"trivet/transport/jobjson"
 )
 
 func (r *request) search() apijson.Search {
-	return apijson.Search{Text: r.text("q"), JobType: r.text("jobtype"), JID: r.text("jid")}
+	return apijson.Search{Text: r.text("q"), JobType: r.text("jobtype"), JID: r.text("jid"), Error: r.text("error")}
 }
 
 // matcher returns the search as a test, for use by one goroutine.
 func matcher(s apijson.Search) func(jobs.Entry) bool {
-	wanted := appendLower(nil, s.Text)
-	var lowered []byte
-	holdsText := func(text string) bool {
-		lowered = appendLower(lowered[:0], text)
-		return bytes.Contains(lowered, wanted)
-	}
+	finder := newTextFinder(s.Text)
 	return func(entry jobs.Entry) bool {
 		job := entry.Job.Head()
-		if s.JobType != "" && s.JobType != job.Type || s.JID != "" && s.JID != job.JID {
+		if s.JID != "" && s.JID != job.JID {
 			return false
 		}
-		if len(wanted) == 0 {
+		if s.Text == "" && s.Error == "" && (s.JobType == "" || s.JobType == job.Type) {
 			return true
 		}
 		job = entry.Job.Unpack()
-		return slices.ContainsFunc([]string{job.JID, job.Type, job.Queue, job.Args, job.Custom}, holdsText) ||
-			job.Failure != nil && (holdsText(job.Failure.ErrType) || holdsText(job.Failure.Message))
+		return (s.JobType == "" || s.JobType == job.Type || s.JobType == job.Wrapped()) &&
+			(s.Error == "" || s.Error == errorGroupOf(job.Failure)) &&
+			(s.Text == "" || finder.inJob(entry.Key, &job))
 	}
 }
 
-// appendLower folds ASCII only, which is several times quicker than Unicode's rules.
-func appendLower(buf []byte, text string) []byte {
-	start := len(buf)
-	buf = append(buf, text...)
-	for i, c := range buf[start:] {
+// textFinder looks for a text, in any letter case, in each form in which a job's texts are sent or shown.
+type textFinder struct {
+	wanted  []byte
+	isASCII bool
+	key     *jobs.Key // if the text is the key of a job
+	lowered []byte
+}
+
+func newTextFinder(text string) *textFinder {
+	if cut, abridged := strings.CutSuffix(text, "…"); abridged && cut != "" { // as listings end a long text
+		text = cut
+	}
+	f := &textFinder{wanted: []byte(strings.ToLower(text)), isASCII: utf8.RuneCountInString(text) == len(text)}
+	if key, err := jobjson.ParseKey(text); err == nil {
+		f.key = &key
+	}
+	return f
+}
+
+func (f *textFinder) inJob(key jobs.Key, job *jobs.Job) bool {
+	return slices.ContainsFunc([]string{job.JID, job.Type, job.Queue}, f.in) || f.inJSON(job.Args) || f.inJSON(job.Custom) ||
+		job.Failure != nil && (f.in(job.Failure.Summary()) || bytes.Contains(f.wanted, []byte("#")) && f.in(errorGroupOf(job.Failure))) ||
+		f.key != nil && *f.key == key
+}
+
+func (f *textFinder) inJSON(json string) bool {
+	return f.in(json) || strings.Contains(json, `\`) && (f.in(jobjson.Readable(json)) || f.in(jsonpath.Unescape(json)))
+}
+
+func (f *textFinder) in(text string) bool {
+	if !f.isASCII {
+		text = strings.ToLower(text)
+	}
+	// Folding only ASCII is several times quicker than Unicode's rules.
+	f.lowered = append(f.lowered[:0], text...)
+	for i, c := range f.lowered {
 		if 'A' <= c && c <= 'Z' {
-			buf[start+i] = c + 'a' - 'A'
+			f.lowered[i] = c + 'a' - 'A'
 		}
 	}
-	return buf
+	return bytes.Contains(f.lowered, f.wanted)
 }

@@ -8,16 +8,21 @@ import (
 
 var phaseNames = map[jobs.Phase]string{jobs.Running: "running", jobs.Quiet: "quiet", jobs.Terminating: "terminating"}
 
+func (v view) busyByWorker() map[string]int {
+	busy := map[string]int{}
+	for reservation := range v.Jobs.Reservations(0) {
+		busy[reservation.WID]++
+	}
+	return busy
+}
+
 func listWorkers(r *request) (apijson.Page[apijson.Worker], error) {
 	p, names := r.pagingByName()
 	state, err := r.read()
 	if err != nil {
 		return apijson.Page[apijson.Worker]{}, err
 	}
-	busy := map[string]int{}
-	for reservation := range state.Jobs.Reservations(0) {
-		busy[reservation.WID]++
-	}
+	busy, demand := state.busyByWorker(), state.Jobs.Demand()
 	return listing[jobs.Worker, apijson.Worker]{
 		all: state.Jobs.WorkersIn(names), total: state.Jobs.WorkerCount(),
 		position: func(w jobs.Worker) string { return w.WID },
@@ -25,7 +30,7 @@ func listWorkers(r *request) (apijson.Page[apijson.Worker], error) {
 			return apijson.Worker{
 				WID: w.WID, Ref: apijson.Ref(w.WID), Hostname: w.Hostname, PID: w.PID, Labels: append([]string{}, w.Labels...),
 				State: phaseNames[w.Phase], StartedAt: w.StartedAt.Time(), BeatAt: w.BeatAt.Time(),
-				RSSKiB: w.RSSKiB, Connections: w.Connections, Busy: busy[w.WID],
+				RSSKiB: w.RSSKiB, Connections: w.Connections, Busy: busy[w.WID], Queues: append([]string{}, demand.Queues[w.WID]...),
 			}
 		},
 	}.page(p), nil
@@ -45,14 +50,14 @@ func signalWorkers(phase jobs.Phase) func(*request) (apijson.Changed, error) {
 
 func listReservations(r *request) (apijson.Page[apijson.Reservation], error) {
 	var last jobs.Key // with the expiry as its time
-	wid, p := r.deref("wid", r.text("wid")), r.pagingFrom(&last)
+	wid, picks, p := r.deref("wid", r.text("wid")), matcher(r.search()), r.pagingFrom(&last)
 	state, err := r.read()
 	if err != nil {
 		return apijson.Page[apijson.Reservation]{}, err
 	}
 	return listing[*jobs.Reservation, apijson.Reservation]{
 		all: state.Jobs.ReservationsAfter(op.Elapsed(last.At), last.ID), total: state.Jobs.Working(),
-		picks: func(held *jobs.Reservation) bool { return wid == "" || held.WID == wid },
+		picks: func(held *jobs.Reservation) bool { return (wid == "" || held.WID == wid) && picks(held.Entry) },
 		position: func(held *jobs.Reservation) string {
 			return positionOf(&jobs.Key{At: op.Wall(held.Expires), ID: held.Key.ID})
 		},

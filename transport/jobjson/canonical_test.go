@@ -88,11 +88,13 @@ func TestRenderedJobsHoldNoHalfOfASurrogatePair(t *testing.T) {
 
 func TestTypedJobs(t *testing.T) {
 	for fields, want := range map[string]string{
-		`"queu":"mail"`:                    `unknown field "queu": a job has jid, jobtype, queue,`,
-		`"run_at":"2030-01-02T09:00:00Z"`:  `unknown field "run_at"`,
-		`"unique_for":60`:                  `it belongs inside custom`,
-		`"at":"1893574800"`:                `at: `,
-		`"at":1893574800`:                  `at must be a string`,
+		`"queu":"mail"`:                   `unknown field "queu": a job has jid, jobtype, queue,`,
+		`"run_at":"2030-01-02T09:00:00Z"`: `unknown field "run_at"`,
+		`"unique_for":60`:                 `it belongs inside custom`,
+		`"at":"1893574800"`:               `at: `,
+		`"at":1893574800`:                 `at must be a string`,
+		`"retry":"3","reserve_for":"30m","backtrace":2.0`: `"reserve_for":1800,"retry":3,"backtrace":2`,
+		`"retry":"often"`:                  `retry must be an integer`,
 		`"Queue":"mail"`:                   `"queue":"mail","jobtype":"T","args":[],`,
 		`"at":"2030-01-02 09:00"`:          `"at":"2030-01-02T09:00:00Z"`,
 		`"at":"+7d"`:                       `"at":"2030-01-09T03:04:05.0000006Z"`,

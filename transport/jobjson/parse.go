@@ -11,6 +11,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"trivet/fsm/jobs"
@@ -43,6 +45,8 @@ var faktoryReasons = map[error]string{
 type Limits struct {
 	JobBytes  int // of one job's compact JSON
 	BatchJobs int
+	// KeepPriority stores a job's priority, which a cluster below [op.ResilienceLevel] would refuse.
+	KeepPriority bool
 }
 
 // DefaultLimits are far above what Faktory's users are advised to send.
@@ -173,11 +177,22 @@ func decodeOver(job jobs.Job, object value) (jobs.Job, error) {
 			job.Retry = f.integer(name, v, jobs.DefaultRetry)
 		case "reserve_for":
 			job.ReserveSeconds = f.integer(name, v, 0)
+		case "priority":
+			job.Priority = priorityOf(v)
 		case "backtrace":
 			job.Backtrace, job.HasBacktrace = f.integer(name, v, 0), v != null
 		}
 	}
 	return job, f.err
+}
+
+// priorityOf returns 0 for the default. Any value that is no priority counts as that, since most queues ignore the field.
+func priorityOf(v value) int64 {
+	priority, _ := strconv.ParseFloat(strings.Trim(string(v), `"`), 64)
+	if valid := 1 <= priority && priority <= jobs.MaxPriority; !valid || int64(priority) == jobs.DefaultPriority {
+		return 0
+	}
+	return int64(priority)
 }
 
 // normalize applies the rules and defaults to a job that was decoded from source.
@@ -199,6 +214,9 @@ func (l Limits) normalize(job *jobs.Job, source value, now op.Wall) error {
 	job.Queue = cmp.Or(job.Queue, DefaultQueue)
 	if err := CheckQueue(job.Queue); err != nil {
 		return err
+	}
+	if !l.KeepPriority {
+		job.Priority = 0
 	}
 	if job.Custom == "{}" {
 		job.Custom = ""

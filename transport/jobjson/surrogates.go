@@ -32,7 +32,7 @@ func mendSurrogates(text []byte) {
 }
 
 // escapedUnit returns the code unit of the \u escape that text starts with, or 0 if it starts with none.
-func escapedUnit(text []byte) rune {
+func escapedUnit[T string | []byte](text T) rune {
 	if len(text) < escapeBytes || text[0] != '\\' || text[1] != 'u' {
 		return 0
 	}

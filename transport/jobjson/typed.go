@@ -1,10 +1,13 @@
 package jobjson
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,9 +18,9 @@ import (
 
 var (
 	// jobFields are the fields that mean something in a pushed job.
-	jobFields = []string{"jid", "jobtype", "queue", "args", "custom", "at", "created_at", "retry", "reserve_for", "backtrace"}
-	// ignoredFields are sent by Faktory's clients, or are part of a fetched job that is pushed again.
-	ignoredFields = []string{"priority", "enqueued_at", "failure"}
+	jobFields = []string{"jid", "jobtype", "queue", "args", "custom", "at", "created_at", "retry", "reserve_for", "backtrace", "priority"}
+	// ignoredFields are sent by some of Faktory's clients, and are part of a fetched job that is pushed again.
+	ignoredFields = []string{"enqueued_at", "failure"}
 	// optionKeys are the keys of custom that readOptions knows.
 	optionKeys = []string{"bid", "unique_for", "unique_until", "expires_at", "expires_in", "track", "lock"}
 )
@@ -30,7 +33,7 @@ func (l Limits) ParseTyped(data []byte, now op.Wall) (jobs.Job, error) {
 	if err != nil {
 		return jobs.Job{}, err
 	}
-	job, err := decodeOver(jobs.Job{JID: rand.Text(), Args: "[]"}, object)
+	job, err := decodeOver(jobs.Job{JID: rand.Text(), Args: "[]"}, withPlainNumbers(object))
 	if err != nil {
 		return jobs.Job{}, err
 	}
@@ -43,6 +46,28 @@ func (l Limits) ParseTyped(data []byte, now op.Wall) (jobs.Job, error) {
 	}
 	err = cmp.Or(l.normalize(&job, object, now), readOptions(&job))
 	return job, err
+}
+
+// withPlainNumbers rewrites "3", 3.0 and, for reserve_for, "30m" as integers. It leaves what it cannot read for decode to refuse.
+func withPlainNumbers(object value) value {
+	if object[0] != '{' {
+		return object
+	}
+	plain := []byte{'{'}
+	for name, v := range object.pairs() {
+		text, number, err := strings.Trim(string(v), `"`), int64(0), errors.ErrUnsupported
+		switch strings.ToLower(name.unquote()) {
+		case "retry", "backtrace":
+			number, err = parse.Int(text)
+		case "reserve_for":
+			number, err = parse.Seconds(text)
+		}
+		if err == nil {
+			v = value(strconv.FormatInt(number, 10))
+		}
+		plain = append(append(append(append(plain, name...), ':'), v...), ',')
+	}
+	return value(append(bytes.TrimSuffix(plain, []byte(",")), '}'))
 }
 
 func checkNames(object value) error {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"trivet/cluster"
+	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/transport/jobjson"
 )
@@ -61,4 +62,12 @@ func MutateWhere(ctx context.Context, from cluster.Sender, set jobs.Set, action 
 		err = fmt.Errorf("%w: stopped after %d jobs: %w", cluster.ErrOutcomeUnknown, changed, err)
 	}
 	return changed, err
+}
+
+// current returns a frozen copy that holds every acknowledged write, also on a node that allows stale reads.
+func current(ctx context.Context, node *cluster.Node) (*fsm.Machine, error) {
+	if _, err := cluster.Do(ctx, node, &jobs.Move{}); err != nil { // moving nothing brings the replica up to date
+		return nil, err
+	}
+	return node.Frozen(ctx)
 }

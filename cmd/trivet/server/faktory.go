@@ -7,6 +7,7 @@ import (
 	"trivet/cmd/trivet/settings"
 	"trivet/transport/faktory"
 	"trivet/transport/jobjson"
+	"trivet/transport/jobops"
 	"trivet/transport/passwords"
 )
 
@@ -64,6 +65,10 @@ func (s *faktorySettings) attach(p *process) error {
 	})
 	p.serve(faktoryPort, server)
 	s.password().reloadInto(p, "Faktory password", s.accepted)
+	p.background(func(ctx context.Context) error {
+		jobops.ShedHistory(ctx, p.node)
+		return nil
+	})
 	p.atRetire = append(p.atRetire, server.StopFetches)
 	p.beforeDrain = append(p.beforeDrain, func(ctx context.Context) {
 		if left := server.AwaitJobs(ctx); left > 0 {

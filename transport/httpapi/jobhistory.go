@@ -1,0 +1,65 @@
+package httpapi
+
+import (
+	"trivet/fsm/jobs"
+	"trivet/transport/apijson"
+)
+
+var endings = map[jobs.Ending]struct{ state, reason string }{
+	jobs.EndSucceeded: {"done", "acknowledged"},
+	jobs.EndDiscarded: {"discarded", "no retry"},
+	jobs.EndRejected:  {"discarded", "policy"},
+	jobs.EndExpired:   {"discarded", "expired"},
+	jobs.EndDeleted:   {"discarded", "deleted"},
+	jobs.EndCancelled: {"cancelled", "cancelled"},
+}
+
+func withEnding(job apijson.Job, how jobs.Ending) apijson.Job {
+	job.State, job.Reason = endings[how].state, endings[how].reason
+	return job
+}
+
+func listHistory(r *request) (apijson.Page[apijson.Job], error) {
+	var last jobs.Key
+	picks, p := matcher(r.search()), r.pagingFrom(&last)
+	oldestFirst, wanted := r.choice("order", "asc", "desc") == "asc", r.choice("state", "done", "discarded", "cancelled")
+	state, err := r.read()
+	if err != nil {
+		return apijson.Page[apijson.Job]{}, err
+	}
+	all := state.Jobs.EndedBefore(last)
+	if oldestFirst {
+		all = state.Jobs.EndedAfter(last)
+	}
+	return listing[jobs.Ended, apijson.Job]{
+		all: all, total: state.Jobs.HistorySize(),
+		picks:    func(e jobs.Ended) bool { return (wanted == "" || wanted == endings[e.How].state) && picks(e.Entry) },
+		position: func(e jobs.Ended) string { return positionOf(&e.Key) },
+		show:     func(e jobs.Ended) apijson.Job { return withEnding(listedJob(e.Entry), e.How) },
+	}.page(p), nil
+}
+
+func getEnded(r *request) (apijson.Job, error) {
+	key := r.jobKey(r.PathValue("job"))
+	state, err := r.read()
+	if err != nil {
+		return apijson.Job{}, err
+	}
+	ended, found := state.Jobs.FindEnded(key)
+	job, err := r.wholeJob(ended.Entry, found)
+	return withEnding(job, ended.How), err
+}
+
+func clearHistory(r *request) (apijson.Changed, error) {
+	var selection apijson.Selection
+	r.body(&selection)
+	r.require(selection.All && selection.Ways() == 1, "the history can only be deleted whole: give all")
+	if !selection.DryRun {
+		return changed(write(r, &jobs.ClearHistory{}))
+	}
+	state, err := r.read()
+	if err != nil {
+		return apijson.Changed{}, err
+	}
+	return apijson.Changed{Count: state.Jobs.HistorySize()}, nil
+}

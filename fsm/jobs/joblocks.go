@@ -157,7 +157,8 @@ func (s *State) LockLost(tx *op.Tx, lock string, ticket uint64) {
 	}
 }
 
-// Blocked lists the jobs that wait for a lock, by queue and age, from behind the given one. Zeros list all.
+// Blocked lists the jobs that wait for a lock, by queue and age, after the given one.
+// With zero values it starts at the first.
 func (s *State) Blocked(lastQueue string, last Key) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		for name, q := range ordered.Names(s.queues, ordered.Page{}) {

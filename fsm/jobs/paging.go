@@ -83,7 +83,8 @@ func (s *State) EntriesBefore(set Set, last Key) iter.Seq[Entry] {
 	}
 }
 
-// ReservationsAfter lists the reservations that expire after one, soonest first. Zeros list all.
+// ReservationsAfter lists the reservations that expire after one, soonest first.
+// With zero values it starts at the first.
 func (s *State) ReservationsAfter(expires op.Elapsed, id uint64) iter.Seq[*Reservation] {
 	return beyond(s.byExpiry, &Reservation{Expires: expires, Entry: Entry{Key: Key{ID: id}}})
 }

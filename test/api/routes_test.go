@@ -24,6 +24,9 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	for _, part := range []func(*client){batches, throttles, blockedJobs, deletions, memoryAndRetention} {
 		part(c)
 	}
+	for _, part := range []func(*client){stories, errorGroups, historyAndJobTypes, uniques, policies} {
+		part(c)
+	}
 	for node, before := range logged {
 		if said := node.Log()[before:]; said != "" {
 			t.Errorf("%s is well, but logged:\n%s", node.Name, said)

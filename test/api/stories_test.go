@@ -84,7 +84,7 @@ func stories(c *client) {
 	c.ok("GET /v1/jids/s%2F1", `"state":"done"`, `"wrapped":"Mailer"`, `"error":"Boom: no"},{"wid":"teller"`)
 	c.lacks("GET /v1/jids/s%2F1", "secret")
 	c.push("s/1", "story", "")
-	c.requireColumn("/v1/jids/s%2F1/jobs", "state", "enqueued done")
+	c.ok("GET /v1/jids/s%2F1/jobs", `"state":"enqueued"},{`, `"state":"done"`)
 	c.ok("DELETE /v1/queues/story")
 	c.ok("GET /v1/jids/s4", `"reason":"deleted"`, `"state":"discarded"`)
 }

@@ -110,7 +110,8 @@ func (r *waitingRoom) enter(fetch *jobs.Fetch) *ticket {
 	return t
 }
 
-// leave gives up the ticket's places, or passes its claim on if the job is still there.
+// leave ends a FETCH's stay. If it was still waiting, it steps out of its lines. If it had a
+// claim and did not take the job, the next waiter is called in its place.
 func (r *waitingRoom) leave(t *ticket) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

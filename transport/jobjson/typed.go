@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -25,69 +24,95 @@ var (
 	optionKeys = []string{"bid", "unique_for", "unique_until", "expires_at", "expires_in", "track", "lock"}
 )
 
-// ParseTyped is [Limits.Parse] for a job that a person may have typed. It needs no jid or args,
-// and its at may be in any form that [parse.Time] takes. An unknown field is an error, since
-// dropping a misspelled one would run the job in the wrong queue or at the wrong time.
+// ParseTyped is [Limits.Parse] for a job that a person may have typed. It needs no jid or args, and takes
+// numbers, durations and times in every form that package parse does. An unknown or repeated
+// field is an error, since dropping it could run the job in the wrong queue or at the wrong time.
 func (l Limits) ParseTyped(data []byte, now op.Wall) (jobs.Job, error) {
 	object, err := compact(data)
 	if err != nil {
 		return jobs.Job{}, err
 	}
-	job, err := decodeOver(jobs.Job{JID: rand.Text(), Args: "[]"}, withPlainNumbers(object))
+	if object[0] == '{' {
+		if err := checkNames(object); err != nil {
+			return jobs.Job{}, err
+		}
+		object, err = inStrictForms(object, "", now)
+		if err != nil {
+			return jobs.Job{}, err
+		}
+	}
+	job, err := decodeOver(jobs.Job{JID: rand.Text(), Args: "[]"}, object)
 	if err != nil {
 		return jobs.Job{}, err
-	}
-	if err := checkNames(object); err != nil {
-		return jobs.Job{}, err
-	}
-	job.At, err = asRFC3339(job.At, now)
-	if err != nil {
-		return jobs.Job{}, fmt.Errorf("at: %w", err)
 	}
 	err = cmp.Or(l.normalize(&job, object, now), readOptions(&job))
 	return job, err
 }
 
-// withPlainNumbers rewrites "3", 3.0 and, for reserve_for, "30m" as integers. It leaves what it cannot read for decode to refuse.
-func withPlainNumbers(object value) value {
-	if object[0] != '{' {
-		return object
-	}
-	plain := []byte{'{'}
-	for name, v := range object.pairs() {
-		text, number, err := strings.Trim(string(v), `"`), int64(0), errors.ErrUnsupported
-		switch strings.ToLower(name.unquote()) {
-		case "retry", "backtrace":
-			number, err = parse.Int(text)
-		case "reserve_for":
-			number, err = parse.Seconds(text)
-		}
-		if err == nil {
-			v = value(strconv.FormatInt(number, 10))
-		}
-		plain = append(append(append(append(plain, name...), ':'), v...), ',')
-	}
-	return value(append(bytes.TrimSuffix(plain, []byte(",")), '}'))
-}
-
 func checkNames(object value) error {
+	seen := map[string]bool{}
 	for name := range object.members() {
 		switch {
-		case slices.Contains(jobFields, name) || slices.Contains(ignoredFields, name):
+		case seen[name]:
+			return fmt.Errorf("%s is given more than once", name)
 		case slices.Contains(optionKeys, name):
 			return fmt.Errorf("unknown field %q: it belongs inside custom", name)
-		default:
+		case !slices.Contains(jobFields, name) && !slices.Contains(ignoredFields, name):
 			return fmt.Errorf("unknown field %.64q: a job has %s", name, strings.Join(jobFields, ", "))
 		}
+		seen[name] = true
 	}
 	return nil
 }
 
-// asRFC3339 rewrites a time in the one form that workers can parse.
-func asRFC3339(text string, now op.Wall) (string, error) {
-	if _, err := ParseTime("at", text); err == nil {
-		return text, nil
+// inStrictForms rewrites the numbers and times of a job, or of its custom, in the forms that
+// the wire takes and workers can parse. Values that already have those forms stay as they are.
+func inStrictForms(object value, prefix string, now op.Wall) (value, error) {
+	strict := []byte{'{'}
+	for name, v := range object.pairs() {
+		path := prefix + name.unquote()
+		if prefix == "" {
+			path = strings.ToLower(path)
+		}
+		var err error
+		switch {
+		case path == "custom" && v[0] == '{':
+			v, err = inStrictForms(v, "custom.", now)
+			if err != nil {
+				return "", err
+			}
+		case v[0] == '"' || v[0] == '-' || '0' <= v[0] && v[0] <= '9':
+			v, err = inStrictForm(path, v, now)
+			if err != nil {
+				return "", fmt.Errorf("%s: %w", path, err)
+			}
+		}
+		strict = append(append(append(append(strict, name...), ':'), v...), ',')
 	}
-	at, err := parse.Time(text, now.Time())
-	return at.UTC().Format(time.RFC3339Nano), err
+	return value(append(bytes.TrimSuffix(strict, []byte(",")), '}')), nil
+}
+
+// inStrictForm takes a string or a number.
+func inStrictForm(path string, v value, now op.Wall) (value, error) {
+	text, quoted := string(v), v[0] == '"'
+	if quoted {
+		text = v.unquote()
+	}
+	integer := func(number int64, err error) (value, error) { return value(strconv.FormatInt(number, 10)), err }
+	switch path {
+	case "retry", "backtrace":
+		return integer(parse.Int(text))
+	case "reserve_for":
+		return integer(parse.Seconds(text))
+	case "custom.unique_for", "custom.expires_in":
+		if quoted {
+			return integer(parse.Seconds(text))
+		}
+	case "at", "custom.expires_at":
+		if _, err := ParseTime(path, text); err != nil {
+			at, err := parse.Time(text, now.Time())
+			return value(strconv.Quote(at.UTC().Format(time.RFC3339Nano))), err
+		}
+	}
+	return v, nil
 }

@@ -65,8 +65,8 @@ func (n *Node) ageResumeCache(ctx context.Context) {
 	}
 }
 
-// submit proposes a command, unless an earlier node has. undo may be nil.
-func (c *proxiedClient) submit(ctx context.Context, command op.Command, undo undoFunc) *outbox.Proposal {
+// submit proposes a command, unless an earlier node has. audit and undo may be nil.
+func (c *proxiedClient) submit(ctx context.Context, command op.Command, audit *Audit, undo undoFunc) *outbox.Proposal {
 	at := c.carrier.Positions()
 	giveBack := func(result fsm.Result) {
 		if inverse := undo.of(result); inverse != nil {
@@ -98,7 +98,7 @@ func (c *proxiedClient) submit(ctx context.Context, command op.Command, undo und
 	if c.carrier.Lost() || c.carrier.AwaitConfirmation() != nil || !c.open(ctx, at) {
 		return answer(fsm.Result{Err: ErrUnavailable})
 	}
-	p := c.relay(at.Request, command, false)
+	p := newProposal(c.client, audit.wrap(c.relayed(at.Request, command, false)))
 	p.Late = giveBack
 	c.client.node.propose(ctx, p)
 	return p
@@ -152,9 +152,13 @@ func (c *proxiedClient) open(ctx context.Context, at resume.Positions) bool {
 }
 
 func (c *proxiedClient) relay(position uint64, command op.Command, undo bool) *outbox.Proposal {
-	return newProposal(c.client, &fsm.Relay{
+	return newProposal(c.client, c.relayed(position, command, undo))
+}
+
+func (c *proxiedClient) relayed(position uint64, command op.Command, undo bool) op.Command {
+	return &fsm.Relay{
 		Conn: c.Conn(), Epoch: c.place.Epoch, Position: position, Confirmed: c.carrier.Positions().Confirmed, Undo: undo, Command: command,
-	})
+	}
 }
 
 // observe sees each result before the protocol does.

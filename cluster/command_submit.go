@@ -94,13 +94,14 @@ func (n *Node) flush(ctx context.Context) error {
 
 func submit[R any](ctx context.Context, from Sender, command op.Command, undo undoFunc) Pending[R] {
 	node, client := from.sender()
+	audit := node.takeAudit(ctx)
 	if client != nil {
 		client.noteCommand()
 		if client.proxied != nil {
-			return Pending[R]{node.outbox, client.proxied.submit(ctx, command, undo), client.proxied}
+			return Pending[R]{node.outbox, client.proxied.submit(ctx, command, audit, undo), client.proxied}
 		}
 	}
-	p := newProposal(client, command)
+	p := newProposal(client, audit.wrap(command))
 	if undo != nil {
 		p.Late = func(result fsm.Result) {
 			if inverse := undo.of(result); inverse != nil {

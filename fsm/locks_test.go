@@ -36,7 +36,7 @@ func drawLockCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&locks.Revoke{Key: key, Fence: token.Fence * (request % 2)},
 		&locks.Observe{Key: key},
 		&locks.RevokeAll{Key: key},
-		&locks.AcquireAs{Acquire: *acquire, Ref: "r"}, &locks.AcquireAs{Acquire: *acquire, Ref: "r"},
+		&locks.AcquireAs{Acquire: *acquire, Ref: "r"}, &locks.AcquireAs{Acquire: *acquire, Owner: locks.Owner{Address: key, Node: "n"}},
 		&locks.CollectAs{Collect: locks.Collect{Key: key, Wait: request > 0, Request: request}, Ref: "r"},
 	}).Draw(t, "lock command")
 }

@@ -3,6 +3,7 @@ package fsm
 import (
 	"fmt"
 
+	"trivet/fsm/access"
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
@@ -25,6 +26,7 @@ const (
 	partSchedule
 	partCron
 	partProxied
+	partAccess
 	partCount
 )
 
@@ -37,6 +39,7 @@ type Machine struct {
 	Schedule *schedule.State
 	Cron     *cron.State
 	Proxied  *proxied.State
+	Access   *access.State
 
 	header
 	nodes nodeTable
@@ -52,6 +55,7 @@ func New() *Machine {
 	m.Schedule = schedule.New(m.Jobs, m.Signals)
 	m.Cron = cron.New(m.Jobs, m.Schedule)
 	m.Proxied = proxied.New()
+	m.Access = access.New()
 	return m
 }
 
@@ -65,12 +69,13 @@ func (m *Machine) Clone() *Machine {
 	c.Schedule = m.Schedule.Clone(c.Jobs, c.Signals)
 	c.Cron = m.Cron.Clone(c.Jobs, c.Schedule)
 	c.Proxied = m.Proxied.Clone()
+	c.Access = m.Access.Clone()
 	return c
 }
 
 // parts returns each kind of state in the order of its partID, from partSignals.
 func (m *Machine) parts() [partCount - 1]op.Part {
-	return [...]op.Part{m.Signals, m.Locks, m.Values, m.Jobs, m.Schedule, m.Cron, m.Proxied}
+	return [...]op.Part{m.Signals, m.Locks, m.Values, m.Jobs, m.Schedule, m.Cron, m.Proxied, m.Access}
 }
 
 // Index returns the position in the log that the state reflects.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"reflect"
 
+	"trivet/fsm/access"
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
@@ -44,6 +45,7 @@ var kinds = func() *registry {
 	register(r, partSchedule, schedule.Commands, func(m *Machine) *schedule.State { return m.Schedule })
 	register(r, partCron, cron.Commands, func(m *Machine) *cron.State { return m.Cron })
 	register(r, partProxied, proxied.Commands, func(m *Machine) *proxied.State { return m.Proxied })
+	register(r, partAccess, access.Commands, func(m *Machine) *access.State { return m.Access })
 	return r
 }()
 
@@ -73,6 +75,11 @@ func (r *registry) of(command op.Command) *kind {
 // TraitsOf returns what a node must know of a command before proposing it.
 func TraitsOf(command op.Command) op.Traits {
 	traits := kinds.of(command).Traits
+	if audited, ok := command.(*Audited); ok && audited.Command != nil {
+		inner := TraitsOf(audited.Command)
+		inner.Level = max(inner.Level, traits.Level)
+		return inner
+	}
 	if relay, ok := command.(*Relay); ok && relay.Command != nil {
 		inner := kinds.of(relay.Command).Traits
 		inner.Level = max(inner.Level, traits.Level)

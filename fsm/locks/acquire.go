@@ -70,9 +70,9 @@ func (a *Acquire) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) { return a.claim(s, tx, "") }
+func (a *Acquire) Apply(s *State, tx *op.Tx) (Grant, error) { return a.claim(s, tx, Owner{}, "") }
 
-func (a *Acquire) claim(s *State, tx *op.Tx, ref string) (Grant, error) {
+func (a *Acquire) claim(s *State, tx *op.Tx, owner Owner, ref string) (Grant, error) {
 	l, known := s.locks.Get(a.Key)
 	if err := a.check(s, tx, &l, known); err != nil {
 		return Grant{}, err
@@ -82,7 +82,7 @@ func (a *Acquire) claim(s *State, tx *op.Tx, ref string) (Grant, error) {
 	}
 	l.limit, l.linger, l.untyped = a.Limit, a.Policy.Linger, false
 
-	c := &claim{key: a.Key, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease, ref: ref}
+	c := &claim{key: a.Key, conn: tx.Conn, request: a.Request, mode: a.Mode, lease: a.Lease, owner: owner, ref: ref}
 	s.arrive(tx, &l, c)
 	if a.WaitMode == Enqueue {
 		s.enter(c)

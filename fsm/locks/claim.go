@@ -32,10 +32,11 @@ type claim struct {
 	mode    Mode
 	phase   phase
 	lease   time.Duration
+	owner   Owner
 	ref     string // lets a later connection take it over; see [AcquireAs]
 
 	token    Token      // zero while it waits
-	deadline op.Elapsed // of its lease, or of its place in the queue while it is unowned
+	deadline op.Elapsed // of its lease, or of its place in the queue while it is detached
 }
 
 func (c *claim) Fields(to *codec.Codec) {
@@ -90,8 +91,8 @@ func (s *State) index(c *claim) {
 	if c.ref != "" {
 		s.byRef.Set(c)
 	}
-	if c.unowned() && !c.granted() {
-		s.unowned.Set(c)
+	if c.detached() && !c.granted() {
+		s.detached.Set(c)
 	}
 }
 
@@ -108,8 +109,8 @@ func (s *State) unindex(c *claim) {
 	if c.ref != "" {
 		s.byRef.Delete(c)
 	}
-	if c.unowned() && !c.granted() {
-		s.unowned.Delete(c)
+	if c.detached() && !c.granted() {
+		s.detached.Delete(c)
 	}
 }
 

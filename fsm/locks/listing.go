@@ -21,6 +21,7 @@ type Summary struct {
 // Claimant describes a holder or a waiter. It never has a token's secret.
 type Claimant struct {
 	Conn     op.Conn // zero if the claim came with no connection
+	Owner    Owner   // zero for a job, and for a claim from below feature level 3
 	Mode     Mode
 	Lease    time.Duration
 	Fence    uint64     // zero for a waiter
@@ -77,13 +78,13 @@ func claimants(claims ordered.Set[*claim], key string) iter.Seq[Claimant] {
 	return func(yield func(Claimant) bool) {
 		claims.Ascend(&claim{key: key}, func(c *claim) bool {
 			return c.key == key &&
-				yield(Claimant{Conn: c.conn, Mode: c.mode, Lease: c.lease, Fence: c.token.Fence, Deadline: c.deadline})
+				yield(Claimant{Conn: c.conn, Owner: c.owner, Mode: c.mode, Lease: c.lease, Fence: c.token.Fence, Deadline: c.deadline})
 		})
 	}
 }
 
 // What a key and a claim take in memory beside their text, indexes included.
-const keyBytes, claimBytes = 130, 160
+const keyBytes, claimBytes = 130, 250
 
 // Usage scans the state.
 func (s *State) Usage() []op.Usage {

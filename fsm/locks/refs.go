@@ -9,62 +9,83 @@ import (
 	"trivet/fsm/op"
 )
 
-// UnownedWait is how long a waiting claim with a ref keeps its place without a connection.
-const UnownedWait = 30 * time.Second
+// DetachedWait is how long a waiting claim with a ref keeps its place without a connection.
+const DetachedWait = 30 * time.Second
 
-// AcquireAs is an [Acquire] whose claim outlives its connection: a grant until its lease ends, and a
-// place in the queue for [UnownedWait]. A later AcquireAs with the same key, mode and ref takes it over,
+// Owner is where a claim came from, for display.
+type Owner struct {
+	Address string // of the client
+	Node    string // that took the request
+}
+
+// Fields implements [codec.Value].
+func (o *Owner) Fields(c *codec.Codec) {
+	codec.String(c, &o.Address)
+	codec.String(c, &o.Node)
+}
+
+// AcquireAs is an [Acquire] that says who asks.
+//
+// With a Ref, the claim outlives its connection: a grant until its lease ends, and a
+// place in the queue for [DetachedWait]. A later AcquireAs with the same key, mode and ref takes it over,
 // token or place included. While the first connection lasts, the second queues like any other, and
 // takes over if the first then goes.
 type AcquireAs struct {
 	Acquire
-	Ref string
+	Owner Owner
+	Ref   string // may be empty
 }
 
 // Fields implements [codec.Value].
 func (a *AcquireAs) Fields(c *codec.Codec) {
 	a.Acquire.Fields(c)
+	a.Owner.Fields(c)
 	codec.String(c, &a.Ref)
 }
 
 // Apply implements [op.Op].
 func (a *AcquireAs) Apply(s *State, tx *op.Tx) (Grant, error) {
-	if a.Ref == "" || tx.Conn == 0 || !a.valid(tx) {
+	if a.Ref == "" {
+		return a.claim(s, tx, a.Owner, "")
+	}
+	if tx.Conn == 0 || !a.valid(tx) {
 		return Grant{}, ErrInvalid
 	}
 	l, _ := s.locks.Get(a.Key)
-	c, found := s.withRef(a.Key, a.Ref, func(c *claim) bool { return c.unowned() && c.mode == a.Mode && !c.lapsed(tx) })
+	c, found := s.withRef(a.Key, a.Ref, func(c *claim) bool { return c.detached() && c.mode == a.Mode && !c.lapsed(tx) })
 	switch {
 	case !found || l.limit != a.Limit || a.WaitMode == Enqueue && s.enqueued(tx, a.Key):
-		return a.claim(s, tx, a.Ref)
+		return a.claim(s, tx, a.Owner, a.Ref)
 	case !c.granted() && a.WaitMode == Try:
 		return Grant{}, ErrBusy
 	}
-	return s.adopt(tx, c, &claim{conn: tx.Conn, request: a.Request, lease: a.Lease}, a.WaitMode == Enqueue).grant(), nil
+	return s.adopt(tx, c, &claim{conn: tx.Conn, request: a.Request, lease: a.Lease, owner: a.Owner}, a.WaitMode == Enqueue).grant(), nil
 }
 
 // CollectAs is a [Collect] that also takes over a claim that another connection left under the ref.
 type CollectAs struct {
 	Collect
-	Ref string
+	Owner Owner
+	Ref   string
 }
 
 // Fields implements [codec.Value].
 func (w *CollectAs) Fields(c *codec.Codec) {
 	w.Collect.Fields(c)
+	w.Owner.Fields(c)
 	codec.String(c, &w.Ref)
 }
 
 // Apply implements [op.Op].
 func (w *CollectAs) Apply(s *State, tx *op.Tx) (Grant, error) {
-	c, found := s.withRef(w.Key, w.Ref, func(c *claim) bool { return c.unowned() && !c.lapsed(tx) })
+	c, found := s.withRef(w.Key, w.Ref, func(c *claim) bool { return c.detached() && !c.lapsed(tx) })
 	if found && tx.Conn != 0 && !s.enqueued(tx, w.Key) {
-		s.adopt(tx, c, &claim{conn: tx.Conn, request: w.Request, lease: c.lease}, true)
+		s.adopt(tx, c, &claim{conn: tx.Conn, request: w.Request, lease: c.lease, owner: w.Owner}, true)
 	}
 	return w.Collect.Apply(s, tx)
 }
 
-func (c *claim) unowned() bool { return c.ref != "" && c.conn == 0 }
+func (c *claim) detached() bool { return c.ref != "" && c.conn == 0 }
 
 func byKeyAndRef(a, b *claim) bool {
 	return cmp.Or(strings.Compare(a.key, b.key), strings.Compare(a.ref, b.ref), cmp.Compare(a.ticket, b.ticket)) < 0
@@ -85,10 +106,10 @@ func (s *State) withRef(key, ref string, wanted func(*claim) bool) (*claim, bool
 	return nil, false
 }
 
-// adopt gives an unowned claim the connection, request and lease of another.
-func (s *State) adopt(tx *op.Tx, c, owner *claim, enqueued bool) *claim {
+// adopt gives a detached claim the connection, request, lease and owner of another.
+func (s *State) adopt(tx *op.Tx, c, heir *claim, enqueued bool) *claim {
 	return s.amend(c, func(c *claim) {
-		c.conn, c.request, c.lease, c.deadline = owner.conn, owner.request, owner.lease, 0
+		c.conn, c.request, c.lease, c.owner, c.deadline = heir.conn, heir.request, heir.lease, heir.owner, 0
 		if c.granted() {
 			c.startLease(tx)
 		}
@@ -107,11 +128,11 @@ func (s *State) detach(tx *op.Tx, c *claim) {
 	c = s.amend(c, func(c *claim) {
 		c.conn, c.request, c.phase = 0, 0, direct
 		if !c.granted() {
-			c.deadline = tx.Elapsed.Add(UnownedWait)
+			c.deadline = tx.Elapsed.Add(DetachedWait)
 		}
 	})
 	heir, found := s.withRef(c.key, c.ref, func(other *claim) bool {
-		return other.ticket > c.ticket && other.mode == c.mode && !other.granted() && !other.unowned() && !s.departing(other)
+		return other.ticket > c.ticket && other.mode == c.mode && !other.granted() && !other.detached() && !s.departing(other)
 	})
 	if !found || c.lapsed(tx) {
 		return
@@ -125,10 +146,10 @@ func (s *State) detach(tx *op.Tx, c *claim) {
 	s.grantWaiting(tx, c.key, l)
 }
 
-// expireUnowned takes out of their queues the claims that nobody came back for.
-func (s *State) expireUnowned(tx *op.Tx) {
+// expireDetached takes out of their queues the claims that nobody came back for.
+func (s *State) expireDetached(tx *op.Tx) {
 	for !tx.Exhausted() {
-		first, found := s.unowned.Min()
+		first, found := s.detached.Min()
 		if !found || first.deadline > tx.Elapsed {
 			return
 		}
@@ -137,10 +158,11 @@ func (s *State) expireUnowned(tx *op.Tx) {
 	}
 }
 
-// refClaim is the record of a claim that has a ref.
-type refClaim struct{ *claim }
+// namedClaim is the record of a claim that has an owner or a ref.
+type namedClaim struct{ *claim }
 
-func (r refClaim) Fields(c *codec.Codec) {
+func (r namedClaim) Fields(c *codec.Codec) {
 	r.claim.Fields(c)
+	r.owner.Fields(c)
 	codec.String(c, &r.ref)
 }

@@ -55,7 +55,7 @@ func TestARefKeepsItsPlaceForAWhile(t *testing.T) {
 	fsmtest.Must(r, 4, mutex("k", locks.Wait))
 	leave(r, 2)
 	leave(r, 3)
-	r.Wait(locks.UnownedWait - 1)
+	r.Wait(locks.DetachedWait - 1)
 	fsmtest.Must(r, 5, &locks.CollectAs{Collect: locks.Collect{Key: "k", Wait: true, Request: 7}, Ref: "a"})
 	r.Wait(1)
 	fsmtest.Must(r, 1, &locks.Release{Key: "k", Token: held.Token})

@@ -41,7 +41,7 @@ const (
 	recordClaim
 	recordEntry
 	recordUntypedLock
-	recordRefClaim
+	recordNamedClaim
 	recordDeparture
 	recordBacklog
 )
@@ -63,8 +63,8 @@ type State struct {
 	byConn  ordered.Set[*claim]         // all that have a connection, by it and its request
 	entries ordered.Set[entry]
 
-	byRef   ordered.Set[*claim] // all that have a ref, by key and ref
-	unowned ordered.Set[*claim] // waiting with a ref and no connection, by deadline
+	byRef    ordered.Set[*claim] // all that have a ref, by key and ref
+	detached ordered.Set[*claim] // waiting with a ref and no connection, by deadline
 
 	// Work that an entry had no time for, and that Advance goes on with.
 	departures ordered.Map[op.Conn, departure]
@@ -79,16 +79,16 @@ func (t *tickets) Fields(c *codec.Codec) { codec.Uint(c, &t.last) }
 // New returns empty state that tells watchers and observers through hub.
 func New(hub *signals.State) *State {
 	return &State{
-		signals: hub,
-		locks:   ordered.NewMap[string, lock](),
-		idle:    ordered.NewExpiries(),
-		queue:   ordered.NewSet(byKeyAndTicket),
-		holders: ordered.NewSet(byKeyAndFence),
-		leases:  ordered.NewSet(byDeadline),
-		byConn:  ordered.NewSet(byConnAndRequest),
-		entries: ordered.NewSet(byConnAndKey),
-		byRef:   ordered.NewSet(byKeyAndRef),
-		unowned: ordered.NewSet(byDeadline),
+		signals:  hub,
+		locks:    ordered.NewMap[string, lock](),
+		idle:     ordered.NewExpiries(),
+		queue:    ordered.NewSet(byKeyAndTicket),
+		holders:  ordered.NewSet(byKeyAndFence),
+		leases:   ordered.NewSet(byDeadline),
+		byConn:   ordered.NewSet(byConnAndRequest),
+		entries:  ordered.NewSet(byConnAndKey),
+		byRef:    ordered.NewSet(byKeyAndRef),
+		detached: ordered.NewSet(byDeadline),
 
 		departures: ordered.NewMap[op.Conn, departure](),
 		backlog:    ordered.NewMap[string, struct{}](),
@@ -98,17 +98,17 @@ func New(hub *signals.State) *State {
 // Clone returns a copy that later commands leave alone. It has no job listener yet.
 func (s *State) Clone(hub *signals.State) *State {
 	return &State{
-		signals: hub,
-		tickets: s.tickets,
-		locks:   s.locks.Clone(),
-		idle:    s.idle.Clone(),
-		queue:   s.queue.Clone(),
-		holders: s.holders.Clone(),
-		leases:  s.leases.Clone(),
-		byConn:  s.byConn.Clone(),
-		entries: s.entries.Clone(),
-		byRef:   s.byRef.Clone(),
-		unowned: s.unowned.Clone(),
+		signals:  hub,
+		tickets:  s.tickets,
+		locks:    s.locks.Clone(),
+		idle:     s.idle.Clone(),
+		queue:    s.queue.Clone(),
+		holders:  s.holders.Clone(),
+		leases:   s.leases.Clone(),
+		byConn:   s.byConn.Clone(),
+		entries:  s.entries.Clone(),
+		byRef:    s.byRef.Clone(),
+		detached: s.detached.Clone(),
 
 		departures: s.departures.Clone(),
 		backlog:    s.backlog.Clone(),
@@ -125,7 +125,7 @@ func (s *State) Advance(tx *op.Tx) {
 		tx.Spend(1)
 		s.end(tx, first, lost)
 	}
-	s.expireUnowned(tx)
+	s.expireDetached(tx)
 	s.finishDepartures(tx, op.Span{Last: math.MaxUint64})
 	for range maxExpiriesPerEntry {
 		first, found := s.idle.Min()
@@ -146,7 +146,7 @@ func (s *State) Next() op.Deadlines {
 	if first, found := s.idle.Min(); found {
 		next.Elapsed = min(next.Elapsed, first.At)
 	}
-	if first, found := s.unowned.Min(); found {
+	if first, found := s.detached.Min(); found {
 		next.Elapsed = min(next.Elapsed, first.deadline)
 	}
 	if s.departures.Len() > 0 || s.backlog.Len() > 0 {
@@ -168,8 +168,8 @@ func (s *State) Save(put op.SaveFunc) {
 	}
 	for _, claims := range []ordered.Set[*claim]{s.holders, s.queue} {
 		for c := range claims.All() {
-			if c.ref != "" {
-				put(recordRefClaim, refClaim{c})
+			if c.ref != "" || c.owner != (Owner{}) {
+				put(recordNamedClaim, namedClaim{c})
 			} else {
 				put(recordClaim, c)
 			}
@@ -201,9 +201,9 @@ func (s *State) Load(kind uint8, record []byte) error {
 		err := codec.Decode(record, c)
 		s.index(c)
 		return err
-	case recordRefClaim:
+	case recordNamedClaim:
 		c := new(claim)
-		err := codec.Decode(record, refClaim{c})
+		err := codec.Decode(record, namedClaim{c})
 		s.index(c)
 		return err
 	case recordDeparture:

@@ -12,7 +12,7 @@ import (
 )
 
 func TestEveryRouteThroughAFollower(t *testing.T) {
-	cluster := harness.Start(t, 3)
+	cluster := startWithToken(t, 3)
 	c := newClient(t, cluster.Followers()[0])
 	logged := map[*harness.Node]int{}
 	for _, node := range cluster.Nodes {
@@ -21,14 +21,14 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	for _, part := range []func(*client){queues, sets, workers, locks, lockWaits, values, schedules, refusals, imports, cronEntries} {
 		part(c)
 	}
-	for _, part := range []func(*client){batches, throttles, blockedJobs, deletions, memoryAndRetention} {
+	for _, part := range []func(*client){batches, throttles, blockedJobs, deletions, memoryAndRetention, tokensAndAudit} {
 		part(c)
 	}
 	for _, part := range []func(*client){stories, errorGroups, historyAndJobTypes, uniques, policies} {
 		part(c)
 	}
 	for node, before := range logged {
-		if said := node.Log()[before:]; said != "" {
+		if said := auditLine.ReplaceAllString(node.Log()[before:], ""); said != "" {
 			t.Errorf("%s is well, but logged:\n%s", node.Name, said)
 		}
 	}
@@ -130,7 +130,7 @@ func lockWaits(c *client) {
 	c.call(423, `POST /v1/locks/w/acquire {"wait_ms":20}`)
 	const body = `{"wait_ms":60000}`
 	quitter := wire.Raw(c.t, c.node.HTTP())
-	must.Succeed(c.t, quitter.Send(fmt.Sprintf("POST /v1/locks/w/acquire HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", len(body), body)))
+	must.Succeed(c.t, quitter.Send(fmt.Sprintf("POST /v1/locks/w/acquire HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s", rootToken, len(body), body)))
 	c.await("/v1/locks/w", `"waiter_count":1`)
 	quitter.Close()
 	c.await("/v1/locks/w", `"waiter_count":0`)

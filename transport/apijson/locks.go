@@ -23,6 +23,8 @@ type Claim struct {
 	LeaseMS     int64  `json:"lease_ms"`
 	Fence       uint64 `json:"fence,omitempty"`
 	RemainingMS *int64 `json:"remaining_ms,omitempty"`
+	Address     string `json:"address,omitempty"`
+	Node        string `json:"node,omitempty"`
 }
 
 // Acquire is the request for a lock. Nil fields take their defaults.

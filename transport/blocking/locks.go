@@ -12,20 +12,31 @@ import (
 // Acquire asks for a key, and waits up to timeout for it unless the command only tries or enqueues.
 // The grant of a command that enqueues may be [locks.Grant.Queued].
 func (w *Waiter) Acquire(command *locks.Acquire, timeout time.Duration) (locks.Grant, error) {
-	var acquire op.Op[locks.State, locks.Grant] = command
-	if w.Ref != "" {
-		acquire = &locks.AcquireAs{Acquire: *command, Ref: w.Ref}
-	}
+	acquire := AcquireAs(w.Client, command, w.Address, w.Ref)
 	if command.WaitMode == locks.Enqueue {
 		return w.claim(acquire, command.Key, command.Request)
 	}
 	return w.awaitGrant(acquire, command.Key, command.Request, timeout)
 }
 
+// AcquireAs adds to a command who is asking, if the cluster's feature level has room for that.
+func AcquireAs(from cluster.Sender, command *locks.Acquire, address, ref string) op.Op[locks.State, locks.Grant] {
+	// A proxied client exists only at that level. Its node may lag, and must still repeat the very same command.
+	client, _ := from.(*cluster.Client)
+	if cluster.NodeOf(from).Level() < op.ResilienceLevel && ref == "" && (client == nil || !client.Proxied()) {
+		return command
+	}
+	return &locks.AcquireAs{Acquire: *command, Owner: ownerAt(from, address), Ref: ref}
+}
+
+func ownerAt(from cluster.Sender, address string) locks.Owner {
+	return locks.Owner{Address: address, Node: cluster.NodeOf(from).Name()}
+}
+
 // Collect waits up to timeout for a key that the client has enqueued for.
 func (w *Waiter) Collect(command *locks.Collect, timeout time.Duration) (locks.Grant, error) {
 	if w.Ref != "" {
-		return w.awaitGrant(&locks.CollectAs{Collect: *command, Ref: w.Ref}, command.Key, command.Request, timeout)
+		return w.awaitGrant(&locks.CollectAs{Collect: *command, Owner: ownerAt(w.Client, w.Address), Ref: w.Ref}, command.Key, command.Request, timeout)
 	}
 	return w.awaitGrant(command, command.Key, command.Request, timeout)
 }

@@ -114,6 +114,7 @@ type Waiter struct {
 	Client  *cluster.Client
 	Mailbox *Mailbox
 	Caller  Caller
+	Address string // of the caller, shown with its claims
 	Ref     string // lets the client's claims outlive it, unless empty; see [locks.AcquireAs]
 	// Queued says that the next request already waits in the log, where another node has put it.
 	Queued bool

@@ -63,6 +63,7 @@ func (s *session) serve() error {
 	s.request.number, s.inbox.inherited = from.requests, from.registered
 	s.client = s.conn.Connect(s.node, s.inbox)
 	s.waiter = blocking.NewWaiter(s.client, s.inbox.mailbox, s.inbox)
+	s.waiter.Address = s.conn.RemoteAddr().String()
 	defer s.close()
 	s.waiter.Queued, s.waiter.Ref = from.queued, from.ref
 	if s.conn.State() == nil {

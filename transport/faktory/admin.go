@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"trivet/cluster"
 	"trivet/fsm"
+	"trivet/fsm/access"
 	"trivet/fsm/jobs"
 	"trivet/transport/jobjson"
 	"trivet/transport/jobops"
@@ -21,7 +23,15 @@ var (
 // everyQueue stands for all known queues in a list.
 const everyQueue = "*"
 
-func (s *session) flush(ctx context.Context) error { return commit(ctx, s, &jobs.Flush{}) }
+func (s *session) flush(ctx context.Context) error {
+	return commit(s.audited(ctx, "FLUSH", "all jobs"), s, &jobs.Flush{})
+}
+
+// audited returns a context in which a change goes to the audit log. Faktory's clients have no names.
+func (s *session) audited(ctx context.Context, action, target string) context.Context {
+	note := access.Note{Actor: "faktory", Address: s.conn.RemoteAddr().String(), Action: action, Target: target}
+	return cluster.WithAudit(ctx, &cluster.Audit{Note: note})
+}
 
 func (s *session) mutate(ctx context.Context, args []byte) error {
 	var request struct {
@@ -43,6 +53,7 @@ func (s *session) mutate(ctx context.Context, args []byte) error {
 	if request.Command == "clear" {
 		request.Filter = jobjson.Filter{}
 	}
+	ctx = s.audited(ctx, "MUTATE "+request.Command, request.Target)
 	if _, err := jobops.Mutate(ctx, s.client, set, action, request.Filter); err != nil {
 		return err
 	}
@@ -59,6 +70,7 @@ func (s *session) queue(ctx context.Context, args []byte) error {
 		return errors.New("QUEUE needs one of PAUSE, RESUME, REMOVE or LATENCY")
 	}
 	subcommand, names := strings.ToUpper(words[0]), words[1:]
+	ctx = s.audited(ctx, "QUEUE "+subcommand, strings.Join(names, " "))
 	switch change, known := queueChanges[subcommand]; {
 	case subcommand == "LATENCY":
 		return s.latency(ctx, names)

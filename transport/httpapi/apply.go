@@ -17,7 +17,12 @@ func (s *Server) apply(r *request) (apijson.Applied, error) {
 
 func (s *Server) configure(r *request, given apijson.Configuration) (apijson.Applied, error) {
 	command := &cron.Configure{Prune: given.Prune}
+	named := map[string]bool{}
 	for _, entry := range given.Cron {
+		named[entry.Name] = true
+		if entry.Rule != "" {
+			r.requireAdmin("set a cron entry that fires a rule")
+		}
 		spec, err := entry.Spec(s.cfg.Jobs)
 		r.require(err == nil, "cron entry %.64q: %w", entry.Name, err)
 		if r.needLevel(max(cronspec.Level(spec), op.WorkflowLevel)) >= op.ResilienceLevel && err == nil && spec.Job != "" {
@@ -30,6 +35,7 @@ func (s *Server) configure(r *request, given apijson.Configuration) (apijson.App
 		r.require(err == nil, "throttle %.64q: %w", queue.Queue, err)
 		command.Throttles = append(command.Throttles, throttle)
 	}
+	r.guardRuleEntries(func(name string) bool { return given.Prune || named[name] })
 	if !given.DryRun {
 		return applied(write(r, command))
 	}

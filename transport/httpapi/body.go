@@ -7,9 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/http"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -38,7 +40,9 @@ func readJSON(r *http.Request, into any) error {
 	if !utf8.Valid(body) { // the decoder would put U+FFFD in its place without a word
 		return badRequest(errors.New("the body is not UTF-8"))
 	}
-	return decodeJSON(body, into)
+	err = decodeJSON(body, into)
+	noteBody(r, into)
+	return err
 }
 
 func decodeJSON(body []byte, into any) error {
@@ -83,7 +87,7 @@ func normalize(value []byte, to reflect.Type, path string) ([]byte, error) {
 	switch {
 	case to == reflect.TypeFor[json.RawMessage]() || string(value) == "null":
 		return value, nil
-	case to.Kind() == reflect.Struct && to != reflect.TypeFor[time.Time]():
+	case to.Kind() == reflect.Map, to.Kind() == reflect.Struct && to != reflect.TypeFor[time.Time]():
 		return normalizeObject(value, to, path)
 	case to.Kind() == reflect.Slice:
 		return normalizeArray(value, to.Elem(), path)
@@ -120,7 +124,12 @@ func normalizeObject(value []byte, to reflect.Type, path string) ([]byte, error)
 	_, _ = members.Token() // the brace; the syntax has been checked
 	for members.More() {
 		key, _ := members.Token()
-		name := strings.ToLower(fmt.Sprint(key))
+		name := fmt.Sprint(key)
+		if to.Kind() == reflect.Map { // whose keys are the user's
+			fields[name] = to.Elem()
+		} else {
+			name = strings.ToLower(name)
+		}
 		var member json.RawMessage
 		if err := members.Decode(&member); err != nil {
 			return nil, err
@@ -137,7 +146,8 @@ func normalizeObject(value []byte, to reflect.Type, path string) ([]byte, error)
 		if err != nil {
 			return nil, err
 		}
-		plain = fmt.Appendf(plain, "%q:%s,", name, member)
+		quotedName, _ := json.Marshal(name) // a string always encodes
+		plain = fmt.Appendf(plain, "%s:%s,", quotedName, member)
 	}
 	return append(bytes.TrimSuffix(plain, []byte(",")), '}'), nil
 }
@@ -145,6 +155,9 @@ func normalizeObject(value []byte, to reflect.Type, path string) ([]byte, error)
 // jsonFields returns the types of a struct's fields by their names in JSON.
 func jsonFields(of reflect.Type) map[string]reflect.Type {
 	fields := map[string]reflect.Type{}
+	if of.Kind() != reflect.Struct {
+		return fields
+	}
 	for _, field := range reflect.VisibleFields(of) {
 		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" {
 			fields[name] = field.Type
@@ -167,6 +180,8 @@ func readScalar(value []byte, to reflect.Type, path string) (any, error) {
 		return text, nil
 	case to.Kind() == reflect.Bool:
 		return parse.Bool(text)
+	case to.Kind() == reflect.Float64:
+		return readFraction(text)
 	case to == reflect.TypeFor[time.Time]():
 		return parse.Time(text, time.Now())
 	case strings.HasSuffix(path, "_ms"):
@@ -189,4 +204,12 @@ func readMilliseconds(text string) (int64, error) {
 		err = fmt.Errorf("%.64q is not a whole number of milliseconds", text)
 	}
 	return d.Milliseconds(), err
+}
+
+func readFraction(text string) (float64, error) {
+	n, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) {
+		return 0, fmt.Errorf("%.64q is not a number such as 1.5", text)
+	}
+	return n, nil
 }

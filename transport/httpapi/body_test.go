@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"maps"
 	"testing"
 
 	"trivet/cluster/clustertest"
@@ -39,4 +40,15 @@ func TestBodiesAreReadAsMeantOrRefusedByName(t *testing.T) {
 		{"GET /v1/schedules?status=Planned&prefix=i", "", 200, `"at":"2030-01-02T09:00:00Z"`},
 		{"GET /v1/schedules?prefx=i", "", 400, "the nearest is prefix"},
 	})
+}
+
+func TestMapsKeepTheirKeysAndFractionsMayBeQuoted(t *testing.T) {
+	var got struct {
+		Actions map[string]string `json:"actions"`
+		Factor  float64           `json:"factor"`
+	}
+	err := decodeJSON([]byte(`{"Actions":{"Gone":"a","gone\u0007":"b"},"factor":"1.5"}`), &got)
+	if err != nil || got.Factor != 1.5 || !maps.Equal(got.Actions, map[string]string{"Gone": "a", "gone\a": "b"}) {
+		t.Errorf("got %+v, %v", got, err)
+	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm"
+	"trivet/fsm/access"
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
@@ -34,6 +35,11 @@ var statuses = []struct {
 }{
 	{errBadRequest, http.StatusBadRequest},
 	{errUnauthorized, http.StatusUnauthorized},
+	{errForbidden, http.StatusForbidden},
+	{errNoRootToken, http.StatusConflict},
+	{access.ErrNoToken, http.StatusNotFound},
+	{access.ErrTokenExists, http.StatusConflict},
+	{access.ErrTooManyTokens, http.StatusConflict},
 	{errNoRoute, http.StatusNotFound},
 	{errStopping, http.StatusNotFound},
 	{errWrongMethod, http.StatusMethodNotAllowed},

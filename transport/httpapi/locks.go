@@ -33,7 +33,7 @@ func (v view) lockKind(lock locks.Summary) string {
 func (v view) claims(all iter.Seq[locks.Claimant], limit int) []apijson.Claim {
 	claims := []apijson.Claim{}
 	for c := range all {
-		claim := apijson.Claim{Mode: modeNames[c.Mode], LeaseMS: c.Lease.Milliseconds(), Fence: c.Fence}
+		claim := apijson.Claim{Mode: modeNames[c.Mode], LeaseMS: c.Lease.Milliseconds(), Fence: c.Fence, Address: c.Owner.Address, Node: c.Owner.Node}
 		if c.Fence != 0 {
 			claim.RemainingMS = new(c.Remaining(v.now.Elapsed).Milliseconds())
 		}

@@ -32,6 +32,7 @@ func (s *Server) awaitLock(r *request, acquire *locks.Acquire, wait time.Duratio
 	caller.waiting, caller.cut = context.WithCancel(context.Background())
 	defer caller.cut()
 	waiter := blocking.NewWaiter(r.node.Connect(caller), caller.mailbox, caller)
+	waiter.Address = r.RemoteAddr
 	defer waiter.Client.Close(op.KeepGrants)
 
 	acquire.WaitMode, acquire.Request = locks.Wait, waitNumber
@@ -57,7 +58,7 @@ func (s *Server) awaitLock(r *request, acquire *locks.Acquire, wait time.Duratio
 func tryLock(r *request, acquire *locks.Acquire) (locks.Grant, error) {
 	release := func(grant locks.Grant) op.Command { return &locks.Release{Key: acquire.Key, Token: grant.Token} }
 	sent := time.Now()
-	grant, err := cluster.DoOrUndo(r.Context(), r.node, acquire, release)
+	grant, err := cluster.DoOrUndo(r.Context(), r.node, blocking.AcquireAs(r.node, acquire, r.RemoteAddr, ""), release)
 	if err != nil {
 		return grant, err
 	}

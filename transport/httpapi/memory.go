@@ -38,7 +38,7 @@ func (c *usageCache) get(m *fsm.Machine) []apijson.MemoryKind {
 		return c.kinds
 	}
 	c.kinds = nil
-	for _, usage := range slices.Concat(m.Jobs.Usage(), m.Locks.Usage(), m.Values.Usage(), m.Signals.Usage(), m.Schedule.Usage(), cronUsage(m.Cron)) {
+	for _, usage := range slices.Concat(m.Jobs.Usage(), m.Locks.Usage(), m.Values.Usage(), m.Signals.Usage(), m.Schedule.Usage(), m.Access.Usage(), cronUsage(m.Cron)) {
 		c.kinds = append(c.kinds, apijson.MemoryKind(usage))
 	}
 	slices.SortStableFunc(c.kinds, func(a, b apijson.MemoryKind) int { return cmp.Compare(b.Bytes, a.Bytes) })

@@ -26,8 +26,8 @@ func TestOpenAPIDescribesExactlyTheRoutes(t *testing.T) {
 		}
 	}
 	for _, row := range (&Server{cfg: Config{Metrics: http.NotFoundHandler()}}).routes() {
-		open, found := described[row.pattern]
-		if found && open != row.open || !found && strings.Contains(row.pattern, " /v1/") {
+		isOpen, found := described[row.pattern]
+		if found && isOpen != (row.needs == open) || !found && strings.Contains(row.pattern, " /v1/") {
 			t.Errorf("%s is served, but not described as it is", row.pattern)
 		}
 		delete(described, row.pattern)

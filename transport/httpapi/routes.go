@@ -14,34 +14,42 @@ type handler func(w http.ResponseWriter, r *http.Request) error
 type route struct {
 	pattern string // as for http.ServeMux
 	handle  handler
-	open    bool // needs no token
+	needs   permission
+	// audit names the action for the audit log. Every route that changes anything has one, but for ordinary jobs and locks.
+	audit string
 	// payloadBytes is what the body may hold beyond the usual limit.
 	payloadBytes int
 }
 
 func (s *Server) routes() []route {
 	table := []route{
-		{pattern: "GET /{$}", handle: plain(dashboard.Serve)},
-		{pattern: "GET /static/", handle: plain(dashboard.Serve)},
-		{pattern: "GET /healthz", handle: s.healthz, open: true},
-		{pattern: "GET /readyz", handle: s.readyz, open: true},
-		{pattern: "GET " + tunnel.Path, handle: s.acceptProxy, open: true},
-		{pattern: "GET /v1/status", handle: s.status},
-		{pattern: "GET /v1/members", handle: s.listMembers},
-		{pattern: "DELETE /v1/members/{name}", handle: s.removeMember},
-		{pattern: "POST /v1/leader", handle: s.transferLeader},
-		{pattern: "POST /v1/verify", handle: s.verify},
-		{pattern: "GET /v1/backup", handle: s.backup},
+		{pattern: "GET /{$}", needs: signedIn, handle: plain(dashboard.Serve)},
+		{pattern: "GET /static/", needs: signedIn, handle: plain(dashboard.Serve)},
+		{pattern: "GET /healthz", needs: open, handle: s.healthz},
+		{pattern: "GET /readyz", needs: open, handle: s.readyz},
+		{pattern: "GET " + tunnel.Path, needs: open, handle: s.acceptProxy},
+		{pattern: "GET /v1/status", needs: readCounts, handle: s.status},
+		{pattern: "GET /v1/members", needs: readAll, handle: s.listMembers},
+		{pattern: "DELETE /v1/members/{name}", needs: administer, audit: "remove member", handle: s.recordAlone(s.removeMember)},
+		{pattern: "POST /v1/leader", needs: administer, audit: "transfer leadership", handle: s.recordAlone(s.transferLeader)},
+		{pattern: "POST /v1/verify", needs: operate, handle: s.verify},
+		{pattern: "GET /v1/backup", needs: administer, audit: "download backup", handle: s.recordAlone(s.backup)},
+
+		{pattern: "GET /v1/whoami", needs: signedIn, handle: ok(s, s.whoami)},
+		{pattern: "GET /v1/tokens", needs: administer, handle: ok(s, listTokens)},
+		{pattern: "POST /v1/tokens", needs: administer, audit: "create token", handle: api(s, http.StatusCreated, s.createToken)},
+		{pattern: "DELETE /v1/tokens/{name}", needs: administer, audit: "revoke token", handle: ok(s, revokeToken)},
+		{pattern: "GET /v1/audit", needs: readAll, handle: ok(s, listAudit)},
 	}
 	table = append(table, s.resourceRoutes()...)
 	if s.cfg.Metrics != nil {
-		table = append(table, route{pattern: "GET /metrics", handle: plain(s.cfg.Metrics.ServeHTTP)})
+		table = append(table, route{pattern: "GET /metrics", needs: readCounts, handle: plain(s.cfg.Metrics.ServeHTTP)})
 	}
 	if s.cfg.Pprof {
 		table = append(table,
-			route{pattern: "GET /debug/pprof/", handle: plain(pprof.Index)},
-			route{pattern: "GET /debug/pprof/profile", handle: plain(pprof.Profile)},
-			route{pattern: "GET /debug/pprof/trace", handle: plain(pprof.Trace)},
+			route{pattern: "GET /debug/pprof/", needs: administer, handle: plain(pprof.Index)},
+			route{pattern: "GET /debug/pprof/profile", needs: administer, handle: plain(pprof.Profile)},
+			route{pattern: "GET /debug/pprof/trace", needs: administer, handle: plain(pprof.Trace)},
 		)
 	}
 	return table

@@ -11,8 +11,9 @@ import (
 // nextRunHorizon is how many of the soonest schedules are searched for the rules' next runs.
 const nextRunHorizon = 20_000
 
-// ruleDescriber finds the next runs once, for any number of rules.
-func (v view) ruleDescriber() func(schedule.Rule) apijson.Rule {
+// ruleDescriber finds the next runs once, for any number of rules. Only an admin
+// sees the arguments of one that acts outside, since a command can hold a secret in any form.
+func (v view) ruleDescriber(to caller) func(schedule.Rule) apijson.Rule {
 	next, complete := v.Schedule.NextRuns(nextRunHorizon)
 	ifAny := func(job *schedule.Job) *apijson.Schedule {
 		if job == nil {
@@ -24,6 +25,9 @@ func (v view) ruleDescriber() func(schedule.Rule) apijson.Rule {
 		rule := apijson.Rule{
 			ID: stored.ID, Ref: apijson.Ref(stored.ID), LastRun: ifAny(stored.Last), LastFailure: ifAny(stored.LastFailure),
 			NewRule: apijson.NewRule{Pattern: stored.Pattern, Runner: stored.Runner.Kind, Args: rulespec.Redacted(stored.Runner)},
+		}
+		if !to.has(administer) && !stored.Runner.Kind.Inside() {
+			rule.Args = []string{"***"}
 		}
 		if job, found := next[stored.ID]; found {
 			rule.NextRun = ifAny(&job)
@@ -41,7 +45,7 @@ func listRules(r *request) (apijson.Page[apijson.Rule], error) {
 		return apijson.Page[apijson.Rule]{}, err
 	}
 	return listing[schedule.Rule, apijson.Rule]{
-		all: state.Schedule.Rules(names.Prefix, firstID(p)), total: state.Schedule.Counts().Rules, show: state.ruleDescriber(),
+		all: state.Schedule.Rules(names.Prefix, firstID(p)), total: state.Schedule.Counts().Rules, show: state.ruleDescriber(callerOf(r.Request)),
 		position: func(rule schedule.Rule) string { return rule.ID },
 	}.page(p), nil
 }
@@ -56,7 +60,7 @@ func getRule(r *request) (apijson.Rule, error) {
 	if !found {
 		return apijson.Rule{}, schedule.ErrNoRule
 	}
-	return state.ruleDescriber()(rule), nil
+	return state.ruleDescriber(callerOf(r.Request))(rule), nil
 }
 
 func (s *Server) setRule(r *request) (apijson.Outcome, error) {

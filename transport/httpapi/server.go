@@ -1,12 +1,15 @@
 // Package httpapi serves a node's HTTP routes.
 //
 // Every route is a row in routes.go or resources.go. Every request passes the Host
-// and Origin guard, and needs the token unless its row is open. A handler
+// and Origin guard, and needs a token with the permission that its row names. A row
+// that names an action is written to the audit log with its change. A handler
 // returns its error, and errors.go alone decides the status that it gets.
 package httpapi
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -29,7 +32,7 @@ const maxBodyBytes = 1 << 20
 
 // Config holds the server's settings.
 type Config struct {
-	Tokens *passwords.Set // nil for no authentication
+	Tokens *passwords.Set // an admin's; nil for no authentication
 	Guard  httpguard.Guard
 	Pprof  bool
 	Logger *slog.Logger
@@ -102,10 +105,21 @@ func (s *Server) whyUnrouted(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) error {
-	sent := func(token string) bool { return httpguard.Authorized(r, token) }
-	if !row.open && s.cfg.Tokens != nil && !s.cfg.Tokens.Any(sent) {
-		w.Header().Set("WWW-Authenticate", `Basic realm="trivet", charset="UTF-8"`)
-		return errUnauthorized
+	if row.needs != open {
+		c, err := s.authenticate(r, row.needs)
+		if errors.Is(err, errUnauthorized) {
+			w.Header().Set("WWW-Authenticate", `Basic realm="trivet", charset="UTF-8"`)
+		}
+		if err != nil {
+			return err
+		}
+		if !c.has(row.needs) {
+			return c.refusal("call " + row.pattern)
+		}
+		r = r.WithContext(context.WithValue(r.Context(), callerKey{}, c))
+	}
+	if row.audit != "" {
+		r = audited(r, row)
 	}
 	r.Body = http.MaxBytesReader(w, r.Body, int64(maxBodyBytes+row.payloadBytes))
 	return row.handle(w, r)

@@ -13,6 +13,7 @@ import (
 	"trivet/cluster/clustertest"
 	"trivet/transport/jobjson"
 	"trivet/transport/passwords"
+	"trivet/transport/tunnel"
 )
 
 func newServer(node *cluster.Node, cfg Config) *Server {
@@ -45,6 +46,9 @@ func TestEveryRouteIsGuardedAndOnlyHealthIsOpen(t *testing.T) {
 		want := http.StatusUnauthorized
 		if request == "GET /healthz" || request == "GET /readyz" {
 			want = http.StatusOK
+		}
+		if request == "GET "+tunnel.Path { // whose clients authenticate one by one; this server takes no proxies
+			want = http.StatusNotFound
 		}
 		if got := ask(t, s, request, "", "Authorization", "Bearer wrong"); got.Code != want {
 			t.Errorf("%s with a wrong token: got %d, want %d", request, got.Code, want)

@@ -86,14 +86,19 @@ func crossOrigin(r *http.Request) bool {
 	return err != nil || page.Host == "" || !strings.EqualFold(page.Host, r.Host)
 }
 
-// Authorized reports whether the request carries secret as a Bearer token, or as
-// the Basic password of any user. Its time tells nothing of the secret or its length.
-func Authorized(r *http.Request, secret string) bool {
-	_, given, ok := r.BasicAuth()
+// Secret returns a request's Bearer token, or the Basic password of any user.
+func Secret(r *http.Request) (given string, ok bool) {
+	_, given, ok = r.BasicAuth()
 	if !ok {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		given, ok = strings.TrimSpace(token), strings.EqualFold(scheme, "Bearer")
 	}
+	return given, ok
+}
+
+// Authorized reports whether the request's [Secret] is the given one. Its time tells nothing of that or its length.
+func Authorized(r *http.Request, secret string) bool {
+	given, ok := Secret(r)
 	got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(secret))
 	return subtle.ConstantTimeCompare(got[:], want[:]) == 1 && ok
 }

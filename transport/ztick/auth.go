@@ -16,6 +16,7 @@ type digest [sha256.Size]byte
 func digestOf(secret string) digest { return sha256.Sum256([]byte(secret)) }
 
 type token struct {
+	name      string
 	secret    digest
 	namespace namespace
 }
@@ -24,13 +25,13 @@ type token struct {
 type tokenSet []token
 
 // find takes the same time whichever token matches.
-func (s tokenSet) find(secret digest) (scope namespace, found bool) {
+func (s tokenSet) find(secret digest) (match token, found bool) {
 	for _, t := range s {
 		if subtle.ConstantTimeCompare(t.secret[:], secret[:]) == 1 {
-			scope, found = t.namespace, true
+			match, found = t, true
 		}
 	}
-	return scope, found
+	return match, found
 }
 
 // AuthFile holds the tokens of a file in ztick's format.
@@ -128,7 +129,7 @@ func parseTokens(text string) (tokenSet, error) {
 			scope = ""
 		}
 		owners[secret] = name
-		tokens = append(tokens, token{digestOf(secret), namespace(scope)})
+		tokens = append(tokens, token{name, digestOf(secret), namespace(scope)})
 	}
 	return tokens, nil
 }

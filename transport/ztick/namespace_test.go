@@ -30,8 +30,8 @@ func TestANamespaceCannotSeeOrTouchARuleThatReachesOutsideIt(t *testing.T) {
 
 func TestACommentMayFollowAQuotedValue(t *testing.T) {
 	tokens, err := parseTokens("[token.a]\nsecret = \"x #1\" # note\nnamespace = \"a.\"# mine")
-	if scope, _ := tokens.find(digestOf("x #1")); err != nil || scope != "a." {
-		t.Errorf("got %q, %v", scope, err)
+	if token, _ := tokens.find(digestOf("x #1")); err != nil || token.namespace != "a." {
+		t.Errorf("got %q, %v", token.namespace, err)
 	}
 }
 

@@ -74,10 +74,11 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // restCall is one request. Its methods have written nothing if they return an error.
 type restCall struct {
-	server *Server
-	w      http.ResponseWriter
-	r      *http.Request
-	scope  namespace
+	server    *Server
+	w         http.ResponseWriter
+	r         *http.Request
+	scope     namespace
+	tokenName string
 }
 
 // route does without http.ServeMux, which would decode and clean the ids in paths.
@@ -127,11 +128,11 @@ func (c *restCall) authenticate() error {
 		return nil
 	}
 	scheme, secret, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
-	scope, found := auth.tokens.Load().find(digestOf(secret))
+	token, found := auth.tokens.Load().find(digestOf(secret))
 	if !found || !strings.EqualFold(scheme, "Bearer") {
 		return errUnauthorized
 	}
-	c.scope = scope
+	c.scope, c.tokenName = token.namespace, token.name
 	return nil
 }
 
@@ -180,9 +181,10 @@ func (c *restCall) commit(w write, reply []byte) error {
 	if !c.scope.permits(w) {
 		return errForbidden
 	}
-	w, err := c.scope.confine(c.r.Context(), c.server.node, w)
+	ctx := audited(c.r.Context(), w, c.tokenName, func() string { return c.r.RemoteAddr })
+	w, err := c.scope.confine(ctx, c.server.node, w)
 	if err == nil {
-		_, err = cluster.Do(c.r.Context(), c.server.node, w)
+		_, err = cluster.Do(ctx, c.server.node, w)
 	}
 	if errors.Is(err, schedule.ErrForeignRule) {
 		return errForbidden

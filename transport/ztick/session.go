@@ -23,9 +23,10 @@ type session struct {
 	conn   *listener.Conn
 	client *cluster.Client // of a proxied connection, once it writes or moves
 
-	secret digest
-	tokens *tokenSet // the version of the auth file that gave the scope; nil before AUTH
-	scope  namespace
+	secret    digest
+	tokens    *tokenSet // the version of the auth file that gave the scope; nil before AUTH
+	scope     namespace
+	tokenName string
 
 	submitted []submission // in order; their replies follow what out holds
 	out       []byte
@@ -129,9 +130,10 @@ func (s *session) authenticate(tokens []string) bool {
 }
 
 // lookUpSecret sets the scope from the auth file as it now is, or tells the client that it cannot.
-func (s *session) lookUpSecret() (found bool) {
+func (s *session) lookUpSecret() bool {
 	s.tokens = s.server.cfg.Auth.tokens.Load()
-	s.scope, found = s.tokens.find(s.secret)
+	token, found := s.tokens.find(s.secret)
+	s.scope, s.tokenName = token.namespace, token.name
 	if !found {
 		s.reply("ERROR auth_failed")
 	}
@@ -141,12 +143,13 @@ func (s *session) lookUpSecret() (found bool) {
 func (s *session) run(requestID string, req request) {
 	began := time.Now()
 	if w, isWrite := req.(write); isWrite {
-		confined, err := s.scope.confine(context.Background(), s.server.node, w)
+		ctx := audited(context.Background(), w, s.tokenName, func() string { return s.conn.RemoteAddr().String() })
+		confined, err := s.scope.confine(ctx, s.server.node, w)
 		if err != nil {
 			s.reply(requestID, errorText(w, err))
 			return
 		}
-		s.submitted = append(s.submitted, submission{requestID, w, cluster.Submit(s.sender(), confined), began})
+		s.submitted = append(s.submitted, submission{requestID, w, cluster.SubmitContext(ctx, s.sender(), confined), began})
 		if len(s.submitted) == maxPipelined {
 			s.answerWrites()
 		}

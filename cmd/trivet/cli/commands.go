@@ -20,7 +20,7 @@ type Commands struct {
 	Throttles throttlesCmd `cmd:"" help:"Set, list and remove the throttles of queues."`
 	Batches   batchesCmd   `cmd:"" help:"List and delete batches."`
 	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`
-	Locks     locksCmd     `cmd:"" help:"List locks."`
+	Locks     locksCmd     `cmd:"" help:"List, show and release locks."`
 	Keys      keysCmd      `cmd:"" help:"List and delete keys."`
 	Counters  countersCmd  `cmd:"" help:"List and delete counters."`
 	Lists     listsCmd     `cmd:"" help:"List and delete lists."`
@@ -31,6 +31,8 @@ type Commands struct {
 	Apply     applyCmd     `cmd:"" help:"Set cron entries and throttles from files."`
 	Memory    memoryCmd    `cmd:"" help:"Show what a node's memory is used for."`
 	Retention retentionCmd `cmd:"" help:"Show and set when idle counters and finished batches are deleted."`
+	Tokens    tokensCmd    `cmd:"" help:"Create, list and revoke named tokens for the HTTP API."`
+	Audit     auditCmd     `cmd:"" help:"List administrative changes, newest first."`
 	Verify    verifyCmd    `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`
 	Backup    backupCmd    `cmd:"" help:"Save a running cluster's state to a file."`
 	Restore   restoreCmd   `cmd:"" help:"Make a new cluster from a backup, in an empty data directory."`

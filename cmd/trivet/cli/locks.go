@@ -5,16 +5,18 @@ import (
 )
 
 type locksCmd struct {
-	List locksListCmd `cmd:"" default:"withargs" help:"List the locks, semaphores and elections that have a holder."`
+	List    locksListCmd    `cmd:"" default:"withargs" help:"List the locks, semaphores and elections that have a holder."`
+	Show    locksShowCmd    `cmd:"" help:"Show who holds a key, and who waits for it."`
+	Release locksReleaseCmd `cmd:"" help:"Take a key from its holders, with no token."`
 }
 
 type locksListCmd struct{ named }
 
 func (c *locksListCmd) Run() error {
-	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT", func(l apijson.Lock) []any {
+	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT\tADDRESS\tNODE", func(l apijson.Lock) []any {
 		row := []any{l.Key, l.Kind, l.HolderCount, l.WaiterCount}
 		if len(l.Holders) > 0 && l.Holders[0].RemainingMS != nil {
-			row = append(row, l.Holders[0].Fence, roughly(*l.Holders[0].RemainingMS))
+			row = append(row, l.Holders[0].Fence, roughly(*l.Holders[0].RemainingMS), l.Holders[0].Address, l.Holders[0].Node)
 		}
 		return row
 	})

@@ -63,6 +63,7 @@ func (s *httpSettings) attach(p *process) error {
 		p.logger.Warn("the HTTP port has no token, so whoever reaches it needs none of the protocols' passwords; set --http-token-file")
 	}
 	s.token().reloadInto(p, "HTTP token", s.accepted)
+	logAudit(p.node, p.logger) // even with the port off, since the protocols make records too
 	p.serveHTTP(httpPort, httpapi.New(p.node, httpapi.Config{
 		Tokens: s.accepted,
 		Guard:  p.guard(),

@@ -6,6 +6,12 @@ import (
 	"trivet/cluster"
 )
 
+// Status is the answer of GET /v1/status.
+type Status struct {
+	cluster.Status
+	Backups *Backups `json:"backups,omitempty"` // only on a node that is set to make them
+}
+
 // MemberList is the answer of GET /v1/members.
 type MemberList struct {
 	Members []cluster.Member `json:"members"`

@@ -29,5 +29,9 @@ func (s *Server) readyz(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, http.StatusOK, s.node.Status())
+	status := apijson.Status{Status: s.node.Status()}
+	if s.cfg.Backups != nil {
+		status.Backups = s.cfg.Backups()
+	}
+	return writeJSON(w, http.StatusOK, status)
 }

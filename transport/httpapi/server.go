@@ -20,6 +20,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm/locks"
 	"trivet/runners/rulespec"
+	"trivet/transport/apijson"
 	"trivet/transport/blocking"
 	"trivet/transport/httpguard"
 	"trivet/transport/jobjson"
@@ -43,6 +44,8 @@ type Config struct {
 	Rules rulespec.Policy
 
 	MemoryBudget uint64 // for display; 0 for none
+	// Backups, if set, reports on automatic backups. It returns nil if they are off.
+	Backups func() *apijson.Backups
 
 	Observe listener.Observer
 	Metrics http.Handler   // nil for none

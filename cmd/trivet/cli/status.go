@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/http"
 
-	"trivet/cluster"
 	"trivet/cmd/trivet/exit"
+	"trivet/transport/apijson"
 )
 
 type statusCmd struct {
@@ -15,7 +15,7 @@ type statusCmd struct {
 
 // Run prints what the node knows even if it is not ready, and then says so in the exit code.
 func (c *statusCmd) Run() error {
-	var status cluster.Status
+	var status apijson.Status
 	if err := c.call(http.MethodGet, "/v1/status", nil, &status); err != nil {
 		return err
 	}
@@ -33,6 +33,12 @@ func (c *statusCmd) Run() error {
 	}
 	if status.ShortOfDisk {
 		lines = append(lines, "disk\tshort of space: commands that add data are refused")
+	}
+	if backups := status.Backups; backups != nil {
+		lines = append(lines, fmt.Sprintf("backups\tto %s; the latest: %s", cell(backups.To), cell(backups.LastAt)))
+		if backups.Problem != "" {
+			lines = append(lines, "\tfailing: "+cell(backups.Problem))
+		}
 	}
 	if len(status.Members) > 0 {
 		lines = append(append(lines, ""), memberTable(status.Members)...)

@@ -74,6 +74,7 @@ func (s *httpSettings) attach(p *process) error {
 		Rules:  p.settings.Services.Runners.policy,
 
 		MemoryBudget: p.cluster.MemoryBudget,
+		Backups:      p.settings.Services.Backups.status,
 
 		Observe: p.metrics.Commands(httpPort),
 		Proxies: p.proxies,

@@ -25,9 +25,10 @@ type serviceSettings struct {
 	Ztick   ztickSettings   `embed:"" group:"ztick"`
 	Runners runnerSettings  `embed:"" group:"ztick"`
 	Cron    cronSettings    `embed:"" group:"Cron"`
+	Backups backupSettings  `embed:"" group:"Backups"`
 	HTTP    httpSettings    `embed:"" group:"HTTP"`
 }
 
 func (s *serviceSettings) all() []service {
-	return []service{&s.Faktory, &s.Dflockd, &s.Ztick, &s.Runners, &s.Cron, &s.HTTP}
+	return []service{&s.Faktory, &s.Dflockd, &s.Ztick, &s.Runners, &s.Cron, &s.Backups, &s.HTTP}
 }

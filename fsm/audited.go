@@ -16,40 +16,18 @@ type Audited struct {
 	Command    op.Command
 }
 
-// Audited looks its command up in the registry, so its row cannot be part of the registry's initializer.
-func init() {
-	table := []op.Definition[Machine]{op.Define(17, (*Audited).Apply, op.Traits{Level: op.ResilienceLevel})}
-	register(kinds, partCore, table, func(m *Machine) *Machine { return m })
-}
+func (a *Audited) wrapped() op.Command { return a.Command }
 
 // Fields implements [codec.Value].
 func (a *Audited) Fields(c *codec.Codec) {
 	a.Note.Fields(c)
 	codec.Bool(c, &a.SkipIfNone)
-	var id kindID
-	if a.Command != nil {
-		id = kinds.of(a.Command).id
-	}
-	codec.Uint(c, &id.part)
-	codec.Uint(c, &id.code)
-	k := kinds.byID[id]
-	if k == nil || !k.relayable() && k != kinds.of(&Relay{}) {
-		c.Fail()
-		return
-	}
-	if c.Reading() {
-		a.Command = k.blank()
-	}
-	a.Command.Fields(c)
+	codeWrapped(c, &a.Command, func(k *kind) bool { return k.fromClient() || k == kinds.of(&Relay{}) })
 }
 
 // Apply implements [op.Op].
 func (a *Audited) Apply(m *Machine, tx *op.Tx) (any, error) {
-	k := kinds.of(a.Command)
-	if k.Level > m.level {
-		return nil, &LevelError{Needed: k.Level, Current: m.level}
-	}
-	value, err := k.apply(a.Command, m, tx)
+	value, err := m.applyWrapped(tx, a.Command)
 	foundNone := value == 0 || value == false || value == values.Removed{}
 	if err == nil && (!a.SkipIfNone || !foundNone) {
 		_, _ = a.Note.Apply(m.Access, tx) // it cannot fail

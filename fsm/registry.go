@@ -75,13 +75,8 @@ func (r *registry) of(command op.Command) *kind {
 // TraitsOf returns what a node must know of a command before proposing it.
 func TraitsOf(command op.Command) op.Traits {
 	traits := kinds.of(command).Traits
-	if audited, ok := command.(*Audited); ok && audited.Command != nil {
-		inner := TraitsOf(audited.Command)
-		inner.Level = max(inner.Level, traits.Level)
-		return inner
-	}
-	if relay, ok := command.(*Relay); ok && relay.Command != nil {
-		inner := kinds.of(relay.Command).Traits
+	if outer, ok := command.(wrapper); ok && outer.wrapped() != nil {
+		inner := TraitsOf(outer.wrapped())
 		inner.Level = max(inner.Level, traits.Level)
 		return inner
 	}

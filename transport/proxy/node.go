@@ -136,8 +136,8 @@ func (p *Proxy) watch(ctx context.Context, n *node) (reached bool, err error) {
 
 	from := bufio.NewReader(conn)
 	headers := "Connection: Upgrade\r\nUpgrade: " + tunnel.Protocol + "\r\n"
-	if p.cfg.Token != "" {
-		headers += "Authorization: Bearer " + p.cfg.Token + "\r\n"
+	for _, token := range p.cfg.Token.Values() { // one at most
+		headers += "Authorization: Bearer " + token + "\r\n"
 	}
 	answer, err := ask(conn, from, tunnel.Path, headers)
 	switch {

@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"trivet/transport/listener"
+	"trivet/transport/passwords"
 	"trivet/transport/tunnel"
 )
 
@@ -32,9 +33,9 @@ var errNoNode = errors.New("no node answers")
 
 // Config says where the nodes are and what the proxy offers of them.
 type Config struct {
-	Nodes []*url.URL  // the HTTP ports of some members; the others are learned
-	TLS   *tls.Config // for nodes whose URL has https; nil for the system's roots
-	Token string      // the nodes' HTTP token, or ""; it goes with the link, and never with a client's request
+	Nodes []*url.URL     // the HTTP ports of some members; the others are learned
+	TLS   *tls.Config    // for nodes whose URL has https; nil for the system's roots
+	Token *passwords.Set // the nodes' HTTP token, or nil; it goes with the link, and never with a client's request
 	// Exposed names the ports that the proxy serves off loopback. A node that lets anyone in on one of them is not used.
 	Exposed []string
 	// GreetTimeout limits a client's TLS handshake.

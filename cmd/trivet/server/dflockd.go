@@ -88,7 +88,7 @@ func (s *dflockdSettings) attach(p *process) error {
 		MaxPushBytes:     int64(p.cluster.MemoryBudget / pushShare),
 		Logger:           p.logger,
 	})
-	s.token().reloadInto(p, "dflockd auth token", s.accepted)
+	s.token().reloadInto(p.lifecycle, "dflockd auth token", s.accepted)
 	p.serve(dflockdPort, server.Speaking(s.Dialect))
 	p.serve(dflockdReleasedPort, server.Speaking(s.ReleasedDialect))
 	p.background(func(ctx context.Context) error {

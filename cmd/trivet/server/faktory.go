@@ -64,7 +64,7 @@ func (s *faktorySettings) attach(p *process) error {
 		Logger:           p.logger,
 	})
 	p.serve(faktoryPort, server)
-	s.password().reloadInto(p, "Faktory password", s.accepted)
+	s.password().reloadInto(p.lifecycle, "Faktory password", s.accepted)
 	p.background(func(ctx context.Context) error {
 		jobops.ShedHistory(ctx, p.node)
 		return nil

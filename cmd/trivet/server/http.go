@@ -62,7 +62,7 @@ func (s *httpSettings) attach(p *process) error {
 	if guarded && s.accepted == nil && p.open[httpPort] != nil {
 		p.logger.Warn("the HTTP port has no token, so whoever reaches it needs none of the protocols' passwords; set --http-token-file")
 	}
-	s.token().reloadInto(p, "HTTP token", s.accepted)
+	s.token().reloadInto(p.lifecycle, "HTTP token", s.accepted)
 	logAudit(p.node, p.logger) // even with the port off, since the protocols make records too
 	p.serveHTTP(httpPort, httpapi.New(p.node, httpapi.Config{
 		Tokens: s.accepted,

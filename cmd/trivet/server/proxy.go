@@ -80,10 +80,12 @@ func (p *proxyProcess) load() (err error) {
 	if err != nil {
 		return err
 	}
-	p.cfg.Token, err = s.Token.OrFile("http-token", s.TokenFile)
+	token := passwordSetting{read: func() (string, error) { return s.Token.OrFile("http-token", s.TokenFile) }}
+	p.cfg.Token, err = token.load()
 	if err != nil {
 		return err
 	}
+	token.reloadInto(p.lifecycle, "HTTP token", p.cfg.Token)
 	for _, addr := range s.Addr {
 		node, err := settings.NodeURL(addr, p.cfg.TLS != nil)
 		if err != nil {

@@ -32,7 +32,7 @@ func (s passwordSetting) load() (*passwords.Set, error) {
 }
 
 // reloadInto has SIGHUP read the files again. A reload cannot turn a password off, since an empty file is an error.
-func (s passwordSetting) reloadInto(p *process, what string, accepted *passwords.Set) {
+func (s passwordSetting) reloadInto(p *lifecycle, what string, accepted *passwords.Set) {
 	if accepted == nil {
 		return
 	}

@@ -34,5 +34,19 @@ func drawCronCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		Skipped: rapid.Uint64Range(0, 2).Draw(t, "skipped"),
 		Next:    cron.Occurrence{At: now.Add(time.Second), Local: now.Add(time.Hour)},
 	}
-	return rapid.SampledFrom([]op.Command{configure, fire, fire, &cron.Remove{Name: name}}).Draw(t, "cron")
+	commands := []op.Command{configure, fire, fire, &cron.Remove{Name: name}}
+	if m.Level() >= op.ResilienceLevel {
+		configure.Entries[0].Options = cron.Options{
+			Overlap: rapid.SampledFrom([]cron.Overlap{cron.Allow, cron.SkipOverlap, cron.QueueOverlap}).Draw(t, "overlap"),
+			Retries: rapid.Uint32Range(0, 1).Draw(t, "retries"),
+		}
+		configure.Policies = []jobs.SetPolicy{{Queue: name, Policy: jobs.Policy{Priorities: true}}}[:rapid.IntRange(0, 1).Draw(t, "policies")]
+		finish := &cron.Finish{Output: "output"}
+		for job := range m.Schedule.Jobs("", "") {
+			finish.JobID = job.ID
+		}
+		commands[0] = configure.Command()
+		commands = append(commands, commands[0], &cron.RunNow{Name: name}, &cron.Pause{Name: name, Paused: rapid.Bool().Draw(t, "paused")}, finish)
+	}
+	return rapid.SampledFrom(commands).Draw(t, "cron")
 }

@@ -20,7 +20,8 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm"
-	"trivet/fsm/op"
+	"trivet/fsm/cron"
+"trivet/fsm/op"
 	"trivet/fsm/schedule"
 	"trivet/runners/rulespec"
 )
@@ -225,7 +226,12 @@ func (d *Dispatcher) complete(attempt schedule.Attempt) {
 	log := d.cfg.Logger.With("job", attempt.JobID, "rule", attempt.RuleID, "runner", attempt.Runner.Kind,
 		"key", attempt.Key.String(), "attempt", attempt.Number)
 	began := time.Now()
-	warning, err := run(d.ctx, &d.cfg, attempt, log)
+	var timeout time.Duration
+	var isCronRun bool
+	d.node.Peek(func(m *fsm.Machine) { timeout, isCronRun = m.Cron.Timeout(attempt.JobID) })
+	ctx, cancel := withLimit(d.ctx, timeout)
+	defer cancel()
+	said, err := run(ctx, &d.cfg, attempt, log)
 	report := Report{
 		Kind: attempt.Runner.Kind, Outcome: schedule.Executed,
 		Ran: true, Lateness: began.Sub(attempt.At.Time()), Duration: time.Since(began),
@@ -238,13 +244,17 @@ func (d *Dispatcher) complete(attempt schedule.Attempt) {
 	case err != nil:
 		report.Outcome, finish.Failed, finish.Note = schedule.Failed, true, note(err.Error())
 		log.Warn("job failed", "reason", finish.Note)
-	case warning != "":
-		finish.Note = note(warning)
+	case said.warning != "":
+		finish.Note = note(said.warning)
 		log.Warn("job executed with a warning", "warning", finish.Note)
 	default:
 		log.Debug("job executed", "duration", report.Duration)
 	}
-	cluster.Post(d.node, finish)
+	if isCronRun {
+		cluster.Post(d.node, &cron.Finish{Finish: *finish, Output: cmp.Or(said.output, note(said.warning))})
+	} else {
+		cluster.Post(d.node, finish)
+	}
 	d.observe(report)
 }
 

@@ -20,13 +20,13 @@ const notedOutputBytes = 768
 
 // runProcess is the shell, direct and awf runners. Only the exit status counts,
 // and what the process has left in the background runs on.
-func runProcess(ctx context.Context, attempt schedule.Attempt, argv []string, log *slog.Logger) error {
+func runProcess(ctx context.Context, attempt schedule.Attempt, argv []string, log *slog.Logger) (remarks, error) {
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...) //nolint:gosec // running what a rule names is the point
 	cmd.Env = append(slices.DeleteFunc(os.Environ(), isServerSetting),
 		"TRIVET_JOB_ID="+attempt.JobID, "TRIVET_RUN_KEY="+attempt.Key.String())
 	output, err := collectOutput()
 	if err != nil {
-		return fmt.Errorf("cannot start the program: %w", err)
+		return remarks{}, fmt.Errorf("cannot start the program: %w", err)
 	}
 	cmd.Stdout, cmd.Stderr = output.writer, output.writer
 	// In a group of its own, whatever the process starts can be killed with it.
@@ -38,19 +38,20 @@ func runProcess(ctx context.Context, attempt schedule.Attempt, argv []string, lo
 	if len(text) > 0 {
 		log.Debug("output of a run", "output", string(text))
 	}
+	said := remarks{output: note(string(lastBytes(text, notedOutputBytes)))}
 	var exit *exec.ExitError
 	switch {
 	case cmd.ProcessState != nil && cmd.ProcessState.Success():
-		return nil
+		return said, nil
 	case ctx.Err() != nil:
 		err = context.Cause(ctx)
 	case !errors.As(err, &exit):
-		return fmt.Errorf("cannot start the program: %w", err)
+		return remarks{}, fmt.Errorf("cannot start the program: %w", err)
 	}
 	if len(text) == 0 {
-		return err
+		return said, err
 	}
-	return fmt.Errorf("%w: %s", err, lastBytes(text, notedOutputBytes))
+	return said, fmt.Errorf("%w: %s", err, said.output)
 }
 
 // isServerSetting picks out the variables that may hold trivet's secrets. It takes

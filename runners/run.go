@@ -23,22 +23,28 @@ const (
 	maxNoteBytes = 1024
 )
 
-// run makes one attempt. The warning is for a success that may not be what the rule meant.
-func run(ctx context.Context, cfg *Config, attempt schedule.Attempt, log *slog.Logger) (warning string, err error) {
+// remarks is what a run has to say beside whether it failed.
+type remarks struct {
+	warning string // for a success that may not be what the rule meant
+	output string // the end of what a program printed
+}
+
+// run makes one attempt.
+func run(ctx context.Context, cfg *Config, attempt schedule.Attempt, log *slog.Logger) (_ remarks, err error) {
 	// The rule may have come through a node with other settings.
 	attempt.Runner, err = cfg.Policy.Check(attempt.Runner)
 	if err != nil {
-		return "", err
+		return remarks{}, err
 	}
 	ctx, cancel := withLimit(ctx, cfg.TimeLimit)
 	defer cancel()
 	switch args := attempt.Runner.Args; attempt.Runner.Kind {
 	case schedule.Shell:
-		return "", runProcess(ctx, attempt, slices.Concat(cfg.Shell, args), log)
+		return runProcess(ctx, attempt, slices.Concat(cfg.Shell, args), log)
 	case schedule.Direct:
-		return "", runProcess(ctx, attempt, args, log)
+		return runProcess(ctx, attempt, args, log)
 	case schedule.AWF:
-		return "", runProcess(ctx, attempt, slices.Concat([]string{"awf", "run"}, args), log)
+		return runProcess(ctx, attempt, slices.Concat([]string{"awf", "run"}, args), log)
 	case schedule.HTTP:
 		return overNetwork(ctx, attempt, runHTTP)
 	case schedule.AMQP:
@@ -46,7 +52,7 @@ func run(ctx context.Context, cfg *Config, attempt schedule.Attempt, log *slog.L
 	case schedule.Redis:
 		return overNetwork(ctx, attempt, runRedis)
 	default:
-		return "", rulespec.ErrKind
+		return remarks{}, rulespec.ErrKind
 	}
 }
 
@@ -60,16 +66,16 @@ func withLimit(ctx context.Context, limit time.Duration) (context.Context, conte
 
 func overNetwork(ctx context.Context, attempt schedule.Attempt,
 	runner func(context.Context, schedule.Attempt) (string, error),
-) (warning string, err error) {
+) (remarks, error) {
 	ctx, cancel := withLimit(ctx, networkTimeout)
 	defer cancel()
-	warning, err = runner(ctx, attempt)
+	warning, err := runner(ctx, attempt)
 	if deadline, _ := ctx.Deadline(); err != nil && (ctx.Err() != nil || !time.Now().Before(deadline)) {
 		// The libraries report a timeout as a socket error, sometimes just before ctx ends. Report the real cause.
 		<-ctx.Done()
-		return "", context.Cause(ctx)
+		return remarks{}, context.Cause(ctx)
 	}
-	return warning, err
+	return remarks{warning: warning}, err
 }
 
 // dial opens a socket that closes when ctx ends, which is the one sure way to stop

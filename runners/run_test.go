@@ -46,11 +46,11 @@ func (tr trial) run(t *testing.T, kind schedule.Kind, args ...string) string {
 		cfg.TimeLimit = tr.limit
 	}
 	attempt := schedule.Attempt{JobID: tr.job, At: 123, Key: testKey, Runner: schedule.Runner{Kind: kind, Args: args}}
-	switch warning, err := run(t.Context(), &cfg, attempt, cfg.Logger); {
+	switch said, err := run(t.Context(), &cfg, attempt, cfg.Logger); {
 	case err != nil:
 		return "failed: " + note(err.Error())
-	case warning != "":
-		return "executed: " + warning
+	case said.warning != "":
+		return "executed: " + said.warning
 	default:
 		return "executed"
 	}

@@ -25,6 +25,8 @@ Exit codes: 0 done, 1 failed, 2 wrong usage or settings, 3 no node or no leader 
 type commandLine struct {
 	Server   server.Commands `embed:""`
 	Operator cli.Commands    `embed:""`
+	Completion completionCmd `cmd:"" help:"Print the script that completes commands in a shell."`
+	Complete completeCmd `cmd:"" hidden:""`
 	Version  versionCmd      `cmd:"" help:"Print the version and the commit."`
 }
 

@@ -10,7 +10,7 @@ import (
 	"trivet/fsm/schedule"
 )
 
-// Action is what [Configure] does to one entry or throttle.
+// Action is what [Configure] does to one entry, throttle or policy.
 type Action string
 
 // The actions.
@@ -21,19 +21,20 @@ const (
 	Removed   Action = "removed"
 )
 
-// Change is an action on the entry, or the queue's throttle, that has a name.
+// Change is an action on the entry, or the queue's throttle or policy, that has a name.
 type Change struct {
 	Name   string
 	Action Action
 }
 
 // Changes follows the order of a [Configure]'s lists. What it prunes comes last.
-type Changes struct{ Entries, Throttles []Change }
+type Changes struct{ Entries, Throttles, Policies []Change }
 
-// Configure sets entries and throttles, all or none. Setting what is already so changes nothing.
+// Configure sets entries, throttles and policies, all or none. Setting what is already so changes nothing.
 type Configure struct {
 	Entries   []Spec
 	Throttles []jobs.Throttle
+	Policies []jobs.SetPolicy // see [Configure.Command]
 	Prune     bool // removes all others
 }
 
@@ -55,7 +56,7 @@ func (cf *Configure) Apply(s *State, tx *op.Tx) (Changes, error) {
 			s.delete(change.Name)
 		}
 	}
-	// Preview has checked the throttles, so neither command can fail.
+	// Preview has checked the throttles and policies, so none of these commands can fail.
 	for i, change := range changes.Throttles {
 		switch change.Action {
 		case Created, Updated:
@@ -64,17 +65,43 @@ func (cf *Configure) Apply(s *State, tx *op.Tx) (Changes, error) {
 			_, _ = (&jobs.RemoveThrottle{Queue: change.Name}).Apply(s.jobs, tx)
 		}
 	}
+	for i, change := range changes.Policies {
+		switch change.Action {
+		case Created, Updated:
+			_, _ = cf.Policies[i].Apply(s.jobs, tx)
+		case Removed:
+			_, _ = (&jobs.RemovePolicy{Queue: change.Name}).Apply(s.jobs, tx)
+		}
+	}
 	return changes, err
+}
+
+// configureAll is [Configure] with its policies and the [Options] of its entries, which that does not store.
+type configureAll struct{ Configure }
+
+func (cf *configureAll) Fields(c *codec.Codec) {
+	cf.Configure.Fields(c)
+	for i := range cf.Entries {
+		cf.Entries[i].Options.Fields(c)
+	}
+	codec.Values(c, &cf.Policies)
+}
+
+func (cf *configureAll) Apply(s *State, tx *op.Tx) (Changes, error) { return cf.Configure.Apply(s, tx) }
+
+// Command returns the command to submit: one of a higher feature level if it has policies or [Options].
+func (cf *Configure) Command() op.Op[State, Changes] {
+	if len(cf.Policies) > 0 || slices.ContainsFunc(cf.Entries, func(spec Spec) bool { return spec.Options != Options{} }) {
+		return &configureAll{*cf}
+	}
+	return cf
 }
 
 // set keeps an entry's place in its schedule, unless its times change.
 func (s *State) set(tx *op.Tx, spec Spec) {
 	entry, found := s.Entry(spec.Name)
 	if !found || entry.Schedule != spec.Schedule || entry.Zone != spec.Zone {
-		entry.Next, entry.Since = Occurrence{}, 0
-		if tx.WallAgreed {
-			entry.Since = tx.Wall
-		}
+		entry.startAfresh(tx)
 	}
 	entry.Spec, entry.Revision = spec, tx.Index
 	s.put(entry)
@@ -103,6 +130,11 @@ func (cf *Configure) Preview(s *State) (Changes, error) {
 	if len(entries) < len(cf.Entries) || len(queues) < len(cf.Throttles) {
 		return Changes{}, ErrNamedTwice
 	}
+	var err error
+	changes.Policies, err = cf.previewPolicies(s.jobs)
+	if err != nil {
+		return Changes{}, err
+	}
 	if !cf.Prune {
 		return changes, nil
 	}
@@ -119,6 +151,27 @@ func (cf *Configure) Preview(s *State) (Changes, error) {
 	return changes, nil
 }
 
+func (cf *Configure) previewPolicies(state *jobs.State) (changes []Change, err error) {
+	named := map[string]bool{}
+	for _, set := range cf.Policies {
+		if err := set.Policy.Check(); err != nil {
+			return nil, err
+		}
+		if named[set.Queue] {
+			return nil, ErrNamedTwice
+		}
+		named[set.Queue] = true
+		old, found := state.Policy(set.Queue)
+		changes = append(changes, Change{set.Queue, actionFor(found, old.Equal(set.Policy))})
+	}
+	for queue := range state.Policies(ordered.Page{}) {
+		if cf.Prune && !named[queue] {
+			changes = append(changes, Change{queue, Removed})
+		}
+	}
+	return changes, nil
+}
+
 func actionFor(found, same bool) Action {
 	switch {
 	case !found:
@@ -130,7 +183,7 @@ func actionFor(found, same bool) Action {
 	}
 }
 
-// Remove deletes an entry. The jobs that it made stay.
+// Remove deletes an entry and its runs. The jobs that it made stay.
 type Remove struct{ Name string }
 
 // Fields implements [codec.Value].

@@ -29,6 +29,47 @@ type Spec struct {
 	// An occurrence fires the rule with the id Rule or, if that is empty, pushes Job with a jid of its own.
 	Rule string
 	Job  jobs.Packed
+
+	Options // not among its Fields, which are those of feature level 2
+}
+
+// Overlap says what becomes of an occurrence while an earlier run has not ended.
+type Overlap string
+
+// The policies for overlapping runs.
+const (
+	Allow        Overlap = "" // it runs
+	SkipOverlap  Overlap = "skip"
+	QueueOverlap Overlap = "queue" // it waits its turn
+)
+
+// Options are the parts of a [Spec] that need [op.ResilienceLevel].
+type Options struct {
+	Overlap Overlap
+	// The rest apply only to the runs of a rule.
+	Retries uint32
+	Backoff time.Duration // before the first retry; it doubles for each further one
+	Timeout time.Duration // of each attempt; 0 for none
+}
+
+// Fields implements [codec.Value].
+func (o *Options) Fields(c *codec.Codec) {
+	codec.String(c, &o.Overlap)
+	codec.Uint(c, &o.Retries)
+	codec.Int(c, &o.Backoff)
+	codec.Int(c, &o.Timeout)
+}
+
+// Queued is an occurrence that has yet to start.
+type Queued struct {
+	At     op.Wall
+	Manual bool
+}
+
+// Fields implements [codec.Value].
+func (q *Queued) Fields(c *codec.Codec) {
+	codec.Int(c, &q.At)
+	codec.Bool(c, &q.Manual)
 }
 
 // Fields implements [codec.Value].
@@ -66,8 +107,18 @@ type Entry struct {
 	Last    op.Wall // the latest occurrence that was run or refused; 0 if none
 	Note    string  // why that one was refused, if it was
 	Runs    uint64
-	Skipped uint64 // missed, and left out by the policy
+	Skipped uint64 // missed and left out by the policy, or left out because of an overlap
 	Refused uint64
+
+	// From [op.ResilienceLevel] on:
+	Paused       bool     // its Next is then never
+	Queued       []Queued // oldest first
+	Unfinished   uint32   // runs
+	LastOutcome  Outcome  // of the newest run that has succeeded or failed, if any
+	LastSuccess  op.Wall
+	FailedInARow uint64
+	lastRun      uint64 // the number of the newest run
+	judgedRun    uint64 // that of the run that gave LastOutcome
 }
 
 // Fields implements [codec.Value].
@@ -81,7 +132,32 @@ func (e *Entry) Fields(c *codec.Codec) {
 	codec.Uint(c, &e.Runs)
 	codec.Uint(c, &e.Skipped)
 	codec.Uint(c, &e.Refused)
+	if codec.More(c, e.Options != Options{} || e.Paused || e.lastRun > 0) {
+		e.Options.Fields(c)
+		codec.Bool(c, &e.Paused)
+		codec.Values(c, &e.Queued)
+		codec.Uint(c, &e.Unfinished)
+		codec.String(c, &e.LastOutcome)
+		codec.Int(c, &e.LastSuccess)
+		codec.Uint(c, &e.FailedInARow)
+		codec.Uint(c, &e.lastRun)
+		codec.Uint(c, &e.judgedRun)
+	}
 }
+
+// startAfresh drops the planned occurrence, so that the leader plans from the present, unless the entry is paused.
+func (e *Entry) startAfresh(tx *op.Tx) {
+	e.Next, e.Since = Occurrence{}, 0
+	if tx.WallAgreed {
+		e.Since = tx.Wall
+	}
+	if e.Paused {
+		e.Next = Occurrence{At: op.Never, Local: op.Never}
+	}
+}
+
+// mayDequeue reports whether the first queued occurrence can start.
+func (e *Entry) mayDequeue() bool { return len(e.Queued) > 0 && (e.Unfinished == 0 || e.Overlap == Allow) }
 
 // RunID names the job of the occurrence at the given time.
 func (s *Spec) RunID(at op.Wall) string { return s.Name + at.Time().Format("-20060102T150405Z") }

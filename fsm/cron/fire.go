@@ -35,7 +35,7 @@ func (f *Fire) Fields(c *codec.Codec) {
 func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 	entry, found := s.Entry(f.Name)
 	switch {
-	case !found || entry.Revision != f.Revision || entry.Next.At != f.From || !f.movesOn(tx):
+	case !found || entry.Paused || entry.Revision != f.Revision || entry.Next.At != f.From || !f.movesOn(tx):
 		return Entry{}, ErrStale
 	case !tx.WallAgreed || f.AsOf > tx.Wall:
 		return Entry{}, ErrEarly
@@ -45,6 +45,9 @@ func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 		entry.Since, entry.Revision = tx.Wall, tx.Index
 		s.put(entry)
 		return Entry{}, ErrStale
+	}
+	if tx.Level >= op.ResilienceLevel {
+		return f.startRuns(s, tx, entry), nil
 	}
 	for _, at := range f.Runs {
 		entry.Last, entry.Note = at, ""
@@ -59,6 +62,21 @@ func (f *Fire) Apply(s *State, tx *op.Tx) (Entry, error) {
 	return entry, nil
 }
 
+// startRuns is the rest of Apply from the level at which runs are recorded.
+func (f *Fire) startRuns(s *State, tx *op.Tx, entry Entry) Entry {
+	entry.Next = f.Next
+	if f.Skipped > 0 {
+		s.skip(entry, Queued{At: cmp.Or(f.From, tx.Wall)}, f.Skipped, fmt.Sprintf("%d missed, from this one on, while the cluster could not run them", f.Skipped))
+	} else {
+		s.put(entry)
+	}
+	for _, at := range f.Runs {
+		s.occur(tx, f.Name, Queued{At: at})
+	}
+	entry, _ = s.Entry(f.Name)
+	return entry
+}
+
 // movesOn reports whether the entry would change, so that a copy of this Fire no longer matches it.
 // The next occurrence may move closer only in a correction: one that runs nothing, and plans for the future.
 func (f *Fire) movesOn(tx *op.Tx) bool {
@@ -70,7 +88,11 @@ func (s *State) run(tx *op.Tx, spec *Spec, at op.Wall) error {
 	if spec.Rule != "" {
 		return s.schedule.FireRule(tx, spec.Rule, spec.RunID(at), at)
 	}
+	return s.push(tx, spec, spec.RunID(at))
+}
+
+func (s *State) push(tx *op.Tx, spec *Spec, jid string) error {
 	job := spec.Job.Unpack()
-	job.JID, job.Created = spec.RunID(at), tx.Wall
+	job.JID, job.Created = jid, tx.Wall
 	return s.jobs.Add(tx, job.Pack())
 }

@@ -119,7 +119,8 @@ func (j *SetJob) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (j *SetJob) Apply(s *State, _ *op.Tx) (op.None, error) {
+func (j *SetJob) Apply(s *State, tx *op.Tx) (op.None, error) {
+	s.follower.RunWithdrawn(tx, j.ID)
 	s.putJob(Job{ID: j.ID, At: j.At})
 	return op.None{}, nil
 }
@@ -133,7 +134,8 @@ type RemoveJob struct {
 func (r *RemoveJob) Fields(c *codec.Codec) { codec.String(c, &r.ID) }
 
 // Apply implements [op.Op].
-func (r *RemoveJob) Apply(s *State, _ *op.Tx) (op.None, error) {
+func (r *RemoveJob) Apply(s *State, tx *op.Tx) (op.None, error) {
+	s.follower.RunWithdrawn(tx, r.ID)
 	if !s.deleteJob(r.ID) {
 		return op.None{}, ErrNoJob
 	}

@@ -103,11 +103,17 @@ func (s *State) trigger(tx *op.Tx, job Job, rule Rule) {
 // given time. The job's id is the rule's pattern followed by suffix. If the
 // entry's allowance is used up, the job is planned instead, and a later entry fires it.
 func (s *State) FireRule(tx *op.Tx, ruleID, suffix string, at op.Wall) error {
+	rule, _ := s.Rule(ruleID)
+	return s.FireRuleAs(tx, ruleID, rule.Pattern+suffix, at)
+}
+
+// FireRuleAs is [State.FireRule] for a job with the given id.
+func (s *State) FireRuleAs(tx *op.Tx, ruleID, id string, at op.Wall) error {
 	rule, found := s.Rule(ruleID)
 	if !found {
 		return ErrNoRule
 	}
-	job := Job{ID: rule.Pattern + suffix, At: at, RuleID: ruleID}
+	job := Job{ID: id, At: at, RuleID: ruleID}
 	if tx.Exhausted() {
 		s.putJob(job)
 		return nil
@@ -129,6 +135,7 @@ func (s *State) end(tx *op.Tx, job Job, status Status, note string) Job {
 		}
 		s.putRule(rule)
 	}
+	s.follower.RunEnded(tx, job)
 	return job
 }
 
@@ -167,6 +174,7 @@ func (cl *Claim) Apply(s *State, tx *op.Tx) ([]Attempt, error) {
 			r.leader, r.attempts = cl.Leader, r.attempts+1
 			job.run = &r
 			s.putJob(job)
+			s.follower.RunStarted(tx, job.ID)
 		}
 		attempts = append(attempts, Attempt{
 			JobID: job.ID, At: job.At, RuleID: job.RuleID, Runner: r.runner, Key: r.key, Number: r.attempts,

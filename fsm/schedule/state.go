@@ -64,11 +64,14 @@ type State struct {
 	// What the runners that are inside act on.
 	queues  *jobs.State
 	signals *signals.State
+
+	follower Follower
 }
 
 // New returns empty state.
 func New(queues *jobs.State, signals *signals.State) *State {
 	return &State{
+		follower: noFollower{},
 		queues:    queues,
 		signals:   signals,
 		jobs:      ordered.NewMap[string, *Job](),
@@ -84,7 +87,7 @@ func New(queues *jobs.State, signals *signals.State) *State {
 // Clone returns a copy that later commands leave alone.
 func (s *State) Clone(queues *jobs.State, signals *signals.State) *State {
 	c := *s
-	c.queues, c.signals = queues, signals
+	c.queues, c.signals, c.follower = queues, signals, noFollower{}
 	c.jobs, c.planned = s.jobs.Clone(), s.planned.Clone()
 	c.triggered, c.finished = s.triggered.Clone(), s.finished.Clone()
 	c.rules, c.patterns = s.rules.Clone(), s.patterns.Clone()

@@ -16,8 +16,8 @@ import (
 
 func start(t *testing.T, size int) *harness.Cluster {
 	c := harness.Start(t, size)
-	harness.Eventually(t, "feature level 2", func() error {
-		code, reply, err := c.Nodes[0].Request("POST", "/v1/apply", `{"dry_run":true}`)
+	harness.Eventually(t, "the highest feature level", func() error {
+		code, reply, err := c.Nodes[0].Request("POST", "/v1/apply", `{"dry_run":true,"queues":[{"queue":"q","policy":{"priorities":true}}]}`)
 		if code != 200 {
 			return fmt.Errorf("%d %s: %w", code, reply, err)
 		}

@@ -3,7 +3,8 @@ package httpapi
 import (
 	"trivet/fsm"
 	"trivet/fsm/cron"
-	"trivet/fsm/op"
+	"trivet/fsm/jobs"
+"trivet/fsm/op"
 	"trivet/runners/cronspec"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
@@ -30,6 +31,13 @@ func (s *Server) configure(r *request, given apijson.Configuration) (apijson.App
 		}
 		command.Entries = append(command.Entries, spec)
 	}
+	for _, queue := range given.Queues {
+		policy, err := queue.Policy.Stored()
+		err = cmp.Or(jobjson.CheckQueue(queue.Queue), err)
+		r.require(err == nil, "policy of %.64q: %w", queue.Queue, err)
+		r.needLevel(op.ResilienceLevel)
+		command.Policies = append(command.Policies, jobs.SetPolicy{Queue: queue.Queue, Policy: policy})
+	}
 	for _, queue := range given.Throttles {
 		throttle, err := queue.Throttle()
 		r.require(err == nil, "throttle %.64q: %w", queue.Queue, err)
@@ -37,7 +45,7 @@ func (s *Server) configure(r *request, given apijson.Configuration) (apijson.App
 	}
 	r.guardRuleEntries(func(name string) bool { return given.Prune || named[name] })
 	if !given.DryRun {
-		return applied(write(r, command))
+		return applied(write(r, command.Command()))
 	}
 	switch state, err := r.read(); {
 	case err != nil:
@@ -56,6 +64,9 @@ func applied(changes cron.Changes, err error) (apijson.Applied, error) {
 	}
 	for _, change := range changes.Throttles {
 		all = append(all, apijson.AppliedChange{Kind: "throttle", Name: change.Name, Action: change.Action})
+	}
+	for _, change := range changes.Policies {
+		all = append(all, apijson.AppliedChange{Kind: "policy", Name: change.Name, Action: change.Action})
 	}
 	return apijson.Applied{Changes: all}, err
 }

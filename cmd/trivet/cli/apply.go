@@ -14,9 +14,9 @@ import (
 )
 
 type applyCmd struct {
-	Files  []string `arg:"" name:"file" help:"TOML with [[cron]] and [throttles] tables, as Faktory has them."`
+	Files  []string `arg:"" name:"file" help:"TOML with [[cron]] and [throttles] tables, as Faktory has them, and [queues.NAME] tables of policies."`
 	DryRun bool     `env:"-" help:"Check the files and show what would change."`
-	Prune  bool     `env:"-" help:"Also remove every cron entry and throttle that the files lack."`
+	Prune  bool     `env:"-" help:"Also remove every cron entry, throttle and policy that the files lack."`
 	remote
 }
 

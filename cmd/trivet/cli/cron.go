@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/alecthomas/kong"
+
 	"trivet/cmd/trivet/exit"
 	"trivet/fsm/cron"
 	"trivet/fsm/op"
@@ -22,6 +24,10 @@ type cronCmd struct {
 	List   cronListCmd   `cmd:"" default:"withargs" help:"List the recurring schedules."`
 	Set    cronSetCmd    `cmd:"" help:"Add or replace a recurring schedule."`
 	Remove cronRemoveCmd `cmd:"" help:"Remove a recurring schedule. The jobs that it made stay."`
+	Runs cronRunsCmd `cmd:"" help:"List an entry's latest runs, and how they ended."`
+	RunNow cronRunCmd `cmd:"" name:"run" help:"Run an entry now."`
+	Pause cronPauseCmd `cmd:"" help:"Stop an entry's occurrences."`
+	Resume cronResumeCmd `cmd:"" help:"End an entry's pause."`
 }
 
 func cronPath(name string) string { return "/v1/cron/" + apijson.Ref(name) }
@@ -43,7 +49,7 @@ func (c *cronListCmd) Run() error {
 }
 
 func cronTable(entries ...apijson.CronEntry) []string {
-	lines := []string{"NAME\tSCHEDULE\tZONE\tDOES\tMISSED\tNEXT\tLAST\tRUNS\tSKIPPED\tNOTE"}
+	lines := []string{"NAME\tSCHEDULE\tZONE\tDOES\tMISSED\tNEXT\tLAST\tRUNS\tSKIPPED\tNOTE\tOUTCOME"}
 	for _, e := range entries {
 		does := "rule " + e.Rule
 		if e.Job != nil {
@@ -53,10 +59,17 @@ func cronTable(entries ...apijson.CronEntry) []string {
 		local := func(t time.Time) string {
 			return choose(t.IsZero(), "-", t.In(cmp.Or(zone, time.UTC)).Format(time.RFC3339))
 		}
-		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\t%s",
-			e.Name, e.Schedule, e.TimeZone, cell(does), e.Missed, local(e.NextAt), local(e.LastAt), e.Runs, e.Skipped, cell(e.Note)))
+		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\t%s\t%s",
+			e.Name, e.Schedule, e.TimeZone, cell(does), e.Missed, choose(e.Paused, "paused", local(e.NextAt)), local(e.LastAt), e.Runs, e.Skipped, cell(e.Note), cronOutcome(e)))
 	}
 	return lines
+}
+
+func cronOutcome(e apijson.CronEntry) string {
+	if e.FailedInARow > 0 {
+		return fmt.Sprintf("failed, %d in a row", e.FailedInARow)
+	}
+	return cell(e.LastOutcome)
 }
 
 type cronSetCmd struct {
@@ -65,7 +78,12 @@ type cronSetCmd struct {
 	TimeZone string        `env:"-" default:"UTC" help:"Zone of the expression, such as Europe/Paris."`
 	Missed   string        `env:"-" default:"once" enum:"skip,once,all" help:"Which missed occurrences still run: skip, once or all."`
 	Grace    time.Duration `env:"-" default:"1m" help:"How late an occurrence may be before it counts as missed."`
-	Rule     string        `env:"-" placeholder:"ID" help:"Fire this ztick rule."`
+	Overlap string `env:"-" default:"allow" enum:"allow,skip,queue" help:"What becomes of an occurrence while an earlier run has not ended: allow, skip or queue."`
+
+	Rule     string        `env:"-" group:"Rule" placeholder:"ID" help:"Fire this ztick rule."`
+	Retries int64 `env:"-" group:"Rule" placeholder:"N" help:"How often a failed run is tried again."`
+	Backoff string `env:"-" group:"Rule" placeholder:"DURATION" help:"The wait before the first retry, if not 1s. It doubles for each further one."`
+	TimeoutAfter string `env:"-" group:"Rule" placeholder:"DURATION" help:"Kill an attempt that takes longer."`
 
 	Job        string  `env:"-" group:"Job" placeholder:"TYPE" help:"Push a Faktory job of this type."`
 	Queue      string  `env:"-" group:"Job" placeholder:"NAME" help:"Its queue, if not default."`
@@ -85,7 +103,10 @@ func (s *seconds) UnmarshalText(text []byte) error {
 	return err
 }
 
-func (c *cronSetCmd) Run() error {
+func (c *cronSetCmd) Run(ctx *kong.Context) error {
+	if slices.ContainsFunc(ctx.Path, func(step *kong.Path) bool { return step.Flag != nil && step.Flag.Name == "timeout" }) && c.Rule != "" && c.TimeoutAfter == "" {
+		fmt.Fprintln(os.Stderr, "trivet: warning: --timeout is how long to wait for a node; --timeout-after limits the entry's runs")
+	}
 	given, err := c.entry()
 	if err != nil {
 		return exit.With(exit.Usage, err)
@@ -125,6 +146,10 @@ func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
 	entry := apijson.NewCronEntry{
 		Name: c.Name, Schedule: c.Schedule, TimeZone: c.TimeZone, Missed: cron.Policy(c.Missed),
 		GraceSeconds: int32(min(c.Grace/time.Second, math.MaxInt32)), Rule: c.Rule,
+		Retries: c.Retries, Backoff: c.Backoff, Timeout: c.TimeoutAfter,
+	}
+	if c.Overlap != "allow" { // nodes of an earlier release do not know the field
+		entry.Overlap = c.Overlap
 	}
 	switch {
 	case (c.Job == "") == (c.Rule == ""):
@@ -149,10 +174,7 @@ func (c *cronSetCmd) entry() (apijson.NewCronEntry, error) {
 	return entry, err
 }
 
-type cronRemoveCmd struct {
-	Name string `arg:"" help:"Name of the entry."`
-	remote
-}
+type cronRemoveCmd struct{ oneCronEntry }
 
 func (c *cronRemoveCmd) Run() error {
 	return c.act(http.MethodDelete, cronPath(c.Name), nil, "Removed "+c.Name+".")

@@ -1,4 +1,5 @@
-// Package cronfile reads the [[cron]] and [throttles] tables of Faktory's configuration files.
+// Package cronfile reads the [[cron]] and [throttles] tables of Faktory's configuration
+// files, and trivet's own [queues.NAME].
 //
 // It makes the checks that a node would, so that an error can name the file and the line.
 package cronfile
@@ -27,12 +28,12 @@ type Files struct {
 	// RulePlaces has, for each rule that an entry fires, a file and line that name it.
 	RulePlaces map[string]string
 
-	entryPlaces, throttlePlaces map[string]string // by name
+	entryPlaces, throttlePlaces, policyPlaces map[string]string // by name
 }
 
 // Read reads files in order, as if they were one.
 func Read(paths ...string) (*Files, error) {
-	f := &Files{RulePlaces: map[string]string{}, entryPlaces: map[string]string{}, throttlePlaces: map[string]string{}}
+	f := &Files{RulePlaces: map[string]string{}, entryPlaces: map[string]string{}, throttlePlaces: map[string]string{}, policyPlaces: map[string]string{}}
 	var relevant bool
 	for _, path := range paths {
 		root, err := open(path)
@@ -40,27 +41,29 @@ func Read(paths ...string) (*Files, error) {
 			return nil, err
 		}
 		// The last three are Faktory's other settings, which may share the file.
-		root.allow("cron", "throttles", "faktory", "web", "statsd")
+		root.allow("cron", "throttles", "queues", "faktory", "web", "statsd")
 		for _, entry := range root.tables("cron") {
 			f.readEntry(entry)
 		}
 		f.readThrottles(root.table("throttles"))
+		f.readPolicies(root.table("queues"))
 		if root.fault != nil {
 			return nil, root.fault
 		}
-		relevant = relevant || root.has("cron") || root.has("throttles")
+		relevant = relevant || root.has("cron") || root.has("throttles") || root.has("queues")
 	}
 	if !relevant {
-		return nil, fmt.Errorf("%s: found neither [[cron]] nor [throttles]", strings.Join(paths, ", "))
+		return nil, fmt.Errorf("%s: found neither [[cron]] nor [throttles] nor [queues.NAME]", strings.Join(paths, ", "))
 	}
 	return f, nil
 }
 
 func (f *Files) readEntry(t table) {
-	t.allow("schedule", "job", "rule", "name", "time_zone", "missed", "grace")
+	t.allow("schedule", "job", "rule", "name", "time_zone", "missed", "grace", "overlap", "retries", "backoff", "timeout")
 	entry := apijson.NewCronEntry{
 		Name: t.text("name"), Schedule: t.text("schedule"), TimeZone: t.text("time_zone"),
 		Missed: cron.Policy(t.text("missed")), GraceSeconds: t.seconds("grace"), Rule: t.text("rule"),
+Overlap: t.text("overlap"), Retries: t.number("retries"), Backoff: t.duration("backoff"), Timeout: t.duration("timeout"),
 	}
 	stem := entry.Rule
 	if t.has("job") {

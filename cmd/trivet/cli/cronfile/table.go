@@ -125,6 +125,32 @@ func (t table) number(key string) int64 {
 	return n
 }
 
+func (t table) fraction(key string) float64 {
+	if whole, ok := t.values[key].(int64); ok {
+		return float64(whole)
+	}
+	return get[float64](t, key, "a number, without quotes")
+}
+
+func (t table) truth(key string) bool {
+	if !t.has(key) {
+		return false
+	}
+	on, err := parse.Bool(fmt.Sprint(t.values[key]))
+	if err != nil {
+		t.fail(key, "%w", err)
+	}
+	return on
+}
+
+// duration returns a duration as text. A bare number is seconds, as elsewhere in these files.
+func (t table) duration(key string) string {
+	if seconds, ok := t.values[key].(int64); ok {
+		return fmt.Sprint(seconds, "s")
+	}
+	return get[string](t, key, `a duration, such as "30s"`)
+}
+
 func (t table) table(key string) table {
 	return table{t.document, t.path + separator + key, get[map[string]any](t, key, "a table")}
 }

@@ -14,9 +14,13 @@ TESTFLAGS ?=
 build: ## build bin/trivet
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o '$(BINARY)' ./cmd/trivet
 
-install: build ## copy the binary to PREFIX/bin
-	mkdir -p $(DESTDIR)$(PREFIX)/bin
-	install -m 755 '$(BINARY)' $(DESTDIR)$(PREFIX)/bin/trivet
+# It builds only a binary that is missing, out of date or of another VERSION, since root often has no Go.
+install: ## copy the binary to PREFIX/bin
+	@if [ ! -x '$(BINARY)' ] || [ -n "$$(find go.mod go.sum cluster cmd fsm runners transport -type f -newer '$(BINARY)')" ] \
+		$(if $(VERSION),|| ! '$(BINARY)' version | grep -qF 'trivet $(VERSION) '); then \
+		$(MAKE) build || { echo 'Run `make` as yourself, and then `sudo make install`.' >&2; exit 1; }; fi
+	mkdir -p '$(DESTDIR)'$(PREFIX)/bin
+	install -m 755 '$(BINARY)' '$(DESTDIR)'$(PREFIX)/bin/trivet
 
 dist: ## build archives, Debian packages and checksums in dist/
 	VERSION='$(VERSION)' scripts/dist '$(DIST)'

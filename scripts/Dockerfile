@@ -5,12 +5,13 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN make build
+RUN make build && scripts/notices > THIRD_PARTY_NOTICES.txt
 
 # Not an empty image: the shell runner needs a shell, and the HTTP runner root certificates.
 FROM alpine:3.22
 RUN apk add --no-cache tini && adduser -D -u 7420 -h /var/lib/trivet trivet
 COPY --from=build /src/bin/trivet /usr/local/bin/trivet
+COPY --from=build /src/THIRD_PARTY_NOTICES.txt /usr/share/doc/trivet/
 USER 7420:7420
 WORKDIR /var/lib/trivet
 VOLUME /var/lib/trivet

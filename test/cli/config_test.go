@@ -54,7 +54,7 @@ func TestWrongSettings(t *testing.T) {
 		"--join=n1:99999":           "up to 65535",
 		"--advertise=0.0.0.0":       "other nodes can dial",
 		"--bind=http://127.0.0.1":   "not a URL",
-		"--http-hosts=*.ops.test":   "list each name",
+		"--http-hosts=ops-*.test":   "in front of a domain",
 		"--http-token=a\nb":         "one line",
 		"--ztick-addr=:7420":        "--ztick-addr and --http-addr are both",
 		"--ztick-retention=6M":      "minutes or months",

@@ -2,6 +2,7 @@ package install
 
 import (
 	"crypto/sha256"
+	"debug/buildinfo"
 	"debug/elf"
 	"fmt"
 	"os"
@@ -46,8 +47,15 @@ func TestRelease(t *testing.T) {
 	}
 
 	t.Run("make install", func(t *testing.T) {
-		root := t.TempDir()
-		run(t, "make", "install", "DESTDIR="+root, "BINARY="+filepath.Join(t.TempDir(), "trivet"), "VERSION="+version)
+		root, binary := t.TempDir(), "BINARY="+filepath.Join(t.TempDir(), "trivet")
+		run(t, "make", "install", "DESTDIR="+root, binary, "VERSION="+version)
+		checkBinary(t, filepath.Join(root, "usr/local/bin/trivet"))
+
+		// Under sudo there is no working Go.
+		brokenGo := harness.WriteFile(t, "go", "#!/bin/sh\nexit 1\n")
+		must.Succeed(t, os.Chmod(brokenGo, 0o755))
+		root = t.TempDir()
+		run(t, "env", "PATH="+filepath.Dir(brokenGo)+":"+os.Getenv("PATH"), "make", "install", "DESTDIR="+root, binary)
 		checkBinary(t, filepath.Join(root, "usr/local/bin/trivet"))
 	})
 	t.Run("archive", func(t *testing.T) {
@@ -56,6 +64,7 @@ func TestRelease(t *testing.T) {
 		read(t, root, name, "docs", "install.md")
 		binary := filepath.Join(root, name, "trivet")
 		checkBinary(t, binary)
+		checkNotices(t, binary, read(t, root, name, "THIRD_PARTY_NOTICES.txt"))
 		useAllServices(t, harness.Start(t, 1, harness.UseBinary(binary)).Nodes[0])
 	})
 	t.Run("Debian package", func(t *testing.T) {
@@ -85,6 +94,22 @@ func checkBinary(t *testing.T, path string) {
 	}
 }
 
+// checkNotices holds the notices against the modules that the binary says it has.
+func checkNotices(t *testing.T, binary, notices string) {
+	t.Helper()
+	info, err := buildinfo.ReadFile(binary)
+	must.Succeed(t, err)
+	wanted := []string{info.GoVersion, "Copyright 2009 The Go Authors", "Mozilla Public License", "--- NOTICE ---"}
+	for _, module := range info.Deps {
+		wanted = append(wanted, "\n"+module.Path+" "+module.Version+"\n")
+	}
+	for _, want := range wanted {
+		if !strings.Contains(notices, want) {
+			t.Errorf("the notices lack %q", want)
+		}
+	}
+}
+
 func checkPackage(t *testing.T, deb string) {
 	root := t.TempDir()
 	must.Succeed(t, os.MkdirAll(filepath.Join(root, "var/lib/dpkg/updates"), 0o755))
@@ -92,6 +117,7 @@ func checkPackage(t *testing.T, deb string) {
 		run(t, "dpkg", append([]string{"--root=" + root, "--log=" + os.DevNull, "--force-script-chrootless", "--force-depends"}, args...)...)
 	}
 	dpkg("--install", deb)
+	checkNotices(t, filepath.Join(root, "usr/bin/trivet"), read(t, root, "usr/share/doc/trivet/THIRD_PARTY_NOTICES.txt"))
 	find(t, `(?m)^(trivet):`, read(t, root, "etc/passwd"))
 
 	// The unit's command line and the packaged file, with their paths moved under root.
@@ -118,6 +144,15 @@ func checkPackage(t *testing.T, deb string) {
 // launchWith has the node run line in place of the harness's command line.
 func launchWith(node *harness.Node, line []string, env ...string) {
 	node.Launcher, node.Env = []string{"sh", "-c", "exec '" + strings.Join(line, "' '") + "'"}, env
+}
+
+func TestTheUnitOutlivesACrashAndACommandThatRunsOutOfMemory(t *testing.T) {
+	unit := read(t, harness.Root(t), "scripts/trivet.service")
+	find(t, `(?m)^(Restart=on-failure)$`, unit)
+	find(t, `(?m)^(OOMPolicy=continue)$`, unit)
+	if strings.Contains(unit, "\nRestartPreventExitStatus") {
+		t.Error("a panic exits with 2, as wrong settings do, so no exit code may prevent a restart")
+	}
 }
 
 func TestUnitIsValidAndHardened(t *testing.T) {

@@ -61,23 +61,27 @@ func Host(flag, text string) (string, error) {
 	return addr.Host, nil
 }
 
-// Hosts returns the hosts of a list of names or URLs. It keeps *, which stands for any.
+// Hosts returns the hosts of a list of names or URLs. It keeps * for any host, and *.DOMAIN for any in a domain.
 func Hosts(flag string, list []string) ([]string, error) {
 	hosts := Words(list)
 	for i, text := range hosts {
 		if text == "*" {
 			continue
 		}
-		addr, err := parse.Addr(text)
+		before, after, wild := strings.Cut(text, "*.")
+		addr, err := parse.Addr(before + after)
 		switch {
-		case strings.Contains(text, "*"):
-			return nil, fmt.Errorf("--%s: * stands only for a whole name; list each name, or give * alone", flag)
+		case strings.Contains(before+after, "*") || wild && before != "" && !strings.HasSuffix(before, "://"):
+			return nil, fmt.Errorf("--%s: * goes alone, or in front of a domain as in *.example.com", flag)
 		case err != nil:
 			return nil, fmt.Errorf("--%s: %w", flag, err)
 		case addr.Host == "":
 			return nil, fmt.Errorf("--%s: %q names no host", flag, text)
 		}
 		hosts[i] = addr.Host
+		if wild {
+			hosts[i] = "*." + addr.Host
+		}
 	}
 	return hosts, nil
 }

@@ -59,8 +59,7 @@ func (c *cronTimer) round() time.Duration {
 	for _, entry := range due {
 		schedule, err := cronspec.Parse(entry.Schedule, entry.Zone)
 		if err != nil {
-			c.logger.Error("this node cannot run a cron entry", "entry", entry.Name, "error", err)
-			c.unreadable[entry.Name] = entry.Revision
+			c.giveUp(entry, err)
 			continue
 		}
 		fire := schedule.Plan(entry, now)
@@ -82,6 +81,14 @@ func (c *cronTimer) round() time.Duration {
 	return wait
 }
 
+// giveUp leaves an entry that this node cannot read to another leader, and says so once.
+func (c *cronTimer) giveUp(entry cron.Entry, err error) {
+	if c.unreadable[entry.Name] != entry.Revision {
+		c.logger.Error("this node cannot run a cron entry", "entry", entry.Name, "error", err)
+		c.unreadable[entry.Name] = entry.Revision
+	}
+}
+
 // misplanned returns the entries that an older leader planned for a wrong time. It looks once
 // in a term, and again when the feature level rises, since only then can a plan be moved closer.
 func (c *cronTimer) misplanned() (wrong []cron.Entry) {
@@ -92,7 +99,10 @@ func (c *cronTimer) misplanned() (wrong []cron.Entry) {
 		}
 	})
 	for _, entry := range entries {
-		if schedule, err := cronspec.Parse(entry.Schedule, entry.Zone); err == nil && schedule.Misplanned(entry) {
+		schedule, err := cronspec.Parse(entry.Schedule, entry.Zone)
+		if err != nil {
+			c.giveUp(entry, err)
+		} else if schedule.Misplanned(entry) {
 			wrong = append(wrong, entry)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"trivet/fsm/schedule"
+"trivet/runners/rulespec"
 )
 
 // notedOutputBytes is how much of a process's output goes into the note of a failure.
@@ -34,7 +35,7 @@ func runProcess(ctx context.Context, attempt schedule.Attempt, argv []string, lo
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 
 	err = cmd.Run()
-	text := bytes.TrimSpace(output.finish())
+	text := []byte(rulespec.RedactText(string(bytes.TrimSpace(output.finish()))))
 	if len(text) > 0 {
 		log.Debug("output of a run", "output", string(text))
 	}

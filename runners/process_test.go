@@ -40,6 +40,7 @@ func alive(pid int) bool {
 
 func TestProcessFailuresSayWhy(t *testing.T) {
 	wantFailed(t, trial{}.run(t, schedule.Shell, "echo out; echo err >&2; exit 3"), "exit status 3: out\nerr")
+	wantFailed(t, trial{}.run(t, schedule.Shell, "echo https://u:secret@h/ https://token:x@h?jwt=1; exit 1"), "https://u:***@h/ https://***@h?jwt=***")
 	wantFailed(t, trial{}.run(t, schedule.Shell, "kill -KILL $$"), "signal: killed")
 	wantFailed(t, trial{}.run(t, schedule.Direct, filepath.Join(t.TempDir(), "absent")), "cannot start the program")
 	wantFailed(t, trial{job: "a\x00"}.run(t, schedule.Direct, "true"), "NUL")

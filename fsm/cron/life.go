@@ -239,14 +239,14 @@ func (s *State) JobsFlushed(tx *op.Tx) {
 	}
 }
 
-// RunStarted implements [schedule.Follower].
+// RunStarted implements [schedule.Observer].
 func (s *State) RunStarted(tx *op.Tx, id string) {
 	if run, found := s.byScheduleID.Get(id); found {
 		s.attemptStarted(tx, *run)
 	}
 }
 
-// RunEnded implements [schedule.Follower].
+// RunEnded implements [schedule.Observer].
 func (s *State) RunEnded(tx *op.Tx, job schedule.Job) {
 	run, found := s.byScheduleID.Get(job.ID)
 	switch {
@@ -260,7 +260,7 @@ func (s *State) RunEnded(tx *op.Tx, job schedule.Job) {
 	}
 }
 
-// RunWithdrawn implements [schedule.Follower].
+// RunWithdrawn implements [schedule.Observer].
 func (s *State) RunWithdrawn(tx *op.Tx, id string) {
 	if run, found := s.byScheduleID.Get(id); found {
 		s.conclude(tx, *run, "its schedule was removed or set again")

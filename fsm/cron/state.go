@@ -78,7 +78,7 @@ func New(jobs *jobs.State, schedule *schedule.State) *State {
 func (s *State) attach(jobs *jobs.State, schedule *schedule.State) *State {
 	s.jobs, s.schedule = jobs, schedule
 	jobs.SetObserver(s)
-	schedule.SetFollower(s)
+	schedule.SetObserver(s)
 	return s
 }
 

@@ -120,7 +120,7 @@ func (j *SetJob) Fields(c *codec.Codec) {
 
 // Apply implements [op.Op].
 func (j *SetJob) Apply(s *State, tx *op.Tx) (op.None, error) {
-	s.follower.RunWithdrawn(tx, j.ID)
+	s.observer.RunWithdrawn(tx, j.ID)
 	s.putJob(Job{ID: j.ID, At: j.At})
 	return op.None{}, nil
 }
@@ -135,7 +135,7 @@ func (r *RemoveJob) Fields(c *codec.Codec) { codec.String(c, &r.ID) }
 
 // Apply implements [op.Op].
 func (r *RemoveJob) Apply(s *State, tx *op.Tx) (op.None, error) {
-	s.follower.RunWithdrawn(tx, r.ID)
+	s.observer.RunWithdrawn(tx, r.ID)
 	if !s.deleteJob(r.ID) {
 		return op.None{}, ErrNoJob
 	}

@@ -135,7 +135,7 @@ func (s *State) end(tx *op.Tx, job Job, status Status, note string) Job {
 		}
 		s.putRule(rule)
 	}
-	s.follower.RunEnded(tx, job)
+	s.observer.RunEnded(tx, job)
 	return job
 }
 
@@ -174,7 +174,7 @@ func (cl *Claim) Apply(s *State, tx *op.Tx) ([]Attempt, error) {
 			r.leader, r.attempts = cl.Leader, r.attempts+1
 			job.run = &r
 			s.putJob(job)
-			s.follower.RunStarted(tx, job.ID)
+			s.observer.RunStarted(tx, job.ID)
 		}
 		attempts = append(attempts, Attempt{
 			JobID: job.ID, At: job.At, RuleID: job.RuleID, Runner: r.runner, Key: r.key, Number: r.attempts,

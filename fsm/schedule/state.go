@@ -65,13 +65,13 @@ type State struct {
 	queues  *jobs.State
 	signals *signals.State
 
-	follower Follower
+	observer Observer
 }
 
 // New returns empty state.
 func New(queues *jobs.State, signals *signals.State) *State {
 	return &State{
-		follower: noFollower{},
+		observer: noObserver{},
 		queues:    queues,
 		signals:   signals,
 		jobs:      ordered.NewMap[string, *Job](),
@@ -87,7 +87,7 @@ func New(queues *jobs.State, signals *signals.State) *State {
 // Clone returns a copy that later commands leave alone.
 func (s *State) Clone(queues *jobs.State, signals *signals.State) *State {
 	c := *s
-	c.queues, c.signals, c.follower = queues, signals, noFollower{}
+	c.queues, c.signals, c.observer = queues, signals, noObserver{}
 	c.jobs, c.planned = s.jobs.Clone(), s.planned.Clone()
 	c.triggered, c.finished = s.triggered.Clone(), s.finished.Clone()
 	c.rules, c.patterns = s.rules.Clone(), s.patterns.Clone()

@@ -108,6 +108,8 @@ func TestRefusalsGiveTheirCause(t *testing.T) {
 		{"0 0 * * 5L", "UTC", `day of week: "5L"`},
 		{"0 9 * * ? *", "UTC", "leave out the year"},
 		{"*-5 * * * *", "UTC", "cannot start with *"},
+		{"0 9, 17, 20 * *", "UTC", "too few"},
+		{"0 9, 17 * *", "UTC", "too few"},
 		{"TZ=UTC", "UTC", "as time_zone"},
 		{"@reboot", "UTC", "expected @yearly"},
 		{"@every 1.5s", "UTC", "whole number of seconds"},

@@ -31,6 +31,7 @@ var (
 	dashes = strings.NewReplacer("\u2010", "-", "\u2011", "-", "\u2013", "-", "\u2212", "-")
 	// innerSpace finds a space inside a field. What follows a comma and starts with * is the next field.
 	innerSpace = regexp.MustCompile(` ?([-/]) ?| (,) ?|(,) \b`)
+	brokenList = regexp.MustCompile(`, \b| ,`)
 )
 
 // unit describes one field of an expression.
@@ -62,6 +63,8 @@ func tidy(expression string) string {
 type parser struct {
 	// extended is set by syntax that nodes of feature level 2 cannot read.
 	extended bool
+	// warning says what is odd about an expression that is valid.
+	warning string
 }
 
 func (p *parser) calendar(expression string) (*calendar, error) {
@@ -128,6 +131,9 @@ func (p *parser) item(u unit, text string) (values uint64, err error) {
 		return 0, err
 	}
 	count := u.last - u.first + 1
+	if step > count {
+		p.warning = fmt.Sprintf("the step of %d is longer than the %s field, which starts again after %d; for an even interval use @every", step, u.name, count)
+	}
 	for offset := range to - from + 1 {
 		if offset%step == 0 {
 			values |= 1 << (u.first + (from+offset-u.first)%count)
@@ -199,6 +205,8 @@ func refuseMisleading(expression string) error {
 	switch {
 	case len(words) == 6 && (words[2] == "?" || words[4] == "?"):
 		return errors.New("this looks like the form that ends with a year, but six fields start with seconds; leave out the year")
+	case brokenList.MatchString(expression):
+		return errors.New("a space after a comma does not start a field, so there are too few")
 	case strings.Contains(expression, "*-") || strings.Contains(expression, "?-"):
 		return errors.New("a range cannot start with *")
 	default:

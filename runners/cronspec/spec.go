@@ -96,6 +96,15 @@ func checkOptions(spec cron.Spec) (cron.Options, error) {
 	return o, nil
 }
 
+// Warning says why a valid expression may not do what its writer meant, or returns "".
+func Warning(expression string) string {
+	var p parser
+	if _, err := p.calendar(tidy(expression)); err != nil {
+		return ""
+	}
+	return p.warning
+}
+
 // Level returns the feature level that a checked spec needs: for its options, or so that any leader can read its expression.
 func Level(spec cron.Spec) op.Level {
 	if schedule, _ := parseExpression(spec.Schedule); schedule.extended || spec.Options != (cron.Options{}) {

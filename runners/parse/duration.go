@@ -13,8 +13,9 @@ const day = 24 * time.Hour
 var (
 	durationTerm = regexp.MustCompile(`^(\d+\.?\d*|\.\d+) ?([a-zµμ]+),? ?`)
 	isoDuration  = regexp.MustCompile(`^p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?$`)
-	// loneCapitalM is minutes to some programs and months to others, such as systemd.
-	loneCapitalM = regexp.MustCompile(`^[+-]? ?[\d.]+ ?M$`)
+	// M is minutes to some programs and months to others, such as systemd. Only hours before it or seconds after it tell.
+	capitalM = regexp.MustCompile(`[\d.] ?M($|[^A-Za-z])`)
+	certainlyMinutes = regexp.MustCompile(`(?i)^[+-]? ?p|h[a-z]*,? ?[\d.]+ ?m|m,? ?[\d.]+ ?s`)
 
 	durationUnits = map[string]time.Duration{
 		"ns": time.Nanosecond, "us": time.Microsecond, "µs": time.Microsecond, "μs": time.Microsecond,
@@ -41,7 +42,7 @@ func Duration(text string) (time.Duration, error) {
 	switch {
 	case bareNumber.MatchString(terms):
 		return 0, fmt.Errorf("%.64q needs a unit, as in %[2]ss, %[2]sm, %[2]sh or %[2]sd", text, terms[:min(len(terms), 20)])
-	case loneCapitalM.MatchString(text):
+	case capitalM.MatchString(text) && !certainlyMinutes.MatchString(text):
 		return 0, fmt.Errorf("%.64q could be minutes or months; write m for minutes, or days as in 30d", text)
 	}
 	total, ok := sumTerms(terms)

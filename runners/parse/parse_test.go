@@ -34,6 +34,7 @@ func TestTime(t *testing.T) {
 		"1893574800000":    "!milliseconds since 1970, but a number counts nanoseconds; write " + nine,
 		"1893574800000000": "!microseconds",
 		"3600":             "!+3600s",
+		"+1": "!needs a unit",
 		"+3600":            "!needs a unit",
 		"10m":              "!write +10m",
 		"01/02/2030":       "!day or the month first",
@@ -69,7 +70,7 @@ func TestDuration(t *testing.T) {
 	check(t, parse.Duration, map[string]string{
 		"0": "0s", "7d": "168h0m0s", "7D": "168h0m0s", "1.5d": "36h0m0s", "1w2d3h": "219h0m0s", "2 weeks": "336h0m0s", "-1d": "-24h0m0s",
 		"30S": "30s", "500MS": "500ms", "1H30M": "1h30m0s", "1 hour, 30 mins": "1h30m0s", " 10 sec ": "10s", "PT10M": "10m0s", "P1DT1H": "25h0m0s",
-		"30": "!needs a unit, as in 30s", "6M": "!minutes or months", "2 months": "!months differ", "P1M": "!not a duration", "P": "!not a duration",
+		"30": "!needs a unit, as in 30s", "6M": "!minutes or months", "1M15d": "!minutes or months", "1y6M": "!minutes or months", "5M30S": "5m30s", "2 months": "!months differ", "P1M": "!not a duration", "P": "!not a duration",
 		"1,5h": "!not a duration", "1h30": "!not a duration", "5 parsecs": "!not a duration", "": "!not a duration", "300y": "!too long",
 	})
 }

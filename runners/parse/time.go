@@ -38,7 +38,7 @@ func Time(text string, now time.Time) (time.Time, error) {
 	text = tidy(text)
 	nanoseconds, err := strconv.ParseInt(text, 10, 64)
 	switch {
-	case err == nil && (nanoseconds <= 1 || nanoseconds >= minNanoseconds): // 0 and 1 are idioms for "at once"
+	case err == nil && (nanoseconds <= 1 && text[0] != '+' || nanoseconds >= minNanoseconds): // 0 and 1 are idioms for "at once"
 		return time.Unix(0, nanoseconds).UTC(), nil
 	case bareNumber.MatchString(text):
 		return time.Time{}, explainNumber(text)

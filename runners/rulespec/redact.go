@@ -15,8 +15,10 @@ var (
 	// embeddedURL finds a URL in a command, where it ends at a space or a quote.
 	embeddedURL = regexp.MustCompile(`[A-Za-z][A-Za-z0-9+.-]*://[^\s'"]+`)
 	// secretParameter finds a query's parameter whose name says that it is a credential.
-	secretParameter = regexp.MustCompile(`(?i)([?&](?:[\w.-]*(?:token|secret|password|passwd|signature|credential|api[_-]?key|access[_-]?key)|key|sig|auth|pass|pwd)=)[^&#]+`)
-	// tokenSchemes are those in whose URLs a user without a password is itself the secret.
+	secretParameter = regexp.MustCompile(`(?i)([?&](?:[\w.-]*(?:token|secret|password|passwd|signature|credential|api[_-]?key|access[_-]?key)|key|jwt|code|sig|auth|pass|pwd)=)[^&#]+`)
+	// dummyPasswords go with a token that is given as the user.
+	dummyPasswords = []string{"", "x", "x-oauth-basic", "api_token"}
+	// tokenSchemes are those in whose URLs a user without a real password is itself the secret.
 	tokenSchemes = []string{"http://", "https://", "redis://", "rediss://"}
 )
 
@@ -30,11 +32,14 @@ func Redacted(r schedule.Runner) []string {
 		case (r.Kind == schedule.AMQP || r.Kind == schedule.Redis) && i == 0:
 			args[i] = redactUser(arg, len(arg)) // see ParseBrokerURL
 		default:
-			args[i] = embeddedURL.ReplaceAllStringFunc(arg, redactURL)
+			args[i] = RedactText(arg)
 		}
 	}
 	return args
 }
+
+// RedactText hides the credentials of the URLs in a command or in its output.
+func RedactText(text string) string { return embeddedURL.ReplaceAllStringFunc(text, redactURL) }
 
 func redactURL(raw string) string {
 	return secretParameter.ReplaceAllString(redactUser(raw, authorityEnd(raw)), "${1}"+mask)
@@ -60,8 +65,7 @@ func redactUser(raw string, limit int) string {
 	}
 	user, password, hasPassword := strings.Cut(raw[len(scheme):at], ":")
 	switch {
-	// GitHub's tokens go in front of the fixed password x-oauth-basic.
-	case (password == "" || password == "x-oauth-basic") && slices.Contains(tokenSchemes, strings.ToLower(scheme)):
+	case slices.Contains(dummyPasswords, strings.ToLower(password)) && slices.Contains(tokenSchemes, strings.ToLower(scheme)):
 		return scheme + mask + raw[at:]
 	case hasPassword:
 		return scheme + user + ":" + mask + raw[at:]

@@ -36,6 +36,7 @@ func TestCommandsAsPeopleTypeThem(t *testing.T) {
 		{"import|ztick|absent|--run-since|-2h", 1, "--run-since is"},
 		{"config|check|--ztick-runners|Shell, HTTP|--http-hosts|https://ops.test/|--join|n1:7420", 0, "http-hosts = ['ops.test']"},
 		{"config|check-proxy|--addr|:7420|--drain-timeout|1min", 0, "drain-timeout = '1m0s'"},
+		{"config|check|--log-level|WARNING|--config|" + harness.WriteFile(t, "t.toml", "memory-budget = 0\nhttp-addr = 80"), 0, "memory-budget = '0'"},
 		{"config|--join|n1:7420", 0, "7420 is this node's HTTP port"},
 	} {
 		cmd := harness.Command(t, strings.Split(c.line, "|")...)

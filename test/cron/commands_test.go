@@ -63,6 +63,7 @@ func TestApplyAndTheCronCommands(t *testing.T) {
 		{words("cron set x @daily --job=J --time-zone=Paris"), 2, `time_zone: "Paris": unknown zone`},
 		{words("cron set x @daily --job=J --args={}"), 2, "args must be an array"},
 		{words("cron set leap --job=J --time-zone=europe/paris --missed=SKIP", "0 9, 17 L 2 *"), 0, "leap 0 9,17 L 2 * Europe/Paris J on default skip"},
+		{words("cron set leap --job=J", "*/90 * * * *"), 0, "the step of 90 is longer than the minute field"},
 		{words("cron set x @daily"), 2, "either --job or --rule"},
 		{words("cron set x @daily --rule=r"), 1, "no such rule"},
 		{words("cron remove Report"), 0, "Removed Report."},

@@ -23,6 +23,9 @@ Overlap: string(cmp.Or(stored.Overlap, "allow")), Retries: int64(stored.Retries)
 Paused: stored.Paused, Running: stored.Unfinished, Queued: len(stored.Queued),
 LastOutcome: stored.LastOutcome, LastSuccessAt: timeOrNone(stored.LastSuccess), FailedInARow: stored.FailedInARow,
 	}
+	if _, err := cronspec.Parse(stored.Schedule, stored.Zone); err != nil {
+		entry.NextAt, entry.Note = time.Time{}, "this node cannot run it: "+err.Error()
+	}
 	for run := range v.Cron.Runs(name) {
 		if stored.LastOutcome == cron.Failed && run.Outcome == cron.Failed {
 			entry.LastError = run.Error

@@ -28,6 +28,9 @@ func (c *applyCmd) Run() error {
 	if err := c.findRules(files.RulePlaces); err != nil {
 		return err
 	}
+	for _, entry := range files.Cron {
+		warnOfSchedule(entry)
+	}
 	files.DryRun, files.Prune = c.DryRun, c.Prune
 	var applied apijson.Applied
 	if err := c.call(http.MethodPost, "/v1/apply", files.Configuration, &applied); err != nil {

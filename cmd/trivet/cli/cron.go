@@ -111,6 +111,7 @@ func (c *cronSetCmd) Run(ctx *kong.Context) error {
 	if err != nil {
 		return exit.With(exit.Usage, err)
 	}
+	warnOfSchedule(given)
 	if err := c.call(http.MethodPut, cronPath(c.Name), given, nil); err != nil {
 		return err
 	}
@@ -127,6 +128,12 @@ func (c *cronSetCmd) Run(ctx *kong.Context) error {
 		lines = append(lines, "  "+at.Format(time.RFC3339+" Monday"))
 	}
 	return c.print(result, lines...)
+}
+
+func warnOfSchedule(entry apijson.NewCronEntry) {
+	if warning := cronspec.Warning(entry.Schedule); warning != "" {
+		fmt.Fprintf(os.Stderr, "trivet: warning: %s: %s\n", entry.Name, warning)
+	}
 }
 
 // upcoming returns an entry's next three times, on the clocks of its zone.

@@ -24,13 +24,13 @@ type stopSettings struct {
 }
 
 type logSettings struct {
-	LogLevel  string `default:"info" enum:"debug,info,warn,error" help:"Least level that is logged: debug, info, warn or error."`
+	LogLevel  string `default:"info" enum:"debug,info,warn,warning,error" help:"Least level that is logged: debug, info, warn or error."`
 	LogFormat string `default:"text" enum:"text,json" help:"Form of the log on standard error: text or json."`
 }
 
 func (s *logSettings) logger() *slog.Logger {
 	var level slog.Level
-	_ = level.UnmarshalText([]byte(s.LogLevel)) // the enum admits only slog's names
+	_ = level.UnmarshalText([]byte(strings.Replace(s.LogLevel, "warning", "warn", 1))) // the enum admits no other name that slog lacks
 	options := &slog.HandlerOptions{Level: level}
 	if s.LogFormat == "json" {
 		return slog.New(slog.NewJSONHandler(os.Stderr, options))

@@ -143,7 +143,7 @@ func spell(flag *kong.Flag, value any) (string, error) {
 			return fmt.Sprint(value), nil
 		}
 	case int64:
-		if want != words && want != list || isAddress(flag) {
+		if want != words && want != list || readsItself(flag) {
 			return fmt.Sprint(value), nil
 		}
 	case float64:
@@ -156,6 +156,12 @@ func spell(flag *kong.Flag, value any) (string, error) {
 		}
 	}
 	return "", fmt.Errorf("expected %s", want)
+}
+
+// readsItself reports whether a flag's type has a parser of its own, which can judge a number too.
+func readsItself(flag *kong.Flag) bool {
+	_, own := flag.Target.Addr().Interface().(encoding.TextUnmarshaler)
+	return own
 }
 
 func asStrings(values []any) ([]string, bool) {

@@ -40,7 +40,7 @@ func Warnings(ctx *kong.Context) []string {
 	for _, flag := range ctx.Flags() {
 		// Only free text keeps these; the other kinds of value drop them or are refused.
 		name := variableSet(flag)
-		if name == "" || kindOf(flag) != words || flag.Enum != "" || isAddress(flag) {
+		if name == "" || kindOf(flag) != words || flag.Enum != "" || readsItself(flag) {
 			continue
 		}
 		switch value := os.Getenv(name); {
@@ -63,7 +63,3 @@ func allVariables(app *kong.Application) (names []string) {
 	return names
 }
 
-func isAddress(flag *kong.Flag) bool {
-	_, address := flag.Target.Interface().(Address)
-	return address
-}

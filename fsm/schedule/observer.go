@@ -2,9 +2,9 @@ package schedule
 
 import "trivet/fsm/op"
 
-// Follower is other state that wants to know what becomes of some jobs, as cron does of those
+// Observer is other state that wants to know what becomes of some jobs, as cron does of those
 // that it fires. It hears of every job. It must not change this state from within a call.
-type Follower interface {
+type Observer interface {
 	// RunStarted means that a leader has claimed the job.
 	RunStarted(tx *op.Tx, id string)
 	// RunEnded means that the job is executed or has failed.
@@ -13,11 +13,11 @@ type Follower interface {
 	RunWithdrawn(tx *op.Tx, id string)
 }
 
-// SetFollower names the one follower. A clone needs its own.
-func (s *State) SetFollower(follower Follower) { s.follower = follower }
+// SetObserver names the one observer. A clone needs its own.
+func (s *State) SetObserver(observer Observer) { s.observer = observer }
 
-type noFollower struct{}
+type noObserver struct{}
 
-func (noFollower) RunStarted(*op.Tx, string)   {}
-func (noFollower) RunEnded(*op.Tx, Job)        {}
-func (noFollower) RunWithdrawn(*op.Tx, string) {}
+func (noObserver) RunStarted(*op.Tx, string)   {}
+func (noObserver) RunEnded(*op.Tx, Job)        {}
+func (noObserver) RunWithdrawn(*op.Tx, string) {}

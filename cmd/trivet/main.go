@@ -23,11 +23,11 @@ Exit codes: 0 done, 1 failed, 2 wrong usage or settings, 3 no node or no leader 
 
 // commandLine lists the commands. Each has a Run method.
 type commandLine struct {
-	Server   server.Commands `embed:""`
-	Operator cli.Commands    `embed:""`
-	Completion completionCmd `cmd:"" help:"Print the script that completes commands in a shell."`
-	Complete completeCmd `cmd:"" hidden:""`
-	Version  versionCmd      `cmd:"" help:"Print the version and the commit."`
+	Server     server.Commands `embed:""`
+	Operator   cli.Commands    `embed:""`
+	Completion completionCmd   `cmd:"" help:"Print the script that completes commands in a shell."`
+	Complete   completeCmd     `cmd:"" hidden:""`
+	Version    versionCmd      `cmd:"" help:"Print the version and the commit."`
 }
 
 func main() {

@@ -32,21 +32,21 @@ func TestUnderSignals(t *testing.T) {
 				f.t.Errorf("the next holder exited with %d", code)
 			}
 		},
-		"a background child keeps the lock but not the caller": func(f fixture) {
+		"on request a background child keeps the lock, but not the caller": func(f fixture) {
 			f.script(`await go >/dev/null 2>&1 & exit 5`)
-			f.requireExit(harness.Spawn(f.t, f.command()), 5)
+			f.requireExit(harness.Spawn(f.t, f.command("--wait-background")), 5)
 			f.requireHeld("1s")
 			f.touch("go")
 			f.requireReleased()
 		},
-		"unless it is to be ignored": func(f fixture) {
+		"by default it does not": func(f fixture) {
 			f.script(`await never &`)
-			f.requireExit(harness.Spawn(f.t, f.command("--ignore-background")), 0)
+			f.requireExit(harness.Spawn(f.t, f.command()), 0)
 			f.requireReleased()
 		},
-		"or is a daemon": func(f fixture) {
+		"nor does a daemon": func(f fixture) {
 			f.script(`setsid sh -c 'echo $$ >pid; while [ -e job ]; do sleep 0.05; done' & await pid`)
-			f.requireExit(harness.Spawn(f.t, f.command()), 0)
+			f.requireExit(harness.Spawn(f.t, f.command("--wait-background")), 0)
 			f.requireReleased()
 			if state(f.pid("pid")) == "" {
 				f.t.Error("the daemon was killed")

@@ -24,9 +24,9 @@ type cronCmd struct {
 	List   cronListCmd   `cmd:"" default:"withargs" help:"List the recurring schedules."`
 	Set    cronSetCmd    `cmd:"" help:"Add or replace a recurring schedule."`
 	Remove cronRemoveCmd `cmd:"" help:"Remove a recurring schedule. The jobs that it made stay."`
-	Runs cronRunsCmd `cmd:"" help:"List an entry's latest runs, and how they ended."`
-	RunNow cronRunCmd `cmd:"" name:"run" help:"Run an entry now."`
-	Pause cronPauseCmd `cmd:"" help:"Stop an entry's occurrences."`
+	Runs   cronRunsCmd   `cmd:"" help:"List an entry's latest runs, and how they ended."`
+	RunNow cronRunCmd    `cmd:"" name:"run" help:"Run an entry now."`
+	Pause  cronPauseCmd  `cmd:"" help:"Stop an entry's occurrences."`
 	Resume cronResumeCmd `cmd:"" help:"End an entry's pause."`
 }
 
@@ -78,11 +78,11 @@ type cronSetCmd struct {
 	TimeZone string        `env:"-" default:"UTC" help:"Zone of the expression, such as Europe/Paris."`
 	Missed   string        `env:"-" default:"once" enum:"skip,once,all" help:"Which missed occurrences still run: skip, once or all."`
 	Grace    time.Duration `env:"-" default:"1m" help:"How late an occurrence may be before it counts as missed."`
-	Overlap string `env:"-" default:"allow" enum:"allow,skip,queue" help:"What becomes of an occurrence while an earlier run has not ended: allow, skip or queue."`
+	Overlap  string        `env:"-" default:"allow" enum:"allow,skip,queue" help:"What becomes of an occurrence while an earlier run has not ended: allow, skip or queue."`
 
-	Rule     string        `env:"-" group:"Rule" placeholder:"ID" help:"Fire this ztick rule."`
-	Retries int64 `env:"-" group:"Rule" placeholder:"N" help:"How often a failed run is tried again."`
-	Backoff string `env:"-" group:"Rule" placeholder:"DURATION" help:"The wait before the first retry, if not 1s. It doubles for each further one."`
+	Rule         string `env:"-" group:"Rule" placeholder:"ID" help:"Fire this ztick rule."`
+	Retries      int64  `env:"-" group:"Rule" placeholder:"N" help:"How often a failed run is tried again."`
+	Backoff      string `env:"-" group:"Rule" placeholder:"DURATION" help:"The wait before the first retry, if not 1s. It doubles for each further one."`
 	TimeoutAfter string `env:"-" group:"Rule" placeholder:"DURATION" help:"Kill an attempt that takes longer."`
 
 	Job        string  `env:"-" group:"Job" placeholder:"TYPE" help:"Push a Faktory job of this type."`

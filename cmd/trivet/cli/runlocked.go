@@ -29,14 +29,14 @@ type lockCmd struct {
 	Limit      int64          `env:"-" default:"1" help:"How many may hold the key at once."`
 	Foreground bool           `env:"-" help:"Keep the command in this process group, as it always is under a terminal."`
 
-	IgnoreBackground bool `env:"-" help:"Release the lock when the command exits, though it has left processes in the background."`
-	KeeperLink       int  `env:"-" hidden:"" default:"-1" help:"Be the keeper of the process at the other end of this descriptor."`
+	WaitBackground bool `env:"-" help:"Hold the lock until what the command leaves in the background has ended too, as flock does."`
+	KeeperLink     int  `env:"-" hidden:"" default:"-1" help:"Be the keeper of the process at the other end of this descriptor."`
 	remote
 }
 
 // Help is kong's hook for the long description.
 func (*lockCmd) Help() string {
-	return `The command gets the fence in TRIVET_FENCE and the key in TRIVET_LOCK_KEY. The lock is held until the command and its children have ended, also while they are suspended. If the lease cannot be renewed, it gets SIGTERM, and SIGKILL before the lease ends.
+	return `The command gets the fence in TRIVET_FENCE and the key in TRIVET_LOCK_KEY. The lock is held while the command is suspended too, and after a signal until its children have ended. If the lease cannot be renewed, it gets SIGTERM, and SIGKILL before the lease ends.
 
 Exit codes: the command's own, or 128 and the signal that ended it; 75 the lock was not had in time; 76 the lease was lost; 126 or 127 the command could not be run.`
 }
@@ -81,7 +81,7 @@ func (c *lockCmd) run() (int, error) {
 	}
 	return lockrun.Keep(c.KeeperLink, lockrun.Config{
 		Nodes: nodes, Key: c.Key, Limit: c.Limit, Lease: c.Lease, Wait: c.Wait,
-		Command: c.Command, Foreground: c.Foreground, IgnoreBackground: c.IgnoreBackground,
+		Command: c.Command, Foreground: c.Foreground, WaitBackground: c.WaitBackground,
 		Warn: func(err error) { fmt.Fprintln(os.Stderr, "trivet:", err) },
 	})
 }

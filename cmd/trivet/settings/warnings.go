@@ -62,4 +62,3 @@ func allVariables(app *kong.Application) (names []string) {
 	}
 	return names
 }
-

@@ -63,7 +63,7 @@ func (f *Files) readEntry(t table) {
 	entry := apijson.NewCronEntry{
 		Name: t.text("name"), Schedule: t.text("schedule"), TimeZone: t.text("time_zone"),
 		Missed: cron.Policy(t.text("missed")), GraceSeconds: t.seconds("grace"), Rule: t.text("rule"),
-Overlap: t.text("overlap"), Retries: t.number("retries"), Backoff: t.duration("backoff"), Timeout: t.duration("timeout"),
+		Overlap: t.text("overlap"), Retries: t.number("retries"), Backoff: t.duration("backoff"), Timeout: t.duration("timeout"),
 	}
 	stem := entry.Rule
 	if t.has("job") {

@@ -5,8 +5,9 @@
 // exits with the command's code. It starts the keeper, which takes the lock, starts the command,
 // and then moves to a session of its own, out of reach of the terminal and of job control.
 //
-// The keeper holds the lock for as long as any process of the command lives, running or stopped.
-// It counts a lease from the moment that the request for it was sent, on this machine's clock,
-// so the lease ends here no later than in the cluster. Those processes are killed by then,
-// whatever the nodes do or fail to answer. If the front or the keeper dies, the other kills them.
+// The keeper holds the lock for as long as the command lives, running or stopped, and after a signal
+// also for its children. It counts a lease from the moment that the request for it was sent, on this
+// machine's clock, so the lease ends here no later than in the cluster. The command and its
+// children are killed by then, whatever the nodes do or fail to answer. If the front or the keeper
+// dies, the other kills them.
 package lockrun

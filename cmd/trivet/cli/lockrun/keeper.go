@@ -34,7 +34,7 @@ var (
 	// ErrCannotRun means that the command did not start.
 	ErrCannotRun = errors.New("cannot run the command")
 
-	errStayedBehind = errors.New("the command has left processes in the background, and the lock is held until they end; see --ignore-background")
+	errStayedBehind = errors.New("the command has left processes in the background, and the lock is held until they end")
 )
 
 // Config says what to run, and under which lock.
@@ -48,9 +48,9 @@ type Config struct {
 	Command []string
 	// Foreground keeps the command in the front's process group even where there is no terminal.
 	Foreground bool
-	// IgnoreBackground releases the lock when the command exits, unless it was told to stop.
-	IgnoreBackground bool
-	Warn             func(error)
+	// WaitBackground holds the lock for the command's children even if no signal has ended it.
+	WaitBackground bool
+	Warn           func(error)
 }
 
 // keeper is the process that holds the lock.
@@ -103,7 +103,7 @@ func Keep(linkFD int, cfg Config) (int, error) {
 	return code, err
 }
 
-// supervise runs the command and renews the lease, until none of the command's processes is left.
+// supervise runs the command and renews the lease, until the lock may be released.
 func (k *keeper) supervise(frontAlive context.Context) (int, error) {
 	if frontAlive.Err() != nil {
 		return 0, nil
@@ -201,7 +201,13 @@ func hasTerminal() bool {
 // over reports whether the lock may be released.
 func (k *keeper) over() bool {
 	empty := k.tree.empty()
-	return empty || k.cfg.IgnoreBackground && k.tree.exited && k.stopSignal == 0 && k.tree.code < signalledExit
+	// A signal for the front's group reaches the command at once, and the keeper only by way of the front.
+	heardOfSignals := k.tree.ownGroup || time.Since(k.tree.exitedAt) >= backgroundWait
+	return empty || k.tree.exited && heardOfSignals && !k.waitsForChildren()
+}
+
+func (k *keeper) waitsForChildren() bool {
+	return k.cfg.WaitBackground || k.stopSignal != 0 || k.tree.code > signalledExit
 }
 
 func (k *keeper) pass(m message) {
@@ -224,7 +230,7 @@ func (k *keeper) pass(m message) {
 // It returns when to consider that again.
 func (k *keeper) considerDetaching() <-chan time.Time {
 	switch {
-	case k.stopSignal == syscall.SIGTERM || k.stopSignal == syscall.SIGHUP:
+	case !k.waitsForChildren() || k.stopSignal == syscall.SIGTERM || k.stopSignal == syscall.SIGHUP:
 	case k.stopSignal != 0 && time.Since(k.tree.exitedAt) < interruptedWait:
 		return time.After(backgroundWait)
 	default:

@@ -10,6 +10,7 @@
 package runners
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"maps"
@@ -21,7 +22,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm"
 	"trivet/fsm/cron"
-"trivet/fsm/op"
+	"trivet/fsm/op"
 	"trivet/fsm/schedule"
 	"trivet/runners/rulespec"
 )

@@ -13,7 +13,7 @@ import (
 	"syscall"
 
 	"trivet/fsm/schedule"
-"trivet/runners/rulespec"
+	"trivet/runners/rulespec"
 )
 
 // notedOutputBytes is how much of a process's output goes into the note of a failure.

@@ -26,7 +26,7 @@ const (
 // remarks is what a run has to say beside whether it failed.
 type remarks struct {
 	warning string // for a success that may not be what the rule meant
-	output string // the end of what a program printed
+	output  string // the end of what a program printed
 }
 
 // run makes one attempt.

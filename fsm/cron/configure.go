@@ -2,6 +2,7 @@ package cron
 
 import (
 	"fmt"
+	"slices"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/jobs"
@@ -34,8 +35,8 @@ type Changes struct{ Entries, Throttles, Policies []Change }
 type Configure struct {
 	Entries   []Spec
 	Throttles []jobs.Throttle
-	Policies []jobs.SetPolicy // see [Configure.Command]
-	Prune     bool // removes all others
+	Policies  []jobs.SetPolicy // see [Configure.Command]
+	Prune     bool             // removes all others
 }
 
 // Fields implements [codec.Value].

@@ -157,7 +157,9 @@ func (e *Entry) startAfresh(tx *op.Tx) {
 }
 
 // mayDequeue reports whether the first queued occurrence can start.
-func (e *Entry) mayDequeue() bool { return len(e.Queued) > 0 && (e.Unfinished == 0 || e.Overlap == Allow) }
+func (e *Entry) mayDequeue() bool {
+	return len(e.Queued) > 0 && (e.Unfinished == 0 || e.Overlap == Allow)
+}
 
 // RunID names the job of the occurrence at the given time.
 func (s *Spec) RunID(at op.Wall) string { return s.Name + at.Time().Format("-20060102T150405Z") }

@@ -1,6 +1,9 @@
 package cron
 
 import (
+	"cmp"
+	"fmt"
+
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 )

@@ -90,8 +90,8 @@ func TestARunFollowsItsJobThroughARetry(t *testing.T) {
 
 func TestNoWayForAJobToVanishBlocksItsEntry(t *testing.T) {
 	for name, remove := range map[string]func(story){
-		"flush":   func(s story) { s.Send(0, &jobs.Flush{}) },
-		"queue":   func(s story) { s.Send(0, &jobs.ChangeQueues{Queues: []string{"q"}, Change: jobs.Remove}) },
+		"flush": func(s story) { s.Send(0, &jobs.Flush{}) },
+		"queue": func(s story) { s.Send(0, &jobs.ChangeQueues{Names: []string{"q"}, Change: jobs.Remove}) },
 	} {
 		s := begin(t, "", cron.Options{Overlap: cron.SkipOverlap})
 		s.occur(2)

@@ -14,6 +14,7 @@ package cron
 import (
 	"errors"
 	"iter"
+	"slices"
 
 	"trivet/fsm/codec"
 	"trivet/fsm/jobs"
@@ -48,12 +49,12 @@ var Commands = []op.Definition[State]{
 type State struct {
 	byName ordered.Map[string, *Entry]
 	byNext ordered.Set[*Entry]
-	ready ordered.Set[*Entry] // those that may start a queued occurrence
+	ready  ordered.Set[*Entry] // those that may start a queued occurrence
 
 	runs ordered.Set[*Run] // by entry and number
 	// Each open run is in one of these.
 	byJID, byScheduleID ordered.Map[string, *Run]
-	byRetry ordered.Set[*Run]
+	byRetry             ordered.Set[*Run]
 
 	jobs     *jobs.State
 	schedule *schedule.State
@@ -66,11 +67,11 @@ func New(jobs *jobs.State, schedule *schedule.State) *State {
 		byNext: ordered.NewSet(func(a, b *Entry) bool {
 			return a.Next.At < b.Next.At || a.Next.At == b.Next.At && a.Name < b.Name
 		}),
-		ready: ordered.NewSet(func(a, b *Entry) bool { return a.Name < b.Name }),
-		runs: ordered.NewSet(runBefore),
-		byJID: ordered.NewMap[string, *Run](),
+		ready:        ordered.NewSet(func(a, b *Entry) bool { return a.Name < b.Name }),
+		runs:         ordered.NewSet(runBefore),
+		byJID:        ordered.NewMap[string, *Run](),
 		byScheduleID: ordered.NewMap[string, *Run](),
-		byRetry: ordered.NewSet(retriesEarlier),
+		byRetry:      ordered.NewSet(retriesEarlier),
 	}
 	return s.attach(jobs, schedule)
 }
@@ -157,8 +158,8 @@ func (s *State) Usage() []op.Usage {
 func (*State) Drop(*op.Tx, op.Span, op.Departure) {}
 
 const (
-recordEntry = 1
-recordRun = 2
+	recordEntry = 1
+	recordRun   = 2
 )
 
 // Save implements [op.Part].

@@ -71,7 +71,7 @@ type State struct {
 // New returns empty state.
 func New(queues *jobs.State, signals *signals.State) *State {
 	return &State{
-		observer: noObserver{},
+		observer:  noObserver{},
 		queues:    queues,
 		signals:   signals,
 		jobs:      ordered.NewMap[string, *Job](),

@@ -16,9 +16,9 @@ const (
 	// DefaultGrace outlasts a failover many times over, so that none misses an occurrence.
 	DefaultGrace = time.Minute
 	// MaxRetries is the most retries that a run of a rule may have.
-	MaxRetries = 100
+	MaxRetries     = 100
 	defaultBackoff = time.Second
-	maxSpan = 365 * 24 * time.Hour
+	maxSpan        = 365 * 24 * time.Hour
 	// maxJobBytes bounds what one step adds to the state.
 	maxJobBytes = 64 << 10
 )

@@ -14,7 +14,7 @@ var (
 	durationTerm = regexp.MustCompile(`^(\d+\.?\d*|\.\d+) ?([a-zµμ]+),? ?`)
 	isoDuration  = regexp.MustCompile(`^p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?$`)
 	// M is minutes to some programs and months to others, such as systemd. Only hours before it or seconds after it tell.
-	capitalM = regexp.MustCompile(`[\d.] ?M($|[^A-Za-z])`)
+	capitalM         = regexp.MustCompile(`[\d.] ?M($|[^A-Za-z])`)
 	certainlyMinutes = regexp.MustCompile(`(?i)^[+-]? ?p|h[a-z]*,? ?[\d.]+ ?m|m,? ?[\d.]+ ?s`)
 
 	durationUnits = map[string]time.Duration{

@@ -34,7 +34,7 @@ func TestTime(t *testing.T) {
 		"1893574800000":    "!milliseconds since 1970, but a number counts nanoseconds; write " + nine,
 		"1893574800000000": "!microseconds",
 		"3600":             "!+3600s",
-		"+1": "!needs a unit",
+		"+1":               "!needs a unit",
 		"+3600":            "!needs a unit",
 		"10m":              "!write +10m",
 		"01/02/2030":       "!day or the month first",

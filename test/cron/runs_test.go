@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"trivet/fsm/cron"
 	"trivet/test/harness"
@@ -69,8 +70,8 @@ func TestRunsSayWhatHappened(t *testing.T) {
 	metrics, err := node.Get("/metrics")
 	must.Succeed(t, err)
 	for series, want := range map[string]bool{
-		`trivet_cron_failed_in_a_row{entry="slow"} 1`:                     true,
-		`trivet_cron_last_success_timestamp_seconds{entry="slow"} 0`:      true,
+		`trivet_cron_failed_in_a_row{entry="slow"} 1`:                        true,
+		`trivet_cron_last_success_timestamp_seconds{entry="slow"} 0`:         true,
 		`trivet_cron_last_success_timestamp_seconds{entry="flaky"} 0` + "\n": false,
 	} {
 		if strings.Contains(metrics, series) != want {

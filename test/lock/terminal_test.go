@@ -29,7 +29,7 @@ type terminal struct {
 func (f fixture) terminal() terminal {
 	shell := exec.Command(harness.NeedProgram(f.t, "bash"), "--norc", "--noprofile", "--noediting", "-i")
 	shell.Dir = f.dir
-	shell.Env = slices.Concat(f.command().Env, []string{"HISTFILE=", "LOCK="+harness.Binary(f.t)+" lock "+f.key})
+	shell.Env = slices.Concat(f.command().Env, []string{"HISTFILE=", "LOCK=" + harness.Binary(f.t) + " lock " + f.key})
 	keyboard, err := pty.Start(shell)
 	must.Succeed(f.t, err)
 	screen := make(chan string, 1)

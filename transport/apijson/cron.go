@@ -1,13 +1,14 @@
 package apijson
 
 import (
+	"cmp"
 	"encoding/json"
 	"time"
 
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
 	"trivet/runners/cronspec"
-"trivet/runners/parse"
+	"trivet/runners/parse"
 	"trivet/transport/jobjson"
 )
 
@@ -22,28 +23,28 @@ type CronEntry struct {
 	Skipped uint64    `json:"skipped"`
 	Refused uint64    `json:"refused"`
 
-	Paused bool `json:"paused"`
-	Running uint32 `json:"running"` // runs that have not ended
-	Queued int `json:"queued"` // occurrences that wait for those
-	LastOutcome cron.Outcome `json:"last_outcome,omitempty"` // succeeded or failed
-	LastError string `json:"last_error,omitempty"`
-	LastSuccessAt time.Time `json:"last_success_at,omitzero"`
-	FailedInARow uint64 `json:"failed_in_a_row"`
+	Paused        bool         `json:"paused"`
+	Running       uint32       `json:"running"`                // runs that have not ended
+	Queued        int          `json:"queued"`                 // occurrences that wait for those
+	LastOutcome   cron.Outcome `json:"last_outcome,omitempty"` // succeeded or failed
+	LastError     string       `json:"last_error,omitempty"`
+	LastSuccessAt time.Time    `json:"last_success_at,omitzero"`
+	FailedInARow  uint64       `json:"failed_in_a_row"`
 }
 
 // CronRun is one occurrence of an entry.
 type CronRun struct {
 	At time.Time `json:"at"`
 	// Outcome is succeeded, failed, running or skipped. The answer to a request to run may also be queued.
-	Outcome cron.Outcome `json:"outcome"`
-	ID string `json:"id,omitempty"` // the job's jid, or the id of the rule's schedule
-	Manual bool `json:"manual,omitempty"`
-	Attempts uint32 `json:"attempts"`
-	StartedAt time.Time `json:"started_at,omitzero"` // of the latest attempt, as is the duration
-	DurationMS int64 `json:"duration_ms"`
-	Retrying bool `json:"retrying,omitempty"` // an attempt has failed, and another follows
-	Error string `json:"error,omitempty"`
-	Output string `json:"output,omitempty"`
+	Outcome    cron.Outcome `json:"outcome"`
+	ID         string       `json:"id,omitempty"` // the job's jid, or the id of the rule's schedule
+	Manual     bool         `json:"manual,omitempty"`
+	Attempts   uint32       `json:"attempts"`
+	StartedAt  time.Time    `json:"started_at,omitzero"` // of the latest attempt, as is the duration
+	DurationMS int64        `json:"duration_ms"`
+	Retrying   bool         `json:"retrying,omitempty"` // an attempt has failed, and another follows
+	Error      string       `json:"error,omitempty"`
+	Output     string       `json:"output,omitempty"`
 }
 
 // CronQueued is the outcome of a request to run that waits for an earlier run.
@@ -60,7 +61,7 @@ type NewCronEntry struct {
 	Rule         string      `json:"rule,omitempty"`
 
 	Overlap string `json:"overlap,omitempty"` // allow, skip or queue
-	Retries int64 `json:"retries,omitempty"`
+	Retries int64  `json:"retries,omitempty"`
 	Backoff string `json:"backoff,omitempty"` // a duration
 	Timeout string `json:"timeout,omitempty"` // a duration
 }
@@ -82,7 +83,7 @@ func (e NewCronEntry) Spec(limits jobjson.Limits) (spec cron.Spec, err error) {
 	}
 	if e.Job != nil {
 		spec.Job, err = e.Job.pack(limits)
-if err != nil {
+		if err != nil {
 			return spec, &cronspec.FieldError{Field: "job", Cause: err}
 		}
 	}
@@ -115,14 +116,14 @@ func (j *CronJob) pack(limits jobjson.Limits) (jobs.Packed, error) {
 type Configuration struct {
 	Cron      []NewCronEntry  `json:"cron,omitempty"`
 	Throttles []QueueThrottle `json:"throttles,omitempty"`
-	Queues []NamedPolicy `json:"queues,omitempty"`
+	Queues    []NamedPolicy   `json:"queues,omitempty"`
 	Prune     bool            `json:"prune,omitempty"`
 	DryRun    bool            `json:"dry_run,omitempty"`
 }
 
 // NamedPolicy is a queue's policy in a [Configuration].
 type NamedPolicy struct {
-	Queue string `json:"queue"`
+	Queue  string `json:"queue"`
 	Policy Policy `json:"policy"`
 }
 

@@ -1,10 +1,12 @@
 package httpapi
 
 import (
+	"cmp"
+
 	"trivet/fsm"
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
-"trivet/fsm/op"
+	"trivet/fsm/op"
 	"trivet/runners/cronspec"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"

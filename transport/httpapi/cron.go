@@ -1,12 +1,13 @@
 package httpapi
 
 import (
+	"cmp"
 	"encoding/json"
 	"time"
 
 	"trivet/fsm/cron"
-"trivet/fsm/op"
-"trivet/fsm/schedule"
+	"trivet/fsm/op"
+	"trivet/fsm/schedule"
 	"trivet/runners/cronspec"
 	"trivet/transport/apijson"
 )
@@ -16,12 +17,12 @@ func (v view) cronEntry(name string, stored cron.Entry) apijson.CronEntry {
 		NewCronEntry: apijson.NewCronEntry{
 			Name: name, Schedule: stored.Schedule, TimeZone: stored.Zone, Missed: stored.Missed,
 			GraceSeconds: int32(stored.Grace / time.Second), Rule: stored.Rule,
-Overlap: string(cmp.Or(stored.Overlap, "allow")), Retries: int64(stored.Retries), Backoff: durationOrNone(stored.Backoff), Timeout: durationOrNone(stored.Timeout),
+			Overlap: string(cmp.Or(stored.Overlap, "allow")), Retries: int64(stored.Retries), Backoff: durationOrNone(stored.Backoff), Timeout: durationOrNone(stored.Timeout),
 		},
 		Ref: apijson.Ref(name), NextAt: timeOrNone(v.nextOccurrence(stored)), LastAt: timeOrNone(stored.Last), Note: stored.Note,
 		Runs: stored.Runs, Skipped: stored.Skipped, Refused: stored.Refused,
-Paused: stored.Paused, Running: stored.Unfinished, Queued: len(stored.Queued),
-LastOutcome: stored.LastOutcome, LastSuccessAt: timeOrNone(stored.LastSuccess), FailedInARow: stored.FailedInARow,
+		Paused: stored.Paused, Running: stored.Unfinished, Queued: len(stored.Queued),
+		LastOutcome: stored.LastOutcome, LastSuccessAt: timeOrNone(stored.LastSuccess), FailedInARow: stored.FailedInARow,
 	}
 	if _, err := cronspec.Parse(stored.Schedule, stored.Zone); err != nil {
 		entry.NextAt, entry.Note = time.Time{}, "this node cannot run it: "+err.Error()

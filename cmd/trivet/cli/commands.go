@@ -17,6 +17,7 @@ type Commands struct {
 	Status    statusCmd    `cmd:"" help:"Show one node's view of the cluster."`
 	Jobs      jobsCmd      `cmd:"" help:"Push, list, retry and delete jobs."`
 	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues."`
+	Workers   workersCmd   `cmd:"" help:"List, quiet and terminate workers, and requeue a dead one's jobs."`
 	Throttles throttlesCmd `cmd:"" help:"Set, list and remove the throttles of queues."`
 	Batches   batchesCmd   `cmd:"" help:"List and delete batches."`
 	Lock      lockCmd      `cmd:"" help:"Hold a lock while a command runs."`

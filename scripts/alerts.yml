@@ -65,6 +65,14 @@ groups:
         expr: sum by (runner) (increase(trivet_runs_total{outcome="failed"}[15m])) > 0
         labels: { severity: warning }
         annotations: { summary: "Schedules have failed with runner {{ $labels.runner }}." }
+      - alert: TrivetCronFailing
+        expr: >-
+          max by (entry) (trivet_cron_last_run_timestamp_seconds) > max by (entry) (trivet_cron_last_success_timestamp_seconds)
+          and time() - max by (entry) (trivet_cron_last_success_timestamp_seconds) > 600
+          unless max by (entry) (trivet_cron_paused) == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: "Cron entry {{ $labels.entry }} has run for an hour without a success. See trivet cron runs." }
       - alert: TrivetSchedulesLate
         expr: min(trivet_schedule_overdue_seconds) > 60 or histogram_quantile(0.9, sum by (le) (rate(trivet_run_lateness_seconds_bucket[10m]))) > 60
         for: 2m

@@ -3,6 +3,7 @@ package install
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -103,10 +104,32 @@ func TestStatefulSet(t *testing.T) {
 		return container{args: arguments(t, find(t, `(?s)args: (\[.*?\])`, file)[0])}.replace(
 			"$(POD_NAME)", node.Name, "$(POD_IP)", node.Host, "$(POD_NAMESPACE)", "default", "/run/secrets/trivet", secrets)
 	})
+	for _, suffix := range []string{"", ".default", ".default.svc", ".default.svc.cluster.local"} {
+		for _, name := range []string{"trivet", "trivet-peers", "trivet-1.trivet-peers", "10-1-2-3.trivet"} {
+			requireStatusAs(t, last, name+suffix, http.StatusOK)
+		}
+	}
+	requireStatusAs(t, last, "10-1-2-3.default.pod.cluster.local", http.StatusOK)
+	requireStatusAs(t, last, "trivet.example.com", http.StatusForbidden)
 	last.Web.Token = "" // a probe has none
 	for _, probe := range find(t, `httpGet: \{ path: (\S+),`, file) {
 		_, err := last.Get(probe)
 		must.Succeed(t, err)
+	}
+}
+
+// requireStatusAs asks a node for its status as a client does that knows it by a name.
+func requireStatusAs(t *testing.T, node *harness.Node, name string, want int) {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, node.URL("/v1/status"), nil)
+	must.Succeed(t, err)
+	request.Host = name + ":7420"
+	request.SetBasicAuth("", secret)
+	reply, err := http.DefaultClient.Do(request)
+	must.Succeed(t, err)
+	defer reply.Body.Close()
+	if reply.StatusCode != want {
+		t.Errorf("as %s: got %s, want %d", name, reply.Status, want)
 	}
 }
 

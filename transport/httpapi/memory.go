@@ -8,10 +8,7 @@ import (
 	"time"
 
 	"trivet/fsm"
-	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
-	"trivet/fsm/op"
-	"trivet/fsm/ordered"
 	"trivet/fsm/values"
 	"trivet/transport/apijson"
 )
@@ -38,21 +35,12 @@ func (c *usageCache) get(m *fsm.Machine) []apijson.MemoryKind {
 		return c.kinds
 	}
 	c.kinds = nil
-	for _, usage := range slices.Concat(m.Jobs.Usage(), m.Locks.Usage(), m.Values.Usage(), m.Signals.Usage(), m.Schedule.Usage(), m.Access.Usage(), cronUsage(m.Cron)) {
+	for _, usage := range slices.Concat(m.Jobs.Usage(), m.Locks.Usage(), m.Values.Usage(), m.Signals.Usage(), m.Schedule.Usage(), m.Access.Usage(), m.Cron.Usage()) {
 		c.kinds = append(c.kinds, apijson.MemoryKind(usage))
 	}
 	slices.SortStableFunc(c.kinds, func(a, b apijson.MemoryKind) int { return cmp.Compare(b.Bytes, a.Bytes) })
 	c.until = began.Add(scanRest * time.Since(began))
 	return c.kinds
-}
-
-func cronUsage(state *cron.State) []op.Usage {
-	const entryBytes = 300 // beside its text, with its indexes
-	usage := op.Usage{Kind: "cron entries", Count: state.Len()}
-	for name, entry := range state.Entries(ordered.Page{}) {
-		usage.Bytes += int64(entryBytes + len(name) + len(entry.Job))
-	}
-	return []op.Usage{usage}
 }
 
 // memory needs no quorum, and describes the node that answers.

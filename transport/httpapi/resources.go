@@ -100,6 +100,10 @@ func (s *Server) resourceRoutes() []route {
 		{pattern: "GET /v1/cron/{name}", needs: readAll, handle: ok(s, getCron)},
 		{pattern: "PUT /v1/cron/{name}", needs: operate, audit: "set cron entry", handle: ok(s, s.setCron)},
 		{pattern: "DELETE /v1/cron/{name}", needs: operate, audit: "remove cron entry", handle: ok(s, onCronEntry(removeCron))},
+		{pattern: "GET /v1/cron/{name}/runs", needs: readAll, handle: ok(s, listCronRuns)},
+		{pattern: "POST /v1/cron/{name}/run", needs: operate, audit: "run cron entry", handle: ok(s, onCronEntry(runCron))},
+		{pattern: "POST /v1/cron/{name}/pause", needs: operate, audit: "pause cron entry", handle: ok(s, onCronEntry(pauseCron))},
+		{pattern: "POST /v1/cron/{name}/resume", needs: operate, audit: "resume cron entry", handle: ok(s, onCronEntry(resumeCron))},
 		{pattern: "POST /v1/apply", needs: operate, audit: "apply", handle: ok(s, s.apply)},
 	}...)
 }

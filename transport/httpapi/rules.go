@@ -15,6 +15,7 @@ const nextRunHorizon = 20_000
 // sees the arguments of one that acts outside, since a command can hold a secret in any form.
 func (v view) ruleDescriber(to caller) func(schedule.Rule) apijson.Rule {
 	next, complete := v.Schedule.NextRuns(nextRunHorizon)
+	v.addCronRuns(next)
 	ifAny := func(job *schedule.Job) *apijson.Schedule {
 		if job == nil {
 			return nil

@@ -31,6 +31,9 @@ var (
 // Guard checks requests. Its zero value admits IP addresses and localhost.
 type Guard struct {
 	Hosts []string // further names of this node, without ports
+	// Listed are those that the operator gave, where *.DOMAIN stands for all in a domain.
+	// One that is given in full is also trusted as the origin of a page.
+	Listed []string
 }
 
 // Check returns why the request must be refused, or nil.
@@ -38,7 +41,7 @@ func (g Guard) Check(r *http.Request) error {
 	if host := (&url.URL{Host: r.Host}).Hostname(); !g.knows(host) {
 		return fmt.Errorf("%w %q: add it to --http-hosts", ErrForeignHost, host)
 	}
-	if crossOrigin(r) {
+	if g.crossOrigin(r) {
 		return ErrForeignOrigin
 	}
 	return nil
@@ -61,13 +64,26 @@ func (g Guard) knows(host string) bool {
 		return true
 	}
 	matches := func(name string) bool {
-		return name == AnyHost || strings.EqualFold(strings.TrimSuffix(name, "."), strings.TrimSuffix(host, "."))
+		name, host := plainName(name), plainName(host)
+		return name == AnyHost || name == host || strings.HasPrefix(name, "*.") && strings.HasSuffix(host, name[1:])
 	}
-	return matches("localhost") || slices.ContainsFunc(g.Hosts, matches)
+	return matches("localhost") || slices.ContainsFunc(g.Hosts, matches) || slices.ContainsFunc(g.Listed, matches)
+}
+
+func plainName(name string) string { return strings.ToLower(strings.TrimSuffix(name, ".")) }
+
+// ownPage reports whether a page at another origin than Host may be this node's, behind a proxy that rewrites
+// Host. Over plain HTTP a browser does not say. Where Host has the page's name and a port, nothing was rewritten.
+func (g Guard) ownPage(page, host *url.URL) bool {
+	name := plainName(page.Hostname())
+	if _, err := netip.ParseAddr(name); err == nil || name == "localhost" || name == plainName(host.Hostname()) && host.Port() != "" {
+		return false
+	}
+	return slices.ContainsFunc(g.Listed, func(listed string) bool { return plainName(listed) == name })
 }
 
 // crossOrigin is stricter than http.CrossOriginProtection, which lets every GET through.
-func crossOrigin(r *http.Request) bool {
+func (g Guard) crossOrigin(r *http.Request) bool {
 	switch r.Header.Get("Sec-Fetch-Site") {
 	case "same-origin":
 		return false // the browser's word holds even where a proxy has rewritten Host
@@ -83,7 +99,7 @@ func crossOrigin(r *http.Request) bool {
 		return false
 	}
 	page, err := url.Parse(origin)
-	return err != nil || page.Host == "" || !strings.EqualFold(page.Host, r.Host)
+	return err != nil || page.Host == "" || !strings.EqualFold(page.Host, r.Host) && !g.ownPage(page, &url.URL{Host: r.Host})
 }
 
 // Secret returns a request's Bearer token, or the Basic password of any user.

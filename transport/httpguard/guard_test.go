@@ -11,7 +11,7 @@ import (
 
 func TestCheck(t *testing.T) {
 	const local = "127.0.0.1:7420"
-	guard := httpguard.Guard{Hosts: []string{"queue.example"}}
+	guard := httpguard.Guard{Hosts: []string{"queue.example"}, Listed: []string{"ops.test", "*.svc.test", "localhost"}}
 	for _, c := range []struct {
 		name, method, host, origin, site, dest string
 		want                                   error
@@ -26,6 +26,14 @@ func TestCheck(t *testing.T) {
 		{name: "name that starts as an address", host: "127.0.0.1.evil.example", want: httpguard.ErrForeignHost},
 		{name: "own page", method: "POST", host: local, origin: "http://" + local},
 		{name: "own page behind a proxy", method: "POST", host: local, origin: "https://queue.example", site: "same-origin"},
+		{name: "name in a listed domain", host: "a.b.svc.test:7420"},
+		{name: "name that only ends alike", host: "notsvc.test", want: httpguard.ErrForeignHost},
+		{name: "own page behind a plain proxy", host: local, origin: "http://ops.test:8080"},
+		{name: "own page behind a proxy that drops the port", host: "ops.test", origin: "http://ops.test:8080"},
+		{name: "other port of a listed name", host: "ops.test:7420", origin: "http://ops.test:8080", want: httpguard.ErrForeignOrigin},
+		{name: "page in a listed domain", host: local, origin: "http://a.svc.test", want: httpguard.ErrForeignOrigin},
+		{name: "page of a name that was not listed", host: local, origin: "http://queue.example", want: httpguard.ErrForeignOrigin},
+		{name: "local page", host: local, origin: "http://localhost:3000", want: httpguard.ErrForeignOrigin},
 		{name: "other page", host: local, origin: "http://evil.example", want: httpguard.ErrForeignOrigin},
 		{name: "other port", host: local, origin: "http://127.0.0.1:8080", want: httpguard.ErrForeignOrigin},
 		{name: "sandboxed page", origin: "null", want: httpguard.ErrForeignOrigin},

@@ -41,6 +41,7 @@ func (c stateCollector) Collect(to chan<- prometheus.Metric) {
 	out.queues(state.Jobs, now)
 	out.shared(state)
 	out.schedules(state.Schedule, now)
+	out.cron(state.Cron)
 }
 
 type scrape chan<- prometheus.Metric

@@ -20,7 +20,7 @@ type httpSettings struct {
 	Token           settings.Secret `name:"http-token" placeholder:"TOKEN" help:"Token that HTTP clients must send, as a Bearer token or a Basic password. The health routes stay open."`
 	TokenFile       string          `name:"http-token-file" placeholder:"FILE" help:"File that holds the HTTP token. SIGHUP reloads it."`
 	SecondTokenFile string          `name:"http-second-token-file" placeholder:"FILE" help:"File with a token that is accepted too, while the token is being changed. It may be empty or missing. SIGHUP reloads it."`
-	Hosts           []string        `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this node, or * for any. IP addresses, localhost, the host's name and the bound and advertised names always work."`
+	Hosts           []string        `name:"http-hosts" placeholder:"NAME" help:"Further DNS names under which HTTP clients reach this node; *.DOMAIN for all in a domain, or * for any. IP addresses, localhost, the host's name and the bound and advertised names always work."`
 	Pprof           bool            `name:"pprof" help:"Serve Go's profiles under /debug/pprof/."`
 
 	accepted *passwords.Set
@@ -88,7 +88,7 @@ func (p *process) guard() httpguard.Guard {
 	addrs := &p.settings.Addrs
 	hostname, _ := os.Hostname() // an empty name admits nothing more
 	bound, _, _ := net.SplitHostPort(string(addrs.HTTPAddr))
-	return httpguard.Guard{Hosts: append([]string{hostname, bound, addrs.Bind, p.settings.Peers.Advertise}, p.settings.Services.HTTP.Hosts...)}
+	return httpguard.Guard{Hosts: []string{hostname, bound, addrs.Bind, p.settings.Peers.Advertise}, Listed: p.settings.Services.HTTP.Hosts}
 }
 
 // advertisedHTTP returns the HTTP address for member lists, or "" if the port is off.

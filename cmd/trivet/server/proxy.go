@@ -131,7 +131,7 @@ func (p *proxyProcess) start() error {
 func (p *proxyProcess) guard() httpguard.Guard {
 	hostname, _ := os.Hostname() // an empty name admits nothing more
 	bound, _, _ := net.SplitHostPort(string(p.addrs.HTTPAddr))
-	return httpguard.Guard{Hosts: append([]string{hostname, bound, p.addrs.Bind}, p.settings.Hosts...)}
+	return httpguard.Guard{Hosts: []string{hostname, bound, p.addrs.Bind}, Listed: p.settings.Hosts}
 }
 
 // serveUntil lets the commands in progress finish. Clients keep their locks, as those of a stopping node do.

@@ -116,6 +116,10 @@ var heavyEntries = map[string]heavyEntry{
 		after(r, time.Hour)
 		return nil
 	},
+	"group-1m-jobs": func(r *fsmtest.Replica) []op.Command {
+		submitMany(r, 1_000_000, func(i int) jobs.Job { return tenantJob("j", fmt.Sprint(i%100_000)) })
+		return []op.Command{&jobs.SetPolicy{Queue: "q", Policy: jobs.Policy{GroupBy: "custom.tenant", Priorities: true}}}
+	},
 	"quiet-20k-workers": func(r *fsmtest.Replica) []op.Command {
 		for i := range 20_000 {
 			r.Send(uint64(i+1), &jobs.Register{WID: fmt.Sprint(i)})

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"encoding/hex"
 	"errors"
+	"slices"
 
 	"trivet/fsm/jobs"
 	"trivet/fsm/ordered"
@@ -13,6 +14,7 @@ var errNoUnique = errors.New("no such uniqueness lock")
 
 func listUniques(r *request) (apijson.Page[apijson.UniqueLock], error) {
 	p, jid, jobType := r.paging(), r.text("jid"), r.text("jobtype")
+	finder := newTextFinder(r.text("q"))
 	state, err := r.read()
 	if err != nil {
 		return apijson.Page[apijson.UniqueLock]{}, err

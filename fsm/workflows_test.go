@@ -90,6 +90,7 @@ func drawPolicyCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&jobs.Push{Jobs: []jobs.Packed{job.Pack(), job.Pack()}},
 		&jobs.Fetch{Queues: []string{queue}, WID: "w1"},
 		&jobs.Beat{WID: "w1", Profile: &jobs.Profile{}},
+		&jobs.FailWithinRoom{Fail: jobs.Fail{JID: jid, Cause: jobs.Cause{ErrType: "E"}}, ShortOfRoom: number > 0},
 		cancel,
 		free,
 		&jobs.RemovePolicy{Queue: queue},

@@ -69,12 +69,13 @@ func (ca *Cause) Summary() string { return ca.ErrType + ": " + ca.Message }
 // try is how a reservation ended.
 type try struct {
 	Attempt
-	failure *Failure // nil if it succeeded, or uses up no retry
+	failure         *Failure // nil if it succeeded, or uses up no retry
+	replacesEarlier bool     // the job is to forget the attempts before it
 }
 
 // tried describes a reservation that ends with an error.
 func (r *Reservation) tried(tx *op.Tx, cause *Cause, failure *Failure) *try {
-	t := &try{r.Attempt(tx.Wall), failure}
+	t := &try{Attempt: r.Attempt(tx.Wall), failure: failure}
 	t.Error = shorten(cause.Summary(), maxErrorBytes)
 	return t
 }
@@ -92,6 +93,9 @@ func (j *Job) remember(tx *op.Tx, t *try) {
 	}
 	if t.failure != nil {
 		j.Failure = t.failure
+	}
+	if t.replacesEarlier {
+		j.attempts = ""
 	}
 	if tx.Level >= op.ResilienceLevel {
 		j.addAttempt(t.Attempt)

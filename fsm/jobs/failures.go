@@ -66,13 +66,50 @@ func (f *Fail) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) {
+func (f *Fail) Apply(s *State, tx *op.Tx) (op.None, error) { return f.apply(s, tx, false) }
+
+func (f *Fail) apply(s *State, tx *op.Tx, shortOfRoom bool) (op.None, error) {
 	r := s.reserved(f.JID, f.WID)
 	if r == nil || r.isLate(holderFor(f.WID, tx.Conn)) {
 		return op.None{}, ErrNotReserved
 	}
-	s.failAsReported(tx, r, f)
+	s.failAsReported(tx, r, f, shortOfRoom)
 	return op.None{}, nil
+}
+
+// LinesKept returns how many lines of backtrace the failure would keep. It reports false if the job is not reserved here.
+func (f *Fail) LinesKept(s *State) (lines int64, known bool) {
+	r := s.reserved(f.JID, f.WID)
+	if r == nil || r.WID != f.WID {
+		return 0, false
+	}
+	job := r.Job.Unpack()
+	return job.linesKept(f), true
+}
+
+// FailWithinRoom is [Fail] for a cluster that may be short of memory or disk. A failure cannot be refused
+// for that, so with ShortOfRoom the job forgets its earlier attempts, and failing again does not make it grow.
+type FailWithinRoom struct {
+	Fail
+	ShortOfRoom bool
+}
+
+// Fields implements [codec.Value].
+func (f *FailWithinRoom) Fields(c *codec.Codec) {
+	f.Fail.Fields(c)
+	codec.Bool(c, &f.ShortOfRoom)
+}
+
+// Apply implements [op.Op].
+func (f *FailWithinRoom) Apply(s *State, tx *op.Tx) (op.None, error) {
+	return f.apply(s, tx, f.ShortOfRoom)
+}
+
+func (j *Job) linesKept(report *Fail) int64 {
+	if j.HasBacktrace {
+		return max(j.Backtrace, 0)
+	}
+	return max(report.DefaultBacktrace, 0)
 }
 
 // nextFailure returns what the job will remember after one more failure.
@@ -84,11 +121,7 @@ func (j *Job) nextFailure(tx *op.Tx, report *Fail) *Failure {
 			failure.Remaining--
 		}
 	}
-	lines := report.DefaultBacktrace
-	if j.HasBacktrace {
-		lines = j.Backtrace
-	}
-	failure.Backtrace = failure.Backtrace[:min(max(lines, 0), int64(len(failure.Backtrace)))]
+	failure.Backtrace = failure.Backtrace[:min(j.linesKept(report), int64(len(failure.Backtrace)))]
 	return failure
 }
 

@@ -242,14 +242,16 @@ func (s *State) succeed(tx *op.Tx, r *Reservation) {
 }
 
 // failAsReported ends a reservation with a client's account of a failure. The policy of its queue may act on that.
-func (s *State) failAsReported(tx *op.Tx, r *Reservation, report *Fail) {
+func (s *State) failAsReported(tx *op.Tx, r *Reservation, report *Fail, shortOfRoom bool) {
 	job := r.Job.Unpack()
 	last := r.tried(tx, &report.Cause, job.nextFailure(tx, report))
+	last.replacesEarlier = shortOfRoom
 	switch rule, ruled := s.policyOf(r.Queue).ruleFor(report.ErrType); {
 	case !ruled || r.Cancelled:
 		s.fail(tx, r, last, job.hasRetryLeft(), job.lastEnding())
 	case rule.Action == Snooze:
-		s.snooze(tx, r, last.Attempt, rule.Delay)
+		last.failure = nil
+		s.snooze(tx, r, last, rule.Delay)
 	case rule.Action == DiscardJob:
 		s.fail(tx, r, last, false, EndRejected)
 	default:
@@ -258,11 +260,11 @@ func (s *State) failAsReported(tx *op.Tx, r *Reservation, report *Fail) {
 }
 
 // snooze schedules a job again. Nothing counts that as a failure.
-func (s *State) snooze(tx *op.Tx, r *Reservation, attempt Attempt, delay time.Duration) {
+func (s *State) snooze(tx *op.Tx, r *Reservation, last *try, delay time.Duration) {
 	entry := s.release(tx, r)
 	s.track(tx, entry.Job, s.optionsOf(entry.Job), Enqueued)
-	s.tell(tx, r.JID, StepWaiting, attempt)
-	entry.Job = entry.Job.remembering(tx, &try{Attempt: attempt})
+	s.tell(tx, r.JID, StepWaiting, last.Attempt)
+	entry.Job = entry.Job.remembering(tx, last)
 	s.place(Scheduled, tx.Wall.Add(delay), entry)
 }
 

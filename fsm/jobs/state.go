@@ -59,6 +59,7 @@ var Commands = []op.Definition[State]{
 	op.Define(32, (*ClearHistory).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(33, (*ReleaseUnique).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(34, (*Subscribe).Apply, op.Traits{Binds: true, Repeatable: true, Level: op.ResilienceLevel}),
+	op.Define(35, (*FailWithinRoom).Apply, op.Traits{Level: op.ResilienceLevel}),
 }
 
 const (

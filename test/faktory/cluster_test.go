@@ -209,3 +209,40 @@ func TestStoppingNodeLeavesNothingInBusy(t *testing.T) {
 		t.Fatalf("%d jobs started, %d were acknowledged, %d are busy and %d enqueued", started.Load(), acked.Load(), busy, info.Enqueued)
 	}
 }
+
+func TestOverTheBudgetHistoryYieldsAndFailuresAreCut(t *testing.T) {
+	t.Parallel()
+	node := harness.Start(t, 1, harness.Flags("--memory-budget=32MiB", "--faktory-backtrace=30")).Nodes[0]
+	c := wire.Faktory(t, node.Faktory(), wire.Worker("w"))
+	story := func(jid string) string {
+		_, reply, _ := node.Request("GET", "/v1/jids/"+jid, "")
+		return reply
+	}
+	harness.WaitFor(t, "a job in the history", func() bool {
+		must.Succeed(t, c.Push(wire.Job{ID: "done"}))
+		expect(t, c, "FETCH", `"done"`)
+		must.Succeed(t, c.Ack("done"))
+		return strings.Contains(story("done"), `"state":"done"`)
+	})
+	must.Succeed(t, c.Push(wire.Job{ID: "failing"}))
+	fail := func() {
+		expect(t, c, "FETCH", `"failing"`)
+		must.Succeed(t, c.OK("FAIL", map[string]any{"jid": "failing", "message": strings.Repeat("m", 200), "backtrace": []string{"a line"}}))
+		expect(t, c, `MUTATE {"cmd":"requeue","target":"retries"}`, "OK")
+	}
+	fail()
+	if got := story("failing"); !strings.Contains(got, "a line") || strings.Contains(got, "…") {
+		t.Fatalf("with room: %s", got)
+	}
+
+	harness.WaitFor(t, "the budget to be used up for good", func() bool {
+		refused := c.Push(wire.Job{ID: "ballast", Queue: "ballast", Args: []any{strings.Repeat("x", 7<<20)}}) != nil
+		info, err := c.Info()
+		return refused && err == nil && info.Queues["ballast"] >= 5
+	})
+	fail()
+	if got := story("failing"); strings.Contains(got, "a line") || !strings.Contains(got, "m…") || strings.Count(got, "started_at") != 1 {
+		t.Errorf("without room: %s", got)
+	}
+	harness.WaitFor(t, "the history to yield", func() bool { return strings.Contains(story("done"), "remembers none") })
+}

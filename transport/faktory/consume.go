@@ -11,6 +11,7 @@ import (
 	"trivet/cluster"
 	"trivet/fsm"
 	"trivet/fsm/jobs"
+	"trivet/fsm/op"
 	"trivet/transport/jobjson"
 )
 
@@ -20,6 +21,8 @@ const (
 	maxMessageBytes   = 1000
 	maxBacktraceLines = 1000
 	maxBacktraceBytes = 256 << 10
+	// shortMessageBytes is the limit while the cluster is short of memory or disk.
+	shortMessageBytes = 32
 )
 
 func (s *session) ack(ctx context.Context, args []byte) error {
@@ -36,7 +39,41 @@ func (s *session) fail(ctx context.Context, args []byte) error {
 		return err
 	}
 	command.WID, command.DefaultBacktrace = s.wid, int64(s.cfg.DefaultBacktrace)
-	return commit(ctx, s, command)
+	short := s.shortOfRoom()
+	if short {
+		command.Message, command.Backtrace = cutForRoom(command.Message), nil
+	}
+	s.dropUnkeptLines(command)
+	if s.level() < op.ResilienceLevel {
+		return commit(ctx, s, command)
+	}
+	return commit(ctx, s, &jobs.FailWithinRoom{Fail: *command, ShortOfRoom: short})
+}
+
+// shortOfRoom reports whether commands that add data are being refused. Workers' reports never
+// are, since that would stop the backlog from being worked off. So they are cut instead.
+func (s *Server) shortOfRoom() bool {
+	capacity := s.node.Capacity()
+	return capacity.OverBudget || capacity.ShortOfDisk
+}
+
+func cutForRoom(text string) string {
+	if len(text) <= shortMessageBytes {
+		return text
+	}
+	return cut(text, shortMessageBytes) + "…"
+}
+
+// dropUnkeptLines keeps out of the log the lines of a backtrace that its job would not keep.
+func (s *Server) dropUnkeptLines(command *jobs.Fail) {
+	if len(command.Backtrace) == 0 {
+		return
+	}
+	s.node.Peek(func(m *fsm.Machine) {
+		if lines, known := command.LinesKept(m.Jobs); known {
+			command.Backtrace = command.Backtrace[:min(lines, int64(len(command.Backtrace)))]
+		}
+	})
 }
 
 func parseFail(args []byte) (*jobs.Fail, error) {

@@ -31,6 +31,9 @@ func (s *session) setTrack(ctx context.Context, args []byte) error {
 	}
 	report := &jobs.Report{JID: request.JID, WID: s.wid, ReserveUntil: until}
 	report.Description = cut(request.Description, maxDescriptionBytes)
+	if s.shortOfRoom() {
+		report.Description = cutForRoom(report.Description)
+	}
 	if request.Percent != nil {
 		// Clamp rather than refuse: an error here would make the worker fail its job.
 		report.Percent, report.HasPercent = int64(min(max(*request.Percent, 0), 100)), true

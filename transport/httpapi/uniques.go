@@ -26,7 +26,8 @@ func listUniques(r *request) (apijson.Page[apijson.UniqueLock], error) {
 	return listing[jobs.UniqueInfo, apijson.UniqueLock]{
 		all: state.Jobs.Uniques(ordered.Page{After: p.after}), total: total,
 		picks: func(u jobs.UniqueInfo) bool {
-			return (jid == "" || jid == u.JID) && (jobType == "" || jobType == u.Type)
+			return (jid == "" || jid == u.JID) && (jobType == "" || jobType == u.Type) &&
+				slices.ContainsFunc([]string{u.JID, u.Queue, u.Type, hex.EncodeToString([]byte(u.Key))}, finder.in)
 		},
 		position: func(u jobs.UniqueInfo) string { return u.Key },
 		show: func(u jobs.UniqueInfo) apijson.UniqueLock {

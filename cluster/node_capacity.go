@@ -20,6 +20,8 @@ type Capacity struct {
 	// for want of its own room or of that of a majority of voters.
 	OverBudget  bool `json:"over_memory_budget"`
 	ShortOfDisk bool `json:"short_of_disk"`
+	// DiskExhausted is true once the log has used up most of the reserve too. What can wait should then not be logged.
+	DiskExhausted bool `json:"-"`
 	// The file system of the data directory. Both are 0 if it does not tell.
 	DiskBytes     int64 `json:"disk_size_bytes"`
 	DiskFreeBytes int64 `json:"disk_free_bytes"`
@@ -27,8 +29,8 @@ type Capacity struct {
 	DiskHeadroomBytes int64 `json:"disk_headroom_bytes"`
 }
 
-// room is what a node knows of its own capacity and the cluster's.
-type room struct {
+// capacityTracker is what a node knows of its own capacity and the cluster's.
+type capacityTracker struct {
 	memory       *capacity.Memory
 	disk         *capacity.Disk
 	snapshotting atomic.Bool
@@ -38,8 +40,11 @@ type room struct {
 	ofMembers sync.Map                        // on a leader, the latest capacity.Report of each fsm.NodeID
 }
 
-func (n *Node) newRoom() *room {
-	r := &room{
+// room is the old name of capacityTracker.
+type room = capacityTracker
+
+func (n *Node) newRoom() *capacityTracker {
+	r := &capacityTracker{
 		memory: capacity.NewMemory(n.cfg.MemoryBudget, n.logger),
 		disk:   capacity.NewDisk(n.store.Space, n.store.Snapshots.LatestBytes(), func() int64 { return n.replica.measure() }, n.logger),
 	}
@@ -47,23 +52,23 @@ func (n *Node) newRoom() *room {
 	return r
 }
 
-func (r *room) applied(entryBytes int) {
+func (r *capacityTracker) applied(entryBytes int) {
 	r.memory.Applied(entryBytes)
 	r.disk.Applied(entryBytes)
 }
 
-func (r *room) report() capacity.Report {
+func (r *capacityTracker) report() capacity.Report {
 	return capacity.Report{ShortOfMemory: r.memory.Over(), ShortOfDisk: r.disk.Short(), Snapshotting: r.snapshotting.Load()}
 }
 
 // hear takes the leader's report for the cluster.
-func (r *room) hear(cluster capacity.Report) {
+func (r *capacityTracker) hear(cluster capacity.Report) {
 	r.ofCluster.Store(&cluster)
 	r.heardAt.Store(new(time.Now()))
 }
 
 // admit returns why there is no room for a command that adds data, behind backlog bytes of others.
-func (r *room) admit(bytes int, backlog int64) error {
+func (r *capacityTracker) admit(bytes int, backlog int64) error {
 	cluster := r.ofCluster.Load()
 	switch {
 	case r.memory.Over():
@@ -84,10 +89,11 @@ func (n *Node) Capacity() Capacity {
 	own, cluster := n.room.report(), n.room.ofCluster.Load()
 	space, _ := n.room.disk.Space()
 	return Capacity{
-		MemoryBudget: n.cfg.MemoryBudget,
-		OverBudget:   own.ShortOfMemory || cluster.ShortOfMemory,
-		ShortOfDisk:  own.ShortOfDisk || cluster.ShortOfDisk,
-		DiskBytes:    space.Total, DiskFreeBytes: space.Free, DiskHeadroomBytes: n.room.disk.Headroom(),
+		MemoryBudget:  n.cfg.MemoryBudget,
+		OverBudget:    own.ShortOfMemory || cluster.ShortOfMemory,
+		ShortOfDisk:   own.ShortOfDisk || cluster.ShortOfDisk,
+		DiskExhausted: space.Exhausted(),
+		DiskBytes:     space.Total, DiskFreeBytes: space.Free, DiskHeadroomBytes: n.room.disk.Headroom(),
 	}
 }
 
@@ -98,11 +104,21 @@ func (n *Node) watchCapacity(ctx context.Context) {
 	watchers.Go(func() { n.room.memory.Watch(ctx) })
 	watchers.Go(func() { n.room.disk.Watch(ctx) })
 	for wake.Sleep(ctx, wake.UntilTick(link.ReportPeriod)) {
+		n.keepBallast()
 		if term := n.term.Load(); term != nil {
 			n.room.hear(term.clusterCapacity(n.origin.Node))
 		} else if time.Since(*n.room.heardAt.Load()) > link.SilenceLimit {
 			n.room.hear(capacity.Report{}) // there is no leader, or one of a release that sends none
 		}
+	}
+}
+
+// keepBallast sets room aside for the next start, once the disk is getting tight and while it still can.
+func (n *Node) keepBallast() {
+	const tight = 4 // reserves
+	space, _ := n.room.disk.Space()
+	if n.room.disk.Headroom() < tight*space.Reserve() && space.Free > space.Reserve() {
+		n.store.KeepBallast()
 	}
 }
 

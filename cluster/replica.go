@@ -19,7 +19,7 @@ import (
 type replica struct {
 	origin       fsm.Origin
 	outbox       *outbox.Outbox
-	room         *room
+	room         *capacityTracker
 	events       *eventRouter
 	logger       *slog.Logger
 	halt         func(error)      // stops the node, and does not return

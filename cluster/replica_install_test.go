@@ -31,7 +31,7 @@ func TestTheOldStateIsGoneBeforeASnapshotIsLoaded(t *testing.T) {
 	logger := slog.New(slog.DiscardHandler)
 	noDisk := func() (store.Space, error) { return store.Space{}, errors.ErrUnsupported }
 	r := &replica{
-		outbox: outbox.New(fsm.Origin{}, time.Second, nil), room: &room{disk: capacity.NewDisk(noDisk, 0, nil, logger)},
+		outbox: outbox.New(fsm.Origin{}, time.Second, nil), room: &capacityTracker{disk: capacity.NewDisk(noDisk, 0, nil, logger)},
 		logger: logger, eventsLost: func(string) {}, levelReached: func(op.Level) {},
 	}
 	r.start(fsm.New())

@@ -57,7 +57,7 @@ func openJournal(dir string, create bool) (*journal, []raft.Log, error) {
 	var entries []raft.Log
 	var err error
 	if create {
-		err = writeZeros(path)
+		err = writeZeros(path, journalBytes)
 	} else {
 		entries, err = readJournal(dir)
 	}
@@ -75,13 +75,13 @@ func (j *journal) close() error { return errors.Join(j.file.Close(), j.synced.cl
 
 // writeZeros allocates the file, so that no later sync has to. It goes page by
 // page, or Linux would cache the file in large pieces that are slower to sync.
-func writeZeros(path string) error {
+func writeZeros(path string, size int) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
 	page := make([]byte, firstRecord)
-	for written := 0; written < journalBytes && err == nil; written += len(page) {
+	for written := 0; written < size && err == nil; written += len(page) {
 		_, err = file.Write(page)
 	}
 	return errors.Join(err, file.Sync(), file.Close())

@@ -28,6 +28,9 @@ func (s Space) Reserve() int64 {
 // LogRoom is how far the log can grow and leave half of the reserve.
 func (s Space) LogRoom() int64 { return s.Free + s.Reusable - s.Reserve()/2 }
 
+// Exhausted reports whether the log has less than a quarter of the reserve left.
+func (s Space) Exhausted() bool { return s.Total > 0 && s.Free+s.Unfinished+s.Reusable < s.Reserve()/4 }
+
 // FitsSnapshot reports whether a snapshot leaves room for the log. A small one may use the
 // last of the disk, since it lets the log be dropped.
 func (s Space) FitsSnapshot(bytes int64) bool {
@@ -36,18 +39,22 @@ func (s Space) FitsSnapshot(bytes int64) bool {
 
 // Space measures the data directory's file system.
 func (s *Store) Space() (Space, error) {
+	space, err := statSpace(s.dir)
+	if err != nil {
+		return Space{}, err
+	}
+	space.Reusable = int64(s.bolt.Stats().FreeAlloc)
+	space.Snapshot, space.Unfinished = s.Snapshots.LatestBytes(), s.Snapshots.unfinishedBytes.Load()
+	return space, nil
+}
+
+func statSpace(dir string) (Space, error) {
 	var stat syscall.Statfs_t
-	if err := syscall.Statfs(s.dir, &stat); err != nil {
-		return Space{}, &os.PathError{Op: "statfs", Path: s.dir, Err: err}
+	if err := syscall.Statfs(dir, &stat); err != nil {
+		return Space{}, &os.PathError{Op: "statfs", Path: dir, Err: err}
 	}
 	if stat.Blocks == 0 {
 		return Space{}, errors.New("the file system does not report its size")
 	}
-	return Space{
-		Total:      int64(stat.Blocks) * blockBytes(&stat),
-		Free:       int64(stat.Bavail) * blockBytes(&stat),
-		Reusable:   int64(s.bolt.Stats().FreeAlloc),
-		Snapshot:   s.Snapshots.LatestBytes(),
-		Unfinished: s.Snapshots.unfinishedBytes.Load(),
-	}, nil
+	return Space{Total: int64(stat.Blocks) * blockBytes(&stat), Free: int64(stat.Bavail) * blockBytes(&stat)}, nil
 }

@@ -123,6 +123,7 @@ func (s *Store) openForWriting() error {
 	if err := removeUnfinishedSnapshots(s.dir); err != nil {
 		return err
 	}
+	s.dropBallastIfNeeded()
 	if err := s.openSnapshotsAndLog(); err != nil {
 		return err
 	}

@@ -83,7 +83,7 @@ func TestOnlyAMajorityThatIsShortOfDiskStopsTheOthersTakingData(t *testing.T) {
 	c.Start()
 	client, jobs := wire.Faktory(t, large.Faktory()), backlog.New(t, 100)
 	fill := func(i int) {
-		must.Succeed(t, os.WriteFile(filepath.Join(dataDirs[i], "other"), make([]byte, smallDiskBytes-16<<20), 0o600))
+		must.Succeed(t, os.WriteFile(filepath.Join(dataDirs[i], "other"), make([]byte, smallDiskBytes-22<<20), 0o600))
 		awaitMetric(t, c.Nodes[i], "trivet_short_of_disk 1")
 	}
 
@@ -117,7 +117,7 @@ func TestASnapshotThatWouldNotFitIsPutOffUntilItDoes(t *testing.T) {
 	n.Terminate()
 	var disk syscall.Statfs_t
 	must.Succeed(t, syscall.Statfs(dataDir, &disk))
-	must.Succeed(t, os.WriteFile(filepath.Join(dataDir, "other"), make([]byte, int64(disk.Bavail)*int64(disk.Bsize)-8<<20), 0o600))
+	must.Succeed(t, os.WriteFile(filepath.Join(dataDir, "other"), make([]byte, int(disk.Bavail)*int(disk.Bsize)-8<<20), 0o600))
 
 	n.Restart()
 	n.WaitLog("no room on the disk for a snapshot")
@@ -127,6 +127,35 @@ func TestASnapshotThatWouldNotFitIsPutOffUntilItDoes(t *testing.T) {
 	jobs.WorkOff(n)
 	client = wire.Faktory(t, n.Faktory())
 	harness.Eventually(t, "a push to be taken again", func() error { return jobs.Push(client) })
+}
+
+func TestANodeStartsOnADiskThatIsQuiteFullAndCanDeleteItsData(t *testing.T) {
+	t.Parallel()
+	c := harness.New(t, 1, patient)
+	n := c.Nodes[0]
+	dataDir := giveSmallDisk(t, n)
+	c.Start()
+	client, jobs := wire.Faktory(t, n.Faktory()), backlog.New(t, 100<<10)
+	for range 20 {
+		must.Succeed(t, jobs.Push(client))
+	}
+	harness.WaitFor(t, "the ballast", func() bool {
+		info, err := os.Stat(filepath.Join(dataDir, "ballast"))
+		return err == nil && info.Size() == 6<<20
+	})
+	n.Kill()
+	if err := os.WriteFile(filepath.Join(dataDir, "other"), make([]byte, smallDiskBytes), 0o600); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatal(err)
+	}
+
+	n.Restart()
+	client = wire.Faktory(t, n.Faktory())
+	info, err := client.Info()
+	if err != nil || info.Queues["backlog"] != 20 {
+		t.Fatalf("%+v, %v", info, err)
+	}
+	_, err = client.Do("QUEUE REMOVE backlog")
+	must.Succeed(t, err)
 }
 
 func TestMembersTakeTheirSnapshotsInTurn(t *testing.T) {

@@ -3,13 +3,14 @@
 // What happens is counted through plain functions that the other packages call,
 // so they know no Prometheus type. What is stored is read from the local replica
 // at each scrape, which needs no quorum. No label takes a client's text, except
-// queue, whose values are capped.
+// queue and jobtype, whose values are capped.
 package metrics
 
 import (
 	"cmp"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -71,7 +72,7 @@ func New() *Metrics {
 
 // Handler adds the node's state to the metrics, and serves them. Call it once.
 func (m *Metrics) Handler(node *cluster.Node) http.Handler {
-	m.registry.MustRegister(stateCollector{node})
+	m.registry.MustRegister(stateCollector{node, new(atomic.Bool)})
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapesAtOnce})
 }
 

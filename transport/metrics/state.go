@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -21,7 +22,11 @@ const (
 )
 
 // stateCollector reads the node at each scrape.
-type stateCollector struct{ node *cluster.Node }
+type stateCollector struct {
+	node *cluster.Node
+	// caughtUp is set once the node has been ready. Until then it may be replaying its log, and counters would dip.
+	caughtUp *atomic.Bool
+}
 
 // Describe implements [prometheus.Collector]. Which series exist depends on the node's role.
 func (stateCollector) Describe(chan<- *prometheus.Desc) {}
@@ -34,9 +39,17 @@ func (c stateCollector) Collect(to chan<- prometheus.Metric) {
 	if c.node.Installing() {
 		return // it has no state to report, and the scrape would wait for one
 	}
+	if status.Ready {
+		c.caughtUp.Store(true)
+	}
+	caughtUp := c.caughtUp.Load() // before the state is read, which is then no older
 	var state *fsm.Machine
 	c.node.Peek(func(m *fsm.Machine) { state = m.Clone() })
 	now := c.node.Now().Wall
+	if caughtUp {
+		out.jobTotals(state.Jobs)
+		out.jobTypes(state.Jobs)
+	}
 	out.jobs(state.Jobs)
 	out.queues(state.Jobs, now)
 	out.shared(state)
@@ -107,11 +120,14 @@ func (out scrape) capacity(room cluster.Capacity) {
 	}
 }
 
-func (out scrape) jobs(state *jobs.State) {
+func (out scrape) jobTotals(state *jobs.State) {
 	totals := state.Counters()
 	out.family("jobs_processed_total", "Jobs that ended in the cluster, failures included.")(float64(totals.Processed))
 	out.family("jobs_failed_total", "Jobs that failed in the cluster.")(float64(totals.Failed))
 	out.family("jobs_expired_total", "Reservations that ran out.")(float64(totals.Expired))
+}
+
+func (out scrape) jobs(state *jobs.State) {
 	out.family("workers", "Registered workers.")(float64(state.WorkerCount()))
 	count := out.family("jobs", "Jobs that are not waiting in a queue.", "state")
 	count(float64(state.Working()), "busy")
@@ -128,13 +144,15 @@ func (out scrape) queues(state *jobs.State, now op.Wall) {
 	var seen, restDepth int
 	var restAge time.Duration
 	for queue := range state.Queues() {
-		if seen++; seen <= maxQueues {
+		seen++
+		if seen <= maxQueues {
 			depth(float64(queue.Size), queue.Name)
 			age(queue.Latency(now).Seconds(), queue.Name)
 			paused(one(queue.Paused), queue.Name)
 			continue
 		}
-		if restDepth += queue.Size; !queue.Paused {
+		restDepth += queue.Size
+		if !queue.Paused {
 			restAge = max(restAge, queue.Latency(now))
 		}
 	}

@@ -12,7 +12,7 @@ func TestOnlyAnOutageASubscriberOrAnEndedLeaseExcusesAnInterruption(t *testing.T
 	grant := history.Op{Workload: "locks", Verb: "l", Result: "token", Outcome: history.OK}
 	for _, c := range []struct {
 		workload, verb string
-		second         time.Duration
+		second         int
 		trouble        history.Trouble
 		passes         bool
 	}{
@@ -28,7 +28,7 @@ func TestOnlyAnOutageASubscriberOrAnEndedLeaseExcusesAnInterruption(t *testing.T
 		{"locks", "release", 3, history.ErrorReply, true},
 		{"locks", "release", 3, history.Closed, false},
 	} {
-		at := c.second * time.Second
+		at := time.Duration(c.second) * time.Second
 		op := history.Op{Workload: c.workload, Verb: c.verb, Arg: "token", Start: at, End: at, Trouble: c.trouble}
 		if err := CheckUninterrupted(history.Ops{grant, op}, outages); (err == nil) != c.passes {
 			t.Errorf("%+v: %v", c, err)

@@ -139,7 +139,7 @@ func (s *State) forgetFlushedJobs() {
 
 // SetPolicy makes or replaces the policy of a queue, which need not be known. It applies to the jobs
 // that wait and those that run. Sorting a long queue into groups takes several entries, during which
-// the jobs that have been sorted are handed out; see [State.Sorting]. Its result is whether it is new.
+// the jobs that have been sorted are handed out; see [State.Sorting].
 type SetPolicy struct {
 	Queue  string
 	Policy Policy
@@ -152,12 +152,12 @@ func (sp *SetPolicy) Fields(c *codec.Codec) {
 }
 
 // Apply implements [op.Op].
-func (sp *SetPolicy) Apply(s *State, tx *op.Tx) (bool, error) {
+func (sp *SetPolicy) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if !ValidQueue(sp.Queue) {
-		return false, fmt.Errorf("%w: no queue can have that name", ErrBadPolicy)
+		return op.None{}, fmt.Errorf("%w: no queue can have that name", ErrBadPolicy)
 	}
 	if err := sp.Policy.Check(); err != nil {
-		return false, err
+		return op.None{}, err
 	}
 	p, replaced := s.policies.GetMut(sp.Queue)
 	if !replaced {
@@ -166,7 +166,7 @@ func (sp *SetPolicy) Apply(s *State, tx *op.Tx) (bool, error) {
 	}
 	s.now = tx.Elapsed
 	s.changePolicy(tx, p, sp.Policy)
-	return !replaced, nil
+	return op.None{}, nil
 }
 
 func (s *State) changePolicy(tx *op.Tx, p *policyState, policy Policy) {

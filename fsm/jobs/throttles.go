@@ -163,13 +163,13 @@ func (s *State) Admits(queue, wid string) bool {
 }
 
 // SetThrottle makes or replaces the throttle of a queue, which need not be known.
-// Jobs that are already out count against a new one. Its result is whether it is new.
+// Jobs that are already out count against a new one.
 type SetThrottle struct{ Throttle }
 
 // Apply implements [op.Op].
-func (st *SetThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
+func (st *SetThrottle) Apply(s *State, tx *op.Tx) (op.None, error) {
 	if err := st.Check(); err != nil {
-		return false, err
+		return op.None{}, err
 	}
 	t := st.Throttle
 	_, replaced := s.throttles.Set(t.Queue, &t)
@@ -180,7 +180,7 @@ func (st *SetThrottle) Apply(s *State, tx *op.Tx) (bool, error) {
 	}
 	tx.Announce(ThrottleChanged{t.Queue})
 	s.wake(tx, t.Queue)
-	return !replaced, nil
+	return op.None{}, nil
 }
 
 // RemoveThrottle ends the throttle of a queue. Its result is whether there was one.

@@ -54,7 +54,7 @@ func (s *session) newBatch(ctx context.Context, args []byte) error {
 
 // createBatch ignores a death callback below the feature level that has them, as nodes of that level do.
 func (s *session) createBatch(ctx context.Context, command *jobs.NewBatch, deathText []byte) (string, error) {
-	if s.level() < op.ResilienceLevel {
+	if s.node.Level() < op.ResilienceLevel {
 		return cluster.Do(ctx, s.client, command)
 	}
 	death, err := s.limits().ParseCallback(deathText, op.WallOf(time.Now()))

@@ -44,7 +44,7 @@ func (s *session) fail(ctx context.Context, args []byte) error {
 		command.Message, command.Backtrace = cutForRoom(command.Message), nil
 	}
 	s.dropUnkeptLines(command)
-	if s.level() < op.ResilienceLevel {
+	if s.node.Level() < op.ResilienceLevel {
 		return commit(ctx, s, command)
 	}
 	return commit(ctx, s, &jobs.FailWithinRoom{Fail: *command, ShortOfRoom: short})

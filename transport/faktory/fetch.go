@@ -122,7 +122,7 @@ func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline tim
 		return late.Return()
 	})
 	// If this node catches up by a snapshot it never sees the result, and cannot give the job back.
-	if errors.Is(err, cluster.ErrOutcomeUnknown) && s.level() >= op.ResilienceLevel {
+	if errors.Is(err, cluster.ErrOutcomeUnknown) && s.node.Level() >= op.ResilienceLevel {
 		cluster.Post(s.client, &jobs.DoubtDeliveries{})
 	}
 	return reserved, err

@@ -16,7 +16,6 @@ import (
 	"time"
 
 	"trivet/cluster"
-	"trivet/fsm"
 	"trivet/fsm/op"
 	"trivet/transport/jobjson"
 	"trivet/transport/listener"
@@ -51,7 +50,6 @@ type Server struct {
 	started     time.Time
 	connections atomic.Int64
 	commands    atomic.Uint64
-	atMaxLevel  atomic.Bool
 }
 
 // New returns a server, which follows the node's queues until Close.
@@ -79,20 +77,8 @@ func (s *Server) Handle(conn *listener.Conn) {
 	(&session{Server: s, conn: conn}).run()
 }
 
-// level returns the cluster's feature level as this node knows it.
-func (s *Server) level() (level op.Level) {
-	if s.atMaxLevel.Load() { // a level never falls, so the replica need not be locked again
-		return op.MaxLevel
-	}
-	s.node.Peek(func(m *fsm.Machine) { level = m.Level() })
-	if level == op.MaxLevel {
-		s.atMaxLevel.Store(true)
-	}
-	return level
-}
-
 func (s *Server) limits() jobjson.Limits {
 	limits := s.cfg.Limits
-	limits.KeepPriority = s.level() >= op.ResilienceLevel
+	limits.KeepPriority = s.node.Level() >= op.ResilienceLevel
 	return limits
 }

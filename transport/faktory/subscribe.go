@@ -34,7 +34,7 @@ func (s *session) subscribe(fetch *jobs.Fetch) {
 		return
 	}
 	// A post waits for a leader, so those of workers that keep reconnecting would pile up without one.
-	if s.level() < op.ResilienceLevel || s.node.Ready() != nil {
+	if s.node.Level() < op.ResilienceLevel || s.node.Ready() != nil {
 		return
 	}
 	if len(queues) > maxSubscribed {

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/fsm/op"
 	"trivet/transport/apijson"
@@ -88,7 +87,7 @@ func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
 		return apijson.Pushed{}, err
 	}
 	limits := s.cfg.Jobs
-	s.node.Peek(func(m *fsm.Machine) { limits.KeepPriority = m.Level() >= op.ResilienceLevel })
+	limits.KeepPriority = s.node.Level() >= op.ResilienceLevel
 	job, err := limits.ParseTyped(body, s.node.Now().Wall)
 	if err != nil {
 		return apijson.Pushed{}, badRequest(err)

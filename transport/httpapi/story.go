@@ -97,7 +97,7 @@ func (v view) wait(entry jobs.Entry) apijson.Wait {
 
 func (v view) holders(lock string) (all []apijson.LockedBy) {
 	for claim := range v.Locks.Holders(lock) {
-		holder := apijson.LockedBy{Fence: claim.Fence}
+		holder := apijson.LockedBy{Fence: claim.Fence, Address: claim.Owner.Address, Node: claim.Owner.Node}
 		if r, byJob := v.Jobs.LockHolder(lock); byJob {
 			holder.JID, holder.WID = abridge(r.JID, listedJobBytes), r.WID
 		}

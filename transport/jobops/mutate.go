@@ -65,9 +65,7 @@ func MutateWhere(ctx context.Context, from cluster.Sender, set jobs.Set, action 
 }
 
 // current returns a frozen copy that holds every acknowledged write, also on a node that allows stale reads.
-func current(ctx context.Context, node *cluster.Node) (*fsm.Machine, error) {
-	if _, err := cluster.Do(ctx, node, &jobs.Move{}); err != nil { // moving nothing brings the replica up to date
-		return nil, err
-	}
-	return node.Frozen(ctx)
+func current(ctx context.Context, node *cluster.Node) (frozen *fsm.Machine, err error) {
+	err = node.ReadCurrent(ctx, func(m *fsm.Machine) { frozen = m.Clone() })
+	return frozen, err
 }

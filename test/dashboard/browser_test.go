@@ -147,7 +147,7 @@ func (b *tab) clickIn(selector, text, label string) {
 		const control = [...document.querySelectorAll(selector)]
 			.filter((e) => e.innerText.includes(text))
 			.flatMap((e) => [...e.querySelectorAll('a, button, input, summary')])
-			.find((e) => (e.ariaLabel ?? e.firstChild.textContent) === label && !e.disabled);
+			.find((e) => (e.ariaLabel ?? e.firstChild?.textContent) === label && !e.disabled);
 		if (!control) return 'the page reads:\n' + document.body.innerText;
 		control.scrollIntoView({block: 'center', inline: 'nearest'});
 		const box = control.getClientRects()[0];
@@ -177,6 +177,26 @@ func (b *tab) visit(label string) {
 func (b *tab) answer(text, label string) {
 	b.t.Helper()
 	b.clickIn("dialog[open]", text, label)
+}
+
+// save fills in the open form, by pairs of a field's name and its value, and submits it.
+func (b *tab) save(pairs ...string) {
+	b.t.Helper()
+	for pair := range slices.Chunk(pairs, 2) {
+		b.until("the field "+pair[0], `(name, value) => {
+			const control = document.querySelector('dialog[open] form')?.elements.namedItem(name);
+			if (!control?.checkVisibility() || control.readOnly) return 'the page reads:\n' + document.body.innerText;
+			control.value = value;
+			control.dispatchEvent(new Event('change', {bubbles: true}));
+		}`, pair[0], pair[1])
+	}
+	b.answer("", "Save")
+}
+
+// saved waits until the form has been accepted.
+func (b *tab) saved() {
+	b.t.Helper()
+	b.holds(`!document.querySelector('dialog[open]')`)
 }
 
 func (b *tab) isTold(text string) {

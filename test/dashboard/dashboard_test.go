@@ -6,7 +6,6 @@ import (
 	"net/http/httptest"
 	"testing"
 
-	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -48,6 +47,10 @@ func TestOnAFollower(t *testing.T) {
 		{"batches and tracking", testBatchesAndTracking},
 		{"throttles and job locks", testThrottlesAndJobLocks},
 		{"cron", testCron},
+		{"editing throttles", testEditingThrottles},
+		{"editing rules and schedules", testEditingRulesAndSchedules},
+		{"editing cron entries", testEditingCron},
+		{"did the cron run", testDidTheCronRun},
 		{"deleting and memory", testDeletingAndMemory},
 		{"overview", testOverview},
 		{"keyboard", testKeyboard},
@@ -179,15 +182,11 @@ func testKeyboard(t *testing.T, s site) {
 func testPhoneAndDarkMode(_ *testing.T, s site) {
 	const brightness = `Number(getComputedStyle(document.body).backgroundColor.match(/\d+/)[0])`
 	for scheme, condition := range map[string]string{"light": " > 200", "dark": " < 50"} {
-		_, err := chromedp.Call(s.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
-		})
-		must.Succeed(s.t, err)
+		s.prefer(scheme)
 		s.holds(brightness + condition)
 	}
 
 	s.do(chromedp.EmulateViewport(360, 740))
-	const fits = `[document.documentElement, ...document.querySelectorAll('.card, .table')].every((e) => e.scrollWidth <= e.clientWidth)`
 	s.seesRows(3)
 	s.holds(fits)
 	for _, page := range listings {

@@ -38,6 +38,7 @@ func testDeletingAndMemory(t *testing.T, s site) {
 	s.visit("Memory")
 	s.seesRow("counters 2")
 	s.holds(`document.querySelector('input[aria-label="Idle counters"]').value = '7 days'`)
+	s.look("memory")
 	s.click("Set")
 	s.answer("idle counters after 7 days", "Set")
 	s.sees(".facts", "after 7d")

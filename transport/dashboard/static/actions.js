@@ -7,7 +7,8 @@ import { block } from './parts.js';
 /**
  * @typedef {object} Action
  * @property {string} label
- * @property {() => Promise<string>} run resolves to what to tell the user
+ * @property {() => Promise<string>} [run] resolves to what to tell the user
+ * @property {() => void} [open] opens a form, in place of run
  * @property {Question} [ask] for an action that cannot be undone
  *
  * @typedef {{title: string, subject?: string, consequence: string}} Question
@@ -21,7 +22,7 @@ export const actions = new EventTarget();
 
 /** @param {Action} action */
 export function button(action) {
-  return h('button', { type: 'button', class: action.ask && 'danger', onclick: () => perform(action) }, action.label);
+  return h('button', { type: 'button', class: action.ask && 'danger', onclick: action.open ?? (() => perform(action)) }, action.label);
 }
 
 /** A column of buttons. Falsy actions are left out. */
@@ -51,7 +52,7 @@ export async function perform({ label, run, ask }) {
 }
 
 /** Only good news leaves by itself. */
-function notify(tone, message) {
+export function notify(tone, message) {
   const dismiss = () => show('notice');
   clearTimeout(noticeTimer);
   show('notice', h('p', { class: tone }, message, tone === 'bad' && h('button', { type: 'button', onclick: dismiss }, 'Dismiss')));

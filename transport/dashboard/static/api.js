@@ -20,9 +20,11 @@ export function withQuery(path, query = {}) {
   return text ? `${path}?${text}` : path;
 }
 
-// Jobs hold 64-bit ids, which a JavaScript number would round.
+// Jobs hold 64-bit ids, which a JavaScript number would round, and 1.0, which it would save as 1.
 const keepDigits = (_, value, context) =>
-  Number.isInteger(value) && !Number.isSafeInteger(value) && JSON.rawJSON ? JSON.rawJSON(context.source) : value;
+  typeof value === 'number' && JSON.rawJSON && context.source !== String(value) ? JSON.rawJSON(context.source) : value;
+
+export const parseJSON = (text) => JSON.parse(text, keepDigits);
 
 async function call(path, options) {
   // Not the page's whole address: fetch refuses one that holds a password.
@@ -35,7 +37,7 @@ async function call(path, options) {
     throw new ApiError(0, 'the node does not answer');
   }
   const isJSON = response.headers.get('Content-Type')?.startsWith('application/json');
-  const reply = isJSON ? JSON.parse(text, keepDigits) : undefined;
+  const reply = isJSON ? parseJSON(text) : undefined;
   if (response.ok && isJSON) return reply;
   throw new ApiError(response.status, reply?.error ?? `unexpected reply with status ${response.status}`);
 }

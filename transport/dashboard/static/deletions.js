@@ -1,3 +1,4 @@
+// @ts-check
 // The actions that delete keys, counters, lists and batches.
 
 import { remove, withQuery } from './api.js';

@@ -24,6 +24,7 @@ import { address, empty, heading, muted, table, tabs } from './parts.js';
  * @property {(item: T) => (Action | false)[]} [rowActions]
  * @property {(keys: string[]) => Action[]} [pickedActions] makes rows selectable
  * @property {(view: View, total: number) => Action[]} [allActions]
+ * @property {() => Action} [create] its button stands beside the title
  * @property {{title: string, hint: string, example?: string}} empty
  */
 
@@ -41,7 +42,7 @@ export function listing(spec) {
   return {
     title: spec.title,
     load: (view) => loadItems(spec, view),
-    draw: (page, view) => [heading(spec), drawItems(spec, page, view)],
+    draw: (page, view) => [heading({ ...spec, tools: spec.create && button(spec.create()) }), drawItems(spec, page, view)],
   };
 }
 

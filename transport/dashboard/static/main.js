@@ -156,7 +156,7 @@ function visit() {
 addEventListener('hashchange', visit);
 addEventListener('keydown', (event) => {
   const search = document.getElementById('search');
-  if (event.key !== '/' || !search || event.target === search || event.ctrlKey || event.metaKey) return;
+  if (event.key !== '/' || !search || event.target.matches('input:not([type=checkbox]), dialog *') || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   search.select();
   search.focus();

@@ -60,7 +60,8 @@ export function warnings() {
   if (error) return [['bad', 'This page is out of date:', `${error.message}. Every other node serves the same dashboard.`]];
   if (!status) return [];
   const budget = ['bad', 'Over the memory budget.', 'New jobs and values are refused until some are worked off or deleted.'];
-  return [quorumWarning(status), status.over_memory_budget && budget].filter(Boolean);
+  const disk = ['bad', 'Short of disk space.', 'New jobs and values are refused until there is room.'];
+  return [quorumWarning(status), status.over_memory_budget && budget, status.short_of_disk && disk].filter(Boolean);
 }
 
 function quorumWarning(status) {

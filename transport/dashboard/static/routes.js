@@ -8,6 +8,7 @@ import { memoryPage } from './pages/memory.js';
 import { overviewPage } from './pages/overview.js';
 import { queuePage, queuesPage } from './pages/queues.js';
 import { blockedPage, throttlesPage } from './pages/restraints.js';
+import { runsPage } from './pages/runs.js';
 import { rulesPage, schedulesPage } from './pages/schedules.js';
 import { setPage } from './pages/sets.js';
 import { barriersPage, countersPage, keyPage, keysPage, listPage, listsPage } from './pages/values.js';
@@ -44,6 +45,7 @@ const routes = [
   ['schedules', schedulesPage],
   ['rules', rulesPage],
   ['cron', cronPage],
+  ['cron/*', runsPage],
 ];
 
 /** Returns the page at a path, if there is one. */

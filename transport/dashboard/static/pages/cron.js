@@ -1,15 +1,21 @@
 // Recurring schedules.
 
-import { removal } from '../actions.js';
+import { cronEditor } from '../editors/cron.js';
 import { number, when } from '../format.js';
 import { byPrefix, listing } from '../listing.js';
 import { badge, code, lines, link, muted, note, text } from '../parts.js';
+import { cronActions, health, nextRun } from './runs.js';
 
 const policies = { skip: 'skips missed runs', once: 'makes up one missed run', all: 'makes up all missed runs' };
 
 function target({ job, rule }) {
   if (!job) return lines(link('rules', rule, { prefix: rule }), 'a rule');
   return [lines([text(job.jobtype), muted(' to ', text(job.queue))]), note(code(JSON.stringify(job.args ?? [])))];
+}
+
+function lastRun(entry) {
+  const [outcome, time] = [health(entry), when(entry.last_at)];
+  return outcome ? lines(outcome, time) : time ?? muted('never');
 }
 
 const tally = ({ runs, skipped, refused }) => [
@@ -23,13 +29,14 @@ export const cronPage = () => listing({
   source: 'cron',
   search: byPrefix,
   columns: [
-    { title: 'Entry', kind: 'wide', cell: (entry) => [lines(text(entry.name), policies[entry.missed]), entry.note && note(text(entry.note))] },
+    { title: 'Entry', kind: 'wide', cell: (entry) => [lines(link(`cron/${entry.ref}`, entry.name), policies[entry.missed]), entry.note && note(text(entry.note))] },
     { title: 'Schedule', cell: (entry) => lines(code(entry.schedule), text(entry.time_zone)) },
     { title: 'Starts', kind: 'wide', cell: target },
-    { title: 'Next run', cell: (entry) => when(entry.next_at) ?? muted('none planned') },
-    { title: 'Last run', cell: (entry) => when(entry.last_at) ?? muted('never') },
+    { title: 'Next run', cell: nextRun },
+    { title: 'Last run', cell: lastRun },
     { title: 'Runs', kind: 'number', cell: tally },
   ],
-  rowActions: ({ name, ref }) => [removal('cron entry', `cron/${ref}`, name, 'It will not run again. What it has started goes on.')],
-  empty: { title: 'No cron entries', hint: 'Set one with trivet cron or the HTTP API, or give trivet apply a file of [[cron]] tables.' },
+  create: cronEditor,
+  rowActions: cronActions,
+  empty: { title: 'No cron entries', hint: 'Set one here or with trivet cron, or give trivet apply a file of [[cron]] tables.' },
 });

@@ -92,10 +92,11 @@ export function jobPage(place, key) {
 // Custom values may be of any type.
 function optionFacts(jid, { bid, lock, track, unique_for: uniqueFor, expires_at: expiresAt, expires_in: expiresIn }) {
   const ifText = (value, show) => typeof value === 'string' && show(value);
+  const [lifetime, uniqueness] = [expiresIn, uniqueFor].map((value) => (value?.rawJSON ? Number(value.rawJSON) : value));
   return [
     ['Expires', ifText(expiresAt, code)],
-    ['Lifetime', typeof expiresIn === 'number' && expiresIn > 0 && `${duration(expiresIn * 1000)} from its push`],
-    ['Unique for', typeof uniqueFor === 'number' && uniqueFor > 0 && duration(uniqueFor * 1000)],
+    ['Lifetime', typeof lifetime === 'number' && lifetime > 0 && `${duration(lifetime * 1000)} from its push`],
+    ['Unique for', typeof uniqueness === 'number' && uniqueness > 0 && duration(uniqueness * 1000)],
     ['Batch', ifText(bid, () => link(`batches/${bid}`, bid))],
     ['Lock', ifText(lock, () => link('locks', lock, { prefix: lock }))],
     ['Tracked', track && link('tracked', 'See its progress', { prefix: jid })],
@@ -103,13 +104,14 @@ function optionFacts(jid, { bid, lock, track, unique_for: uniqueFor, expires_at:
 }
 
 function failureCard(failure) {
-  const noBacktrace = ['None was kept. A job asks for one with ', code('"backtrace": 30'), '.'];
+  const noBacktrace = ['None was kept. To keep them, push jobs with ', code('"backtrace": 30'), ', or start the nodes with ', code('--faktory-backtrace=30'), '.'];
+  const left = failure.remaining > 0 ? count(failure.remaining, 'retry', 'retries') : 'no retries';
   return card('Last failure', [
     facts([
       ['Error', code(failure.errtype)],
       ['Message', text(failure.message)],
       ['Failed', exactly(failure.failed_at)],
-      ['Failures', [number(failure.retry_count + 1), muted(` · ${count(failure.remaining, 'retry', 'retries')} left`)]],
+      ['Failures', [number(failure.retry_count + 1), muted(` · ${left} left`)]],
       ['Backtrace', !failure.backtrace?.length && muted(noBacktrace)],
     ]),
     failure.backtrace?.length > 0 && block(failure.backtrace.join('\n')),

@@ -1,3 +1,4 @@
+// @ts-check
 // What the node's memory is used for, and when the cluster deletes things by itself.
 
 import { perform } from '../actions.js';

@@ -1,6 +1,7 @@
 // What keeps a queued job from a worker that asks for it: a throttle, or a lock.
 
 import { removal } from '../actions.js';
+import { throttleEditor } from '../editors/throttle.js';
 import { duration, number, when } from '../format.js';
 import { byPrefix, listing } from '../listing.js';
 import { code, lines, link, meter, muted, text } from '../parts.js';
@@ -20,10 +21,14 @@ export const throttlesPage = () => listing({
     { title: 'For each worker', kind: 'number', cell: (throttle) => limit(throttle.worker) },
     { title: 'A job counts for', cell: ({ timeout_ms: ms }) => (ms ? `up to ${duration(ms)}` : muted('its reservation')) },
   ],
-  rowActions: ({ queue, ref }) => [removal('throttle', `throttles/${ref}`, queue, "Workers will get the queue's jobs as fast as they ask.")],
+  create: () => throttleEditor('New throttle'),
+  rowActions: (throttle) => [
+    throttleEditor('Edit', throttle),
+    removal('throttle', `throttles/${throttle.ref}`, throttle.queue, "Workers will get the queue's jobs as fast as they ask."),
+  ],
   empty: {
     title: 'No throttles',
-    hint: 'Set them through the HTTP API, or give trivet apply a file such as:',
+    hint: 'Add one here, or give trivet apply a file such as:',
     example: '[throttles]\nscrape = { concurrency = 4, timeout = 60 }',
   },
 });

@@ -1,6 +1,8 @@
 // Schedules, which ztick calls jobs, and the rules that run them.
 
 import { removal } from '../actions.js';
+import { ruleEditor } from '../editors/rule.js';
+import { scheduleEditor } from '../editors/schedule.js';
 import { when } from '../format.js';
 import { listing } from '../listing.js';
 import { badge, code, lines, link, muted, note, text } from '../parts.js';
@@ -29,8 +31,12 @@ export const schedulesPage = () => listing({
     { title: 'Due', cell: (schedule) => when(schedule.at) },
     { title: 'Ended', cell: (schedule) => when(schedule.ended_at) ?? muted('–') },
   ],
-  rowActions: ({ id, ref }) => [removal('schedule', `schedules/${ref}`, id, 'It will not run, and its outcome is forgotten. A run that has begun goes on.')],
-  empty: { title: 'Nothing is scheduled', hint: 'A schedule is an id and a time. Set one with a ztick client, the trivet command or the HTTP API.' },
+  create: scheduleEditor,
+  rowActions: (schedule) => [
+    scheduleEditor(schedule),
+    removal('schedule', `schedules/${schedule.ref}`, schedule.id, 'It will not run, and its outcome is forgotten. A run that has begun goes on.'),
+  ],
+  empty: { title: 'Nothing is scheduled', hint: 'A schedule is an id and a time. Set one here, or with a ztick client, the trivet command or the HTTP API.' },
 });
 
 function nextRun(rule) {
@@ -50,6 +56,7 @@ export const rulesPage = () => listing({
     { title: 'Last run', cell: ({ last_run: run }) => (run ? lines(status(run), when(run.ended_at)) : muted('never')) },
     { title: 'Last failure', kind: 'wide', cell: ({ last_failure: run }) => (run ? [lines([when(run.ended_at), ' · ', text(run.id)]), outcome(run)] : muted('none')) },
   ],
-  rowActions: ({ id, ref }) => [removal('rule', `rules/${ref}`, id, 'Schedules that no other rule matches will fail when they are due.')],
+  create: ruleEditor,
+  rowActions: (rule) => [ruleEditor(rule), removal('rule', `rules/${rule.ref}`, rule.id, 'Schedules that no other rule matches will fail when they are due.')],
   empty: { title: 'No rules', hint: 'Without a rule, a schedule fails when it is due. A rule says what to run: a command, a request or a message.' },
 });

@@ -187,7 +187,7 @@ func (b *tab) save(pairs ...string) {
 			const control = document.querySelector('dialog[open] form')?.elements.namedItem(name);
 			if (!control?.checkVisibility() || control.readOnly) return 'the page reads:\n' + document.body.innerText;
 			control.value = value;
-			control.dispatchEvent(new Event('change', {bubbles: true}));
+			control.dispatchEvent(new Event('input', {bubbles: true}));
 		}`, pair[0], pair[1])
 	}
 	b.answer("", "Save")
@@ -207,6 +207,13 @@ func (b *tab) isTold(text string) {
 func (b *tab) press(keys string) {
 	b.t.Helper()
 	b.do(chromedp.KeyEvent(keys))
+}
+
+// find uses the search box that every page has.
+func (b *tab) find(text string) {
+	b.t.Helper()
+	b.until("the search box", `(text) => { const box = document.getElementById('find'); box.value = text; box.focus(); }`, text)
+	b.press("\r")
 }
 
 // search uses the keyboard alone.

@@ -51,6 +51,13 @@ func TestOnAFollower(t *testing.T) {
 		{"editing rules and schedules", testEditingRulesAndSchedules},
 		{"editing cron entries", testEditingCron},
 		{"did the cron run", testDidTheCronRun},
+		{"what happened to this job", testWhatHappenedToThisJob},
+		{"why is it waiting", testWhyIsItWaiting},
+		{"what is failing", testWhatIsFailing},
+		{"search", testSearch},
+		{"a dead worker's jobs", testJobsOfADeadWorker},
+		{"uniqueness", testUniqueness},
+		{"policies", testPolicies},
 		{"deleting and memory", testDeletingAndMemory},
 		{"overview", testOverview},
 		{"keyboard", testKeyboard},
@@ -87,6 +94,11 @@ var listings = [][2]string{
 	{"Scheduled", "No jobs are scheduled"},
 	{"Retries", "Nothing to retry"},
 	{"Dead", "No dead jobs"},
+	{"History", "No job has ended"},
+	{"Job types", "No job has run"},
+	{"Errors", "Nothing is failing"},
+	{"Policies", "No policies"},
+	{"Unique", "No job is unique"},
 	{"Blocked", "No job waits"},
 	{"Batches", "No batches"},
 	{"Tracked", "No job is tracked"},
@@ -132,6 +144,7 @@ func testOverview(t *testing.T, s site) {
 	must.Succeed(t, err)
 	s.sees(".tile", fmt.Sprintf("Processed %d %d failed", info.Processed, info.Failures))
 	s.sees(".card", "Jobs a day", fmt.Sprintf("%d processed %d failed", info.Processed, info.Failures))
+	s.do(chromedp.Reload()) // the live chart opens with its past
 	s.holds(`document.querySelector('.processed polyline')?.getBBox().height > 0`)
 	s.holds(`[...document.querySelectorAll('.day .failed')].some((bar) => bar.getBBox().height > 0)`)
 	s.click("90 days")
@@ -164,7 +177,7 @@ func testKeyboard(t *testing.T, s site) {
 
 	// The focus outlasts a refresh, and a question's default is no.
 	must.Succeed(t, producer.Push(wire.Job{ID: "typed-job-2", Queue: "typed"}))
-	s.seesRow("typed active 2")
+	s.seesRow("typed no workers 2")
 	for _, refusal := range []string{kb.Escape, kb.Enter} {
 		s.press(kb.Enter)
 		s.sees("dialog[open]", "now 2 jobs")

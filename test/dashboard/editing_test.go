@@ -8,8 +8,8 @@ import (
 	"trivet/transport/apijson"
 )
 
-// wantStored asks the API, so that the page is not its own witness. It returns the answer.
-func (s site) wantStored(path string, parts ...string) string {
+// wantStored asks the API, so that the page is not its own witness.
+func (s site) wantStored(path string, parts ...string) {
 	s.t.Helper()
 	code, reply, err := s.node.Request(http.MethodGet, path, "")
 	for _, part := range parts {
@@ -17,7 +17,6 @@ func (s site) wantStored(path string, parts ...string) string {
 			s.t.Fatalf("GET %s lacks %s: got %d %s, %v", path, part, code, reply, err)
 		}
 	}
-	return reply
 }
 
 func testEditingThrottles(_ *testing.T, s site) {

@@ -42,4 +42,13 @@ func testDeletingAndMemory(t *testing.T, s site) {
 	s.click("Set")
 	s.answer("idle counters after 7 days", "Set")
 	s.sees(".facts", "after 7d")
+
+	s.sees(".facts", "the latest 100,000, within 32 MiB and 7d", "purged")
+	s.click("Edit")
+	s.save("jobs", "500", "args", "kept")
+	s.sees(".facts", "the latest 500, within 32 MiB and 7d", "Arguments kept")
+	s.visit("History")
+	s.click("Clear history")
+	s.answer("Forget all", "Clear history")
+	s.sees(".empty", "No job has ended")
 }

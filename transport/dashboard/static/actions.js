@@ -9,7 +9,7 @@ import { block } from './parts.js';
  * @property {string} label
  * @property {() => Promise<string>} [run] resolves to what to tell the user
  * @property {() => void} [open] opens a form, in place of run
- * @property {Question} [ask] for an action that cannot be undone
+ * @property {Question | (() => Promise<Question>)} [ask] for an action that cannot be undone
  *
  * @typedef {{title: string, subject?: string, consequence: string}} Question
  */
@@ -40,7 +40,14 @@ export const removal = (noun, path, subject, consequence) => ({
 });
 
 export async function perform({ label, run, ask }) {
-  if (ask && !(await confirmed(label, ask))) return;
+  let question = ask;
+  if (typeof ask === 'function') {
+    notify('busy', 'Counting…');
+    question = await ask().catch((error) => notify('bad', `${label} failed: ${error.message}.`));
+    if (!question) return;
+    show('notice');
+  }
+  if (question && !(await confirmed(label, question))) return;
   notify('busy', 'Working…');
   try {
     notify('good', await run());

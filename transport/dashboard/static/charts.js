@@ -4,10 +4,10 @@ import { h, svg } from './dom.js';
 import { compact, number } from './format.js';
 
 const series = ['processed', 'failed'];
-const size = 1000;
+export const size = 1000;
 
 /** The least round number that is at least n and has a round half. */
-function ceiling(n) {
+export function ceiling(n) {
   const power = 10 ** Math.floor(Math.log10(Math.max(n, 1)));
   return [1, 2, 3, 4, 6, 8, 10].map((step) => step * power).find((top) => top >= Math.max(n, 2) && top % 2 === 0);
 }
@@ -17,10 +17,10 @@ function scale(points) {
   return { top, y: (value) => size - (value / top) * size };
 }
 
-function frame(description, top, xLabels, marks) {
+export function frame(description, top, xLabels, marks, format = compact) {
   const labels = (kind, texts) => h('div', { class: kind, 'aria-hidden': 'true' }, texts.map((label) => h('span', {}, label)));
   return h('div', { class: 'chart' },
-    labels('y', [top, top / 2, 0].map(compact)),
+    labels('y', [top, top / 2, 0].map(format)),
     svg('svg', { viewBox: `0 0 ${size} ${size}`, preserveAspectRatio: 'none', role: 'img', 'aria-label': description },
       [0, size / 2, size].map((y) => svg('line', { x1: 0, x2: size, y1: y, y2: y })),
       marks),
@@ -36,11 +36,10 @@ export function legend(figures) {
 export function rateChart(rates, windowMs) {
   const { top, y } = scale(rates);
   const x = (time) => Math.max(size - ((rates.at(-1).at - time) / windowMs) * size, 0);
-  const points = rates.length ? [{ ...rates[0], at: rates[0].from }, ...rates] : [];
-  const marks = points.length > 0 && series.map((name) => {
-    const line = points.map((point) => `${x(point.at)},${y(point[name])}`).join(' ');
+  const marks = rates.length > 0 && series.map((name) => {
+    const line = rates.map((point) => `${x(point.at)},${y(point[name])}`).join(' ');
     return svg('g', { class: name },
-      svg('polygon', { points: `${x(points[0].at)},${size} ${line} ${size},${size}` }),
+      svg('polygon', { points: `${x(rates[0].at)},${size} ${line} ${size},${size}` }),
       svg('polyline', { points: line }));
   });
   const ago = (ms) => `${ms / 60_000} min ago`;

@@ -45,7 +45,7 @@ function open({ title, fields, save }) {
   /** @param {typeof rows} some */
   const valuesOf = (some) => Object.fromEntries(some.map(({ field, control }) => [field.name, control.value]));
 
-  const onchange = () => {
+  const showRelevant = () => {
     const values = valuesOf(rows);
     // A disabled control is not validated, so a hidden one cannot block the form.
     for (const { field, control, element } of rows) element.hidden = control.disabled = field.when?.(values) === false;
@@ -67,8 +67,9 @@ function open({ title, fields, save }) {
     actions.dispatchEvent(new Event('done'));
   };
 
-  onchange();
-  dialog.replaceChildren(h('form', { onsubmit, onchange },
+  showRelevant();
+  dialog.oninput = showRelevant;
+  dialog.replaceChildren(h('form', { onsubmit },
     h('h2', { id: 'editor-title' }, title),
     rows.map(({ element }) => element),
     complaint,

@@ -5,7 +5,7 @@ import { actionColumn, button } from './actions.js';
 import { get } from './api.js';
 import { h } from './dom.js';
 import { count, number } from './format.js';
-import { address, empty, heading, muted, table, tabs } from './parts.js';
+import { address, empty, heading, muted, table, tabs, text } from './parts.js';
 
 /** @typedef {import('./actions.js').Action} Action */
 /** @typedef {import('./main.js').View} View */
@@ -19,6 +19,7 @@ import { address, empty, heading, muted, table, tabs } from './parts.js';
  * @property {import('./api.js').Query} [query] parameters that every request has
  * @property {{param: string, hint: string}} [search]
  * @property {{param: string, choices: Record<string, string>}} [filter] labels by value
+ * @property {Record<string, string>} [scopes] labels of further parameters, which links from other pages set
  * @property {import('./parts.js').Column<T>[]} columns
  * @property {(item: T) => string} [key] ref by default
  * @property {(item: T) => (Action | false)[]} [rowActions]
@@ -46,8 +47,9 @@ export function listing(spec) {
   };
 }
 
-function narrowing({ search, filter }, view) {
-  const params = [search?.param, filter?.param].filter((param) => view.query[param]);
+/** The parameters of the view's address that pick among the items. */
+function narrowing({ search, filter, scopes = {} }, view) {
+  const params = [search?.param, filter?.param, ...Object.keys(scopes)].filter((param) => view.query[param]);
   return Object.fromEntries(params.map((param) => [param, view.query[param]]));
 }
 
@@ -94,6 +96,7 @@ function toolbar(spec, page, view) {
   return h('header', {},
     spec.search && searchBox(spec.search, view),
     spec.filter && filterTabs(spec.filter, view),
+    Object.entries(spec.scopes ?? {}).map(([param, label]) => view.query[param] && scopeChip(param, label, view)),
     h('div', { class: 'tools', 'data-key': 'bulk' }, picked.length > 0 && muted(`${picked.length} selected`), bulk.map(button)));
 }
 
@@ -105,6 +108,11 @@ function searchBox({ param, hint }, view) {
   return h('form', { role: 'search', onsubmit },
     h('input', { id: 'search', type: 'search', value: view.query[param] ?? '', placeholder: hint, 'aria-label': hint, autocomplete: 'off', spellcheck: 'false' }),
     h('kbd', { 'aria-hidden': 'true' }, '/'));
+}
+
+function scopeChip(param, label, view) {
+  const without = h('a', { href: address(view.path, { ...view.query, [param]: '' }), 'aria-label': `Show any ${label}` }, '✕');
+  return h('div', { class: 'scope', 'data-key': param }, muted(label), text(view.query[param]), without);
 }
 
 function filterTabs({ param, choices }, view) {

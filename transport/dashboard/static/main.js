@@ -12,6 +12,7 @@ import { menu, pageAt } from './routes.js';
  * @property {string} title
  * @property {(view: View) => Promise<any>} load
  * @property {(data: any, view: View) => import('./dom.js').Child} draw
+ * @property {boolean} [still] it is too costly to refresh by itself
  * @property {{title: string, hint: import('./dom.js').Child}} [gone] what to say if load meets a 404
  */
 
@@ -65,6 +66,7 @@ export class View {
     if (signal.aborted) return;
     if (this.picked.size === 0) [this.#data, this.#error] = [data, error];
     this.redraw();
+    if (this.#page.still && !error) return;
     const restMs = error ? 0 : Math.min((performance.now() - began) * restFactor, maxRestMs);
     this.#reloadIn(Math.max(restMs, refreshMs));
   }
@@ -155,8 +157,8 @@ function visit() {
 
 addEventListener('hashchange', visit);
 addEventListener('keydown', (event) => {
-  const search = document.getElementById('search');
-  if (event.key !== '/' || !search || event.target.matches('input:not([type=checkbox]), dialog *') || event.ctrlKey || event.metaKey) return;
+  const search = document.getElementById('search') ?? document.getElementById('find');
+  if (event.key !== '/' || event.target.matches('input:not([type=checkbox]), dialog *') || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   search.select();
   search.focus();
@@ -166,6 +168,12 @@ actions.addEventListener('done', () => {
   view.reload();
   refreshFrame();
 });
+document.getElementById('finder').onsubmit = (event) => {
+  event.preventDefault();
+  const before = location.hash;
+  location.hash = address('find', { q: document.getElementById('find').value.trim() });
+  if (location.hash === before) view.reload();
+};
 document.getElementById('skip').onclick = () => document.getElementById('main').focus();
 
 visit();

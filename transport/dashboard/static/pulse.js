@@ -1,10 +1,8 @@
-// What every page shows of the cluster: its health, its totals and their recent rates.
+// What every page shows of the cluster: its health and its totals.
 
 import { get } from './api.js';
 import { count, setClock } from './format.js';
 
-/** How far back the rates reach. */
-export const liveWindowMs = 120_000;
 const answerMs = 10_000;
 const leaderAnswerMs = 2000;
 
@@ -14,8 +12,6 @@ export const pulse = {
   members: [],
   /** @type {Error | undefined} why the rest is stale */
   error: undefined,
-  /** @type {{from: number, at: number, processed: number, failed: number}[]} in jobs a second, oldest first */
-  rates: [],
 };
 
 /** Updates pulse. It needs no quorum. */
@@ -24,7 +20,6 @@ export async function takePulse() {
     const [status, overview] = await Promise.all(['status', 'overview'].map((path) => get(path, {}, AbortSignal.timeout(answerMs))));
     setClock(overview.now);
     const members = await membersOf(status);
-    if (pulse.overview) recordRate(pulse.overview, overview);
     Object.assign(pulse, { status, overview, members, error: undefined });
   } catch (error) {
     pulse.error = error;
@@ -36,14 +31,6 @@ async function membersOf(status) {
   const own = status.members ?? [];
   if (status.role === 'leader' || !status.leader_id) return own;
   return get('members', {}, AbortSignal.timeout(leaderAnswerMs)).then((reply) => reply.members, () => own);
-}
-
-function recordRate(before, after) {
-  const [from, at] = [before, after].map((overview) => Date.parse(overview.now));
-  if (at <= from) return;
-  const rate = (total) => Math.max(after.jobs[total] - before.jobs[total], 0) / ((at - from) / 1000);
-  pulse.rates = pulse.rates.filter((old) => old.at > at - liveWindowMs);
-  pulse.rates.push({ from, at, processed: rate('processed'), failed: rate('failed') });
 }
 
 /** Counts the voters: all, those that are up, and those that may yet fail. */

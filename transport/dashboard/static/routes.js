@@ -2,15 +2,22 @@
 
 import { batchesPage, batchPage, trackedPage } from './pages/batches.js';
 import { cronPage } from './pages/cron.js';
+import { errorsPage } from './pages/errors.js';
+import { findPage } from './pages/find.js';
+import { historyPage } from './pages/history.js';
 import { jobPage } from './pages/job.js';
+import { jobTypePage, jobTypesPage } from './pages/jobtypes.js';
 import { lockPage, locksPage } from './pages/locks.js';
 import { memoryPage } from './pages/memory.js';
 import { overviewPage } from './pages/overview.js';
+import { policiesPage } from './pages/policies.js';
 import { queuePage, queuesPage } from './pages/queues.js';
 import { blockedPage, throttlesPage } from './pages/restraints.js';
 import { runsPage } from './pages/runs.js';
 import { rulesPage, schedulesPage } from './pages/schedules.js';
 import { setPage } from './pages/sets.js';
+import { storyPage } from './pages/story.js';
+import { uniquesPage } from './pages/uniques.js';
 import { barriersPage, countersPage, keyPage, keysPage, listPage, listsPage } from './pages/values.js';
 import { busyPage, workersPage } from './pages/workers.js';
 
@@ -21,6 +28,11 @@ import { busyPage, workersPage } from './pages/workers.js';
 const routes = [
   ['', overviewPage],
   ['memory', memoryPage],
+  ['find', findPage],
+  ['jids/*', storyPage],
+  ['jobtypes', jobTypesPage],
+  ['jobtypes/*', jobTypePage],
+  ['errors', errorsPage],
   ['queues', queuesPage],
   ['queues/*', queuePage],
   ['(queues/[\\w.:-]+)/*', jobPage],
@@ -28,11 +40,14 @@ const routes = [
   ['busy', busyPage],
   ['busy/*', busyPage],
   ['(scheduled|retries|dead)', setPage],
-  ['(scheduled|retries|dead)/*', jobPage],
+  ['history', historyPage],
+  ['(scheduled|retries|dead|history)/*', jobPage],
   ['blocked', blockedPage],
   ['batches', batchesPage],
   ['batches/*', batchPage],
   ['tracked', trackedPage],
+  ['uniques', uniquesPage],
+  ['policies', policiesPage],
   ['throttles', throttlesPage],
   ['locks', locksPage],
   ['locks/*', lockPage],
@@ -64,7 +79,7 @@ export function pageAt(path) {
  * @type {[string, [string, string, ((overview: any) => number)?][]][]}
  */
 export const menu = [
-  ['', [['', 'Overview'], ['memory', 'Memory']]],
+  ['', [['', 'Overview'], ['jobtypes', 'Job types'], ['errors', 'Errors']]],
   ['Jobs', [
     ['queues', 'Queues', (o) => o.jobs.queues],
     ['workers', 'Workers', (o) => o.jobs.workers],
@@ -72,10 +87,15 @@ export const menu = [
     ['scheduled', 'Scheduled', (o) => o.jobs.scheduled],
     ['retries', 'Retries', (o) => o.jobs.retries],
     ['dead', 'Dead', (o) => o.jobs.dead],
+    ['history', 'History'],
+  ]],
+  ['Workflows', [
+    ['policies', 'Policies'],
+    ['throttles', 'Throttles'],
     ['blocked', 'Blocked'],
+    ['uniques', 'Unique'],
     ['batches', 'Batches'],
     ['tracked', 'Tracked'],
-    ['throttles', 'Throttles'],
   ]],
   ['Shared state', [
     ['locks', 'Locks', (o) => o.locks.keys],
@@ -88,5 +108,8 @@ export const menu = [
     ['schedules', 'Schedules', (o) => o.schedules.planned],
     ['rules', 'Rules', (o) => o.schedules.rules],
     ['cron', 'Cron'],
+  ]],
+  ['Cluster', [
+    ['memory', 'Memory'],
   ]],
 ];

@@ -5,6 +5,7 @@ import { deletion } from '../deletions.js';
 import { count, exactly, number, when } from '../format.js';
 import { listing } from '../listing.js';
 import { badge, card, code, facts, heading, lines, link, meter, muted, note, text } from '../parts.js';
+import { storyLink } from '../progress.js';
 
 const callbackTones = { waiting: 'plain', enqueued: 'info', done: 'good' };
 const callback = ({ state }) => (state === 'none' ? muted('none') : badge(state, callbackTones[state]));
@@ -53,7 +54,11 @@ export const batchPage = (bid) => ({
       ['Created', exactly(batch.created_at)],
       ['Expires', exactly(batch.expires_at)],
     ])),
-    card('Callbacks', facts([['Complete', callbackFact(batch.complete)], ['Success', callbackFact(batch.success)]])),
+    card('Callbacks', facts([
+      ['Complete', callbackFact(batch.complete)],
+      ['Success', callbackFact(batch.success)],
+      ['Death', batch.death && callbackFact(batch.death)],
+    ])),
   ],
 });
 
@@ -65,7 +70,7 @@ export const trackedPage = () => listing({
   source: 'tracks',
   search: { param: 'prefix', hint: 'Job id starts with…' },
   columns: [
-    { title: 'Job', kind: 'wide', cell: (track) => [lines(code(track.jid)), track.desc && note(text(track.desc))] },
+    { title: 'Job', kind: 'wide', cell: (track) => [lines(storyLink(track.jid)), track.desc && note(text(track.desc))] },
     { title: 'State', cell: (track) => badge(track.state, trackTones[track.state]) },
     { title: 'Progress', cell: ({ percent }) => (percent === undefined ? muted('–') : [meter(percent, 100), `${number(percent)}%`]) },
     { title: 'Updated', cell: (track) => when(track.updated_at) },

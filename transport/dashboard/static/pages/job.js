@@ -5,12 +5,15 @@ import { get, post } from '../api.js';
 import { h } from '../dom.js';
 import { count, duration, exactly, number } from '../format.js';
 import { address, block, card, code, facts, heading, lines, link, muted, text } from '../parts.js';
+import { attemptsCard, queueLink, stateBadge, storyLink, typeOf, waitBanner } from '../progress.js';
+import { refOf } from '../refs.js';
 
 /** A place is the dashboard's path of a set or a queue. These are the sets. */
 export const sets = {
   scheduled: { title: 'Scheduled', time: 'Due', verbs: ['enqueue', 'kill', 'delete'] },
   retries: { title: 'Retries', time: 'Next try', verbs: ['retry', 'kill', 'delete'] },
   dead: { title: 'Dead', time: 'Died', verbs: ['retry', 'delete'] },
+  history: { title: 'History', time: 'Ended', verbs: [] },
 };
 
 const verbs = {
@@ -24,20 +27,23 @@ const verbs = {
 export const sourceOf = (place) => (sets[place] ? `jobs/${place}` : `${place}/jobs`);
 
 /**
- * What can be done to some jobs of a place. Anything that reaches beyond given keys asks first.
+ * What can be done to some jobs of a place. Anything that reaches beyond given keys asks first, and says how many it would touch.
  * @param {string} place
- * @param {{keys?: string[], q?: string, all?: boolean}} selection
+ * @param {{keys?: string[], q?: string, jobtype?: string, error?: string, all?: boolean}} selection
  * @param {{what: string, suffix?: string, subject?: string, after?: () => void}} wording
  * @returns {import('../actions.js').Action[]}
  */
 export function jobActions(place, selection, { what, suffix = '', subject, after }) {
   return (sets[place]?.verbs ?? ['delete']).map((name) => {
     const { label, route, done, destroys, consequence } = verbs[name];
+    const path = `${sourceOf(place)}/${route}`;
+    const question = (scope) => ({ title: `${label} ${scope}?`, subject, consequence });
+    const counted = () => post(path, { ...selection, dry_run: true }).then(({ changed }) => question(`${what}, now ${count(changed, 'job')}`));
     return {
       label: label + suffix,
-      ask: destroys || !selection.keys ? { title: `${label} ${what}?`, subject, consequence } : undefined,
+      ask: selection.keys ? destroys && question(what) : counted,
       run: async () => {
-        const { changed } = await post(`${sourceOf(place)}/${route}`, selection);
+        const { changed } = await post(path, selection);
         after?.();
         return changed ? `${done} ${count(changed, 'job')}.` : 'Nothing changed: no such job is here any more.';
       },
@@ -46,21 +52,27 @@ export function jobActions(place, selection, { what, suffix = '', subject, after
 }
 
 const actionsOn = (place, job, after) =>
-  jobActions(place, { keys: [job.key] }, { what: 'this job', subject: `${job.jobtype} ${job.jid}`, after });
+  jobActions(place, { keys: [job.key] }, { what: 'this job', subject: `${typeOf(job)} ${job.jid}`, after });
 
 /** The parts of a listing that are the same for every place. */
 export const jobListing = (place) => ({
   source: sourceOf(place),
   key: (job) => job.key,
   search: { param: 'q', hint: 'Search types, arguments, errors and ids' },
+  scopes: { jobtype: 'type', error: 'error' },
   rowActions: (job) => actionsOn(place, job),
   pickedActions: (keys) => jobActions(place, { keys }, { what: count(keys.length, 'selected job'), suffix: ' selected' }),
+  allActions: ({ query: { q, jobtype, error } }) => {
+    const subject = [q, jobtype, error].filter(Boolean).join('\n');
+    if (subject) return jobActions(place, { q, jobtype, error }, { what: 'all that match, on every page', subject, suffix: ' matches' });
+    return sets[place] ? jobActions(place, { all: true }, { what: 'the whole set', suffix: ' all' }) : [];
+  },
 });
 
 export const jobColumn = (place) => ({
   title: 'Job',
   kind: 'wide',
-  cell: (job) => lines(link(`${place}/${job.key}`, job.jobtype), code(job.args_text)),
+  cell: (job) => lines(link(`${place}/${job.key}`, typeOf(job)), job.args_text && code(job.args_text)),
 });
 
 export const queueColumn = (jobOf = (job) => job) => ({ title: 'Queue', cell: (item) => lines(text(jobOf(item).queue)) });
@@ -71,22 +83,43 @@ export function jobPage(place, key) {
   return {
     title: 'Job',
     gone: { title: 'This job is no longer here', hint: ['It has run, moved or been deleted. ', link(place, 'Back to the list')] },
-    load: (view) => get(`${sourceOf(place)}/${key}`, {}, view.signal),
-    draw: (job) => [
-      heading({ title: text(job.jobtype), parent: parent(job), tools: actionsOn(place, job, leave).map(button) }),
-      card('Job', facts([
-        ['ID', code(job.jid)],
-        ['Queue', text(job.queue)],
-        [sets[place]?.time, exactly(job.at)],
-        ['Created', exactly(job.job.created_at)],
-        ['Enqueued', exactly(job.enqueued_at)],
-        ...optionFacts(job.jid, job.job.custom ?? {}),
-      ])),
-      card('Arguments', block(job.args_text)),
-      job.failure && failureCard(job.failure),
-      h('details', { class: 'card' }, h('summary', {}, 'The whole job as JSON'), block(JSON.stringify(job.job, null, 2))),
+    load: async (view) => {
+      const job = await get(`${sourceOf(place)}/${key}`, {}, view.signal);
+      const story = await get(`jids/${refOf(job.jid)}`, {}, view.signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error)));
+      return [job, story?.key === job.key ? story : undefined]; // two jobs may have one id
+    },
+    draw: ([job, story]) => [
+      heading({ title: [text(typeOf(job)), story && [' ', stateBadge(story.state)]], parent: parent(job), tools: actionsOn(place, job, leave).map(button) }),
+      story && waitBanner(story),
+      jobCards(job, sets[place]?.time, story),
     ],
   };
+}
+
+/**
+ * All that a job's page shows below its heading.
+ * @param {string | undefined} time what the job's "at" means, if anything
+ * @param {import('../progress.js').Story} [story]
+ */
+export function jobCards(job, time, story) {
+  const whole = job.job ?? {};
+  const purged = h('p', { class: 'aside' }, 'They were purged when the job ended. The ', link('memory', 'Memory'), ' page has the setting that keeps them.');
+  return [
+    card('Job', facts([
+      ['ID', storyLink(job.jid)],
+      ['Type', job.wrapped && text(job.jobtype)],
+      ['Queue', queueLink(job.queue)],
+      ['Group', story?.group && code(story.group)],
+      [time, time && [exactly(job.at), job.reason && muted(` · ${job.reason}`)]],
+      ['Created', exactly(whole.created_at)],
+      ['Enqueued', exactly(job.enqueued_at)],
+      ...optionFacts(job.jid, whole.custom ?? { bid: story?.bid }),
+    ])),
+    story && attemptsCard(story),
+    card('Arguments', job.args_text ? block(job.args_text) : purged),
+    job.failure && failureCard(job.failure, Boolean(job.reason)),
+    job.args_text && job.job && h('details', { class: 'card' }, h('summary', {}, 'The whole job as JSON'), block(JSON.stringify(job.job, null, 2))),
+  ];
 }
 
 // Custom values may be of any type.
@@ -103,7 +136,7 @@ function optionFacts(jid, { bid, lock, track, unique_for: uniqueFor, expires_at:
   ];
 }
 
-function failureCard(failure) {
+function failureCard(failure, ended) {
   const noBacktrace = ['None was kept. To keep them, push jobs with ', code('"backtrace": 30'), ', or start the nodes with ', code('--faktory-backtrace=30'), '.'];
   const left = failure.remaining > 0 ? count(failure.remaining, 'retry', 'retries') : 'no retries';
   return card('Last failure', [
@@ -111,8 +144,8 @@ function failureCard(failure) {
       ['Error', code(failure.errtype)],
       ['Message', text(failure.message)],
       ['Failed', exactly(failure.failed_at)],
-      ['Failures', [number(failure.retry_count + 1), muted(` · ${left} left`)]],
-      ['Backtrace', !failure.backtrace?.length && muted(noBacktrace)],
+      ['Failures', [number(failure.retry_count + 1), !ended && muted(` · ${left} left`)]],
+      ['Backtrace', !ended && !failure.backtrace?.length && muted(noBacktrace)],
     ]),
     failure.backtrace?.length > 0 && block(failure.backtrace.join('\n')),
   ]);

@@ -1,16 +1,17 @@
 // @ts-check
 // What the node's memory is used for, and when the cluster deletes things by itself.
 
-import { perform } from '../actions.js';
+import { button, perform } from '../actions.js';
 import { get, put } from '../api.js';
 import { h } from '../dom.js';
+import { historyEditor } from '../editors/history.js';
 import { bytes, duration, number } from '../format.js';
 import { card, facts, heading, meter, muted, table } from '../parts.js';
 
 /**
  * @typedef {{kind: string, count: number, bytes: number}} Kind
  * @typedef {{heap_bytes: number, budget_bytes: number, kinds: Kind[]}} Memory
- * @typedef {Record<string, number>} Retention
+ * @typedef {Record<string, number> & import('../editors/history.js').HistoryLimits} Retention
  */
 
 const retentions = [
@@ -26,7 +27,7 @@ export const memoryPage = () => ({
   draw: ([memory, retention]) => [
     heading({ title: 'Memory', about: 'Every node holds the same state. The sizes by kind are estimates.' }),
     usageCard(memory),
-    retention && retentionCard(retention),
+    retention && [historyCard(retention), retentionCard(retention)],
   ],
 });
 
@@ -42,6 +43,15 @@ function usageCard({ heap_bytes: heap, budget_bytes: budget, kinds }) {
   ];
   const limit = budget ? `of a budget of ${bytes(budget)}` : 'and has no budget';
   return card('By kind of state', table(columns, kinds, (row) => row.kind), muted(`This node holds ${bytes(heap)} ${limit}`));
+}
+
+/** @param {Retention} retention */
+function historyCard(retention) {
+  const { history_jobs: jobs, history_bytes: size, history_ms: ms, history_args: args } = retention;
+  return card('History of ended jobs', facts([
+    ['Keeps', jobs && size && ms ? `the latest ${number(jobs)}, within ${bytes(size)} and ${duration(ms)}` : muted('nothing')],
+    ['Arguments', args ? 'kept' : 'purged when a job ends'],
+  ]), button(historyEditor(retention)));
 }
 
 /** @param {Retention} retention */

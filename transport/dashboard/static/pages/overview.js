@@ -5,18 +5,19 @@ import { dayChart, legend, rateChart } from '../charts.js';
 import { h } from '../dom.js';
 import { compact, count, number } from '../format.js';
 import { address, badge, card, code, heading, muted, table, tabs, text } from '../parts.js';
-import { liveWindowMs, pulse, quorum } from '../pulse.js';
+import { pulse, quorum } from '../pulse.js';
 
 const spansInDays = [7, 30, 90, 180];
 const defaultDays = 30;
+const liveSeconds = 120;
 
 export const overviewPage = () => ({
   title: 'Overview',
-  load: (view) => get('history', { days: view.query.days ?? defaultDays }, view.signal),
-  draw: ({ days }) => [
+  load: (view) => Promise.all([get('history', { days: view.query.days ?? defaultDays }, view.signal), get('activity', {}, view.signal)]),
+  draw: ([{ days }, { seconds }]) => [
     heading({ title: 'Overview', tools: spanTabs(days.length) }),
     pulse.overview && totals(pulse.overview),
-    h('div', { class: 'pair', 'data-key': 'charts' }, liveCard(pulse.rates), historyCard(days)),
+    h('div', { class: 'pair', 'data-key': 'charts' }, liveCard(seconds), historyCard(days)),
     pulse.status && card('Nodes', table(nodeColumns, pulse.members, (member) => member.raft_id), muted(resilience())),
   ],
 });
@@ -40,9 +41,11 @@ function totals({ jobs, locks, schedules }) {
     tile('Planned runs', schedules.planned, `${number(schedules.failed)} failed`, 'schedules'));
 }
 
-function liveCard(rates) {
+function liveCard(seconds) {
+  // The present second has not ended, and would always show as a drop.
+  const rates = seconds.slice(-liveSeconds - 2, -1).map((second) => ({ ...second, at: Date.parse(second.at) }));
   const latest = (name) => (rates.length ? compact(rates.at(-1)[name]) : '–');
-  return card('Jobs a second', rateChart(rates, liveWindowMs), legend({ processed: latest('processed'), failed: latest('failed') }));
+  return card('Jobs a second', rateChart(rates, liveSeconds * 1000), legend({ processed: latest('processed'), failed: latest('failed') }));
 }
 
 function historyCard(days) {

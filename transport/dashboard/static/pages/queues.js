@@ -4,8 +4,12 @@ import { button } from '../actions.js';
 import { get, post, remove } from '../api.js';
 import { count, duration, number, when } from '../format.js';
 import { byPrefix, drawItems, listing, loadItems } from '../listing.js';
-import { address, badge, code, heading, lines, link, muted, text } from '../parts.js';
+import { address, banner, code, heading, lines, link, muted, text } from '../parts.js';
+import { holdUpBadge, holdUps } from '../progress.js';
 import { jobColumn, jobListing } from './job.js';
+import { groupsCard, limitsCard, limitsLine } from './policies.js';
+
+const shownGroups = 10;
 
 function queueActions(queue, afterClear) {
   const path = `queues/${queue.ref}`;
@@ -25,7 +29,17 @@ function queueActions(queue, afterClear) {
   ];
 }
 
-const state = (queue) => (queue.paused ? badge('paused', 'warn') : badge('active', 'good'));
+const state = (queue) => holdUpBadge(queue.paused ? 'pause' : queue.waiting_for);
+
+function holdUpBanner({ waiting_for: reason }) {
+  const holdUp = holdUps[reason];
+  return holdUp && banner(holdUp.tone, 'This queue is held up.', [holdUp.cause, reason === 'lock' && [' ', link('blocked', 'See which')]]);
+}
+
+async function loadQueue(place, view) {
+  const queue = await get(place, {}, view.signal);
+  return { ...queue, groups: queue.policy?.group_by && (await get(`${place}/groups`, { limit: shownGroups }, view.signal)) };
+}
 
 export const queuesPage = () => listing({
   title: 'Queues',
@@ -33,9 +47,11 @@ export const queuesPage = () => listing({
   source: 'queues',
   search: byPrefix,
   columns: [
-    { title: 'Queue', kind: 'wide', cell: (queue) => lines(link(`queues/${queue.ref}`, queue.name)) },
+    { title: 'Queue', kind: 'wide', cell: (queue) => lines(link(`queues/${queue.ref}`, queue.name), limitsLine(queue)) },
     { title: 'State', cell: state },
     { title: 'Size', kind: 'number', cell: (queue) => number(queue.size) },
+    { title: 'Busy', kind: 'number', cell: (queue) => number(queue.busy) },
+    { title: 'Workers', kind: 'number', cell: (queue) => number(queue.workers) },
     { title: 'Latency', kind: 'number', cell: (queue) => (queue.size ? duration(queue.latency_ms) : muted('–')) },
   ],
   rowActions: queueActions,
@@ -60,14 +76,20 @@ export function queuePage(ref) {
   return {
     title: 'Queue',
     gone: { title: 'There is no such queue', hint: ['It may have been cleared. ', link('queues', 'Back to the queues')] },
-    load: (view) => Promise.all([get(place, {}, view.signal), loadItems(jobs, view)]),
+    load: (view) => Promise.all([loadQueue(place, view), loadItems(jobs, view)]),
     draw: ([queue, page], view) => [
       heading({
         title: [text(queue.name), ' ', state(queue)],
         parent: ['queues', 'Queues'],
-        about: queue.size > 0 && `${count(queue.size, 'job')}, the next one first. The oldest has waited ${duration(queue.latency_ms)}.`,
+        about: [
+          `${count(queue.size, 'job')} waiting, ${number(queue.busy)} running, ${count(queue.workers, 'worker')} fetching.`,
+          queue.size > 0 && ` The oldest has waited ${duration(queue.latency_ms)}.`,
+        ],
         tools: queueActions(queue, () => location.replace(address('queues'))).map(button),
       }),
+      holdUpBanner(queue),
+      limitsCard(queue),
+      queue.groups && groupsCard(queue.groups),
       drawItems(jobs, page, view),
     ],
   };

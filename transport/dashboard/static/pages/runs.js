@@ -7,6 +7,7 @@ import { h } from '../dom.js';
 import { cronEditor } from '../editors/cron.js';
 import { count, duration, exactly, number, when } from '../format.js';
 import { badge, banner, card, code, empty, facts, heading, lines, link, muted, note, table, text } from '../parts.js';
+import { storyLink } from '../progress.js';
 
 /**
  * @typedef {import('../actions.js').Action} Action
@@ -121,7 +122,7 @@ function entryCard(entry) {
  */
 function runColumns(entry) {
   /** @param {string} id */
-  const origin = (id) => (entry.job ? text(id) : link('schedules', id, { prefix: id }));
+  const origin = (id) => (entry.job ? storyLink(id) : link('schedules', id, { prefix: id }));
   return [
     { title: 'Due', cell: (run) => lines(when(run.at), run.manual && 'on request') },
     { title: 'Outcome', cell: (run) => lines(badge(run.outcome, tones[run.outcome]), run.retrying && 'will be retried') },

@@ -1,9 +1,9 @@
 // The scheduled, retried and dead jobs.
 
-import { count, number, when } from '../format.js';
+import { number, when } from '../format.js';
 import { listing } from '../listing.js';
 import { lines, muted, text } from '../parts.js';
-import { jobActions, jobColumn, jobListing, queueColumn, sets } from './job.js';
+import { jobColumn, jobListing, queueColumn, sets } from './job.js';
 
 const failureColumns = [
   { title: 'Error', kind: 'wide', cell: ({ failure }) => (failure ? lines(text(failure.errtype), text(failure.message)) : muted('never failed')) },
@@ -34,7 +34,4 @@ export const setPage = (set) => listing({
   ...particulars[set],
   title: sets[set].title,
   columns: [jobColumn(set), queueColumn(), ...particulars[set].columns, { title: sets[set].time, cell: (job) => when(job.at) }],
-  allActions: ({ query: { q } }, total) => (q
-    ? jobActions(set, { q }, { what: 'every job that matches, on all pages', subject: q, suffix: ' matches' })
-    : jobActions(set, { all: true }, { what: `the whole set, now ${count(total, 'job')}`, suffix: ' all' })),
 });

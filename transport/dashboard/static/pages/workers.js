@@ -4,7 +4,10 @@ import { post } from '../api.js';
 import { bytes, count, duration, number, when } from '../format.js';
 import { listing } from '../listing.js';
 import { badge, code, lines, link, muted, note, text } from '../parts.js';
+import { queueLink, storyLink, typeOf } from '../progress.js';
+import { refOf } from '../refs.js';
 import { queueColumn } from './job.js';
+import { cancel, requeue } from './story.js';
 
 const signals = [
   { label: 'Quiet', route: 'quiet', from: ['running'], consequence: 'A quiet worker finishes its jobs and fetches no more. Only a restart undoes this.' },
@@ -32,6 +35,7 @@ export const workersPage = () => listing({
   search: { param: 'prefix', hint: 'Worker id starts with…' },
   columns: [
     { title: 'Worker', kind: 'wide', cell: (w) => lines([text(w.hostname), muted(` · pid ${w.pid}`)], code(w.wid)) },
+    { title: 'Queues', cell: (w) => (w.queues?.length ? lines(w.queues.map((queue, i) => [i > 0 && ', ', queueLink(queue)])) : muted('none')) },
     { title: 'Labels', cell: (w) => lines(w.labels.map((label) => [badge(label), ' '])) },
     { title: 'State', cell: (w) => badge(w.state, tones[w.state]) },
     { title: 'Busy', kind: 'number', cell: (w) => (w.busy ? link(`busy/${w.ref}`, count(w.busy, 'job')) : muted('idle')) },
@@ -45,6 +49,15 @@ export const workersPage = () => listing({
   empty: { title: 'No workers', hint: 'A Faktory worker shows here from its first connection until its heartbeats stop.' },
 });
 
+const requeueAll = (ref) => ({
+  label: 'Requeue all',
+  ask: { title: 'Take all jobs from this worker?', consequence: 'They go back to their queues now. If the worker is still at them, they run twice.' },
+  run: () => post(`workers/${ref}/requeue`).then(({ changed }) => `Enqueued ${count(changed, 'job')}.`),
+});
+
+// A worker that has died is no longer listed, so its jobs are reached from here.
+const holder = ({ wid }) => (wid ? lines(link('workers', wid, { prefix: wid }), link(`busy/${refOf(wid)}`, 'all its jobs')) : muted('unnamed'));
+
 export const busyPage = (wid) => listing({
   title: wid ? 'Jobs of one worker' : 'Busy',
   parent: wid && ['workers', 'Workers'],
@@ -53,12 +66,14 @@ export const busyPage = (wid) => listing({
   query: { wid },
   key: ({ job }) => `${job.key} ${job.jid}`,
   columns: [
-    { title: 'Job', kind: 'wide', cell: ({ job }) => [lines(text(job.jobtype)), note(code(job.args_text))] },
+    { title: 'Job', kind: 'wide', cell: ({ job }) => [lines(storyLink(job.jid, typeOf(job))), note(code(job.args_text))] },
     { title: 'ID', cell: ({ job }) => lines(code(job.jid)) },
     queueColumn((held) => held.job),
-    { title: 'Worker', cell: (held) => (held.wid ? lines(link('workers', held.wid, { prefix: held.wid })) : muted('unnamed')) },
+    { title: 'Worker', cell: holder },
     { title: 'Started', cell: (held) => when(held.reserved_at) },
     { title: 'Time left', kind: 'number', cell: (held) => duration(held.remaining_ms) },
   ],
+  rowActions: ({ job }) => [requeue(job, 'working'), cancel(job, 'working')],
+  allActions: () => (wid ? [requeueAll(wid)] : []),
   empty: { title: 'No job is running', hint: 'A job shows here from when a worker fetches it until the worker reports how it went.' },
 });

@@ -111,6 +111,8 @@ var listings = [][2]string{
 	{"Schedules", "Nothing is scheduled"},
 	{"Rules", "No rules"},
 	{"Cron", "No cron entries"},
+	{"Audit log", "Nothing has been changed"},
+	{"Tokens", "No named tokens"},
 }
 
 func testEmptyPages(_ *testing.T, s site) {

@@ -33,12 +33,12 @@ func testLocks(t *testing.T, s site) {
 	}
 
 	s.visit("Locks")
-	s.seesRow(key + " lock 1 1 9m")
-	s.seesRow("primary election")
+	s.seesRow(key+" 127.", " lock 1 1 9m")
+	s.seesRow("primary", "election")
 	hidesTokens()
 	s.click("Semaphores")
 	s.seesRows(1)
-	s.seesRow("pool semaphore 3 of 5")
+	s.seesRow("pool", "semaphore 3 of 5")
 	s.click("pool")
 	s.sees("h1", "pool")
 	s.clickInRow("", "Force release")
@@ -50,7 +50,9 @@ func testLocks(t *testing.T, s site) {
 
 	s.visit("Locks")
 	s.click(key)
-	s.sees(".card", "Waiters", "1 lock 5m")
+	s.sees(".card", "Holders", " 127.", "through "+s.node.Name)
+	s.sees(".card", "Waiters", "1 127.", "through "+s.node.Name+" lock 5m")
+	s.look("lock")
 	hidesTokens()
 
 	// The key changes hands while the question is open, and the new holder is spared.

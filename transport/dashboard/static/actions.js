@@ -2,11 +2,13 @@
 
 import { remove } from './api.js';
 import { h, show } from './dom.js';
+import { may } from './identity.js';
 import { block } from './parts.js';
 
 /**
  * @typedef {object} Action
  * @property {string} label
+ * @property {string} needs the request that it makes, as may takes it
  * @property {() => Promise<string>} [run] resolves to what to tell the user
  * @property {() => void} [open] opens a form, in place of run
  * @property {Question | (() => Promise<Question>)} [ask] for an action that cannot be undone
@@ -20,8 +22,9 @@ let noticeTimer;
 /** Dispatches "done" when an action has ended, well or not. */
 export const actions = new EventTarget();
 
-/** @param {Action} action */
+/** @param {Action} action it gets no button if the user may not take it */
 export function button(action) {
+  if (!may(action.needs)) return undefined;
   return h('button', { type: 'button', class: action.ask && 'danger', onclick: action.open ?? (() => perform(action)) }, action.label);
 }
 
@@ -35,6 +38,7 @@ export const actionColumn = (actionsOf) => ({
 /** The action that removes an item of a collection. */
 export const removal = (noun, path, subject, consequence) => ({
   label: 'Remove',
+  needs: `DELETE ${path}`,
   ask: { title: `Remove this ${noun}?`, subject, consequence },
   run: () => remove(path).then(() => `Removed the ${noun}.`),
 });

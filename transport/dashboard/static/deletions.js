@@ -17,6 +17,7 @@ const consequence = 'This cannot be undone.';
  */
 export const deletion = (noun, path, subject, more = '') => ({
   label: 'Delete',
+  needs: `DELETE ${path}`,
   ask: { title: `Delete this ${noun}?`, subject, consequence: `${more} ${consequence}`.trim() },
   run: () => remove(path).then(() => `Deleted the ${noun}.`),
 });
@@ -36,6 +37,7 @@ export const deletable = (noun, source) => ({
    */
   allActions: ({ query: { prefix } }, total) => [{
     label: prefix ? 'Delete matching' : 'Delete all',
+    needs: `DELETE ${source}`,
     ask: prefix
       ? { title: `Delete every ${noun} whose name starts with this?`, subject: prefix, consequence }
       : { title: `Delete all ${count(total, noun)}?`, consequence },

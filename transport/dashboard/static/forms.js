@@ -23,6 +23,7 @@ import { refOf } from './refs.js';
  *
  * @typedef {object} Form
  * @property {string} label of the button that opens it
+ * @property {string} needs as in an action
  * @property {string} title
  * @property {Field[]} fields
  * @property {(values: Values) => Promise<string>} save resolves to what to tell the user
@@ -34,7 +35,7 @@ import { refOf } from './refs.js';
  * @param {Form} form
  * @returns {import('./actions.js').Action}
  */
-export const formAction = (form) => ({ label: form.label, open: () => open(form) });
+export const formAction = (form) => ({ label: form.label, needs: form.needs, open: () => open(form) });
 
 /** @param {Form} form */
 function open({ title, fields, save }) {

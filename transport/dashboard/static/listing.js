@@ -5,6 +5,7 @@ import { actionColumn, button } from './actions.js';
 import { get } from './api.js';
 import { h } from './dom.js';
 import { count, number } from './format.js';
+import { may } from './identity.js';
 import { address, empty, heading, muted, table, tabs, text } from './parts.js';
 
 /** @typedef {import('./actions.js').Action} Action */
@@ -73,7 +74,7 @@ export function drawItems(spec, page, view) {
   const narrowed = Object.keys(narrowing(spec, view)).length > 0;
   if (page.total === 0 && !narrowed) return h('section', { class: 'card' }, empty(spec.empty));
   const columns = [
-    spec.pickedActions && pickColumn(page.items.map(keyOf), keyOf, view),
+    spec.pickedActions?.([]).some(({ needs }) => may(needs)) && pickColumn(page.items.map(keyOf), keyOf, view),
     ...spec.columns,
     spec.rowActions && actionColumn(spec.rowActions),
   ];

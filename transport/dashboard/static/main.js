@@ -3,9 +3,10 @@
 import { actions } from './actions.js';
 import { h, show } from './dom.js';
 import { compact } from './format.js';
+import { identity, may, signIn } from './identity.js';
 import { address, banner, empty, heading, muted, text } from './parts.js';
 import { pulse, takePulse, warnings } from './pulse.js';
-import { menu, pageAt } from './routes.js';
+import { menu, menuSources, pageAt } from './routes.js';
 
 /**
  * @typedef {object} Page
@@ -110,10 +111,17 @@ function drawFrame() {
     const figure = overview && figureOf?.(overview);
     return h('a', { href: address(path), 'aria-current': path === section && 'page' }, h('span', {}, label), figure > 0 && muted(compact(figure)));
   };
-  show('nav', menu.map(([title, entries]) => [title && h('h2', {}, title), entries.map(entry)]));
+  const group = ([title, entries]) => {
+    const readable = entries.filter(([path]) => may(`GET ${menuSources[path] ?? path}`));
+    return readable.length > 0 && [title && h('h2', {}, title), readable.map(entry)];
+  };
+  show('nav', menu.map(group));
+  document.getElementById('finder').hidden = Boolean(identity) && !may('GET jids/*');
   show('warnings', warnings().map((warning) => banner(...warning)));
   show('node',
-    h('span', {}, status && [text(status.node_id), muted(` · ${status.role}`)]),
+    h('span', {},
+      identity && identity.name !== 'anonymous' && h('div', { id: 'identity', title: 'Signed in' }, h('b', {}, text(identity.name)), muted(` · ${identity.role}`)),
+      status && h('div', {}, text(status.node_id), muted(` · ${status.role}`))),
     h('button', { type: 'button', class: 'live', 'aria-pressed': String(live), title: 'Refresh every few seconds', onclick: toggleLive }, live ? 'Live' : 'Paused'));
 }
 
@@ -155,7 +163,6 @@ function visit() {
   view.reload();
 }
 
-addEventListener('hashchange', visit);
 addEventListener('keydown', (event) => {
   const search = document.getElementById('search') ?? document.getElementById('find');
   if (event.key !== '/' || event.target.matches('input:not([type=checkbox]), dialog *') || event.ctrlKey || event.metaKey) return;
@@ -176,5 +183,7 @@ document.getElementById('finder').onsubmit = (event) => {
 };
 document.getElementById('skip').onclick = () => document.getElementById('main').focus();
 
+await signIn().catch(() => {}); // takePulse tries again, and reports why not
+addEventListener('hashchange', visit);
 visit();
 beat();

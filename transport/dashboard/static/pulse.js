@@ -2,6 +2,7 @@
 
 import { get } from './api.js';
 import { count, setClock } from './format.js';
+import { may, signIn } from './identity.js';
 
 const answerMs = 10_000;
 const leaderAnswerMs = 2000;
@@ -17,6 +18,8 @@ export const pulse = {
 /** Updates pulse. It needs no quorum. */
 export async function takePulse() {
   try {
+    await signIn();
+    if (!may('GET status')) return;
     const [status, overview] = await Promise.all(['status', 'overview'].map((path) => get(path, {}, AbortSignal.timeout(answerMs))));
     setClock(overview.now);
     const members = await membersOf(status);

@@ -1,5 +1,6 @@
 // The pages, and the menu that leads to them. A new page is a row in each table.
 
+import { auditPage, tokensPage } from './pages/access.js';
 import { batchesPage, batchPage, trackedPage } from './pages/batches.js';
 import { cronPage } from './pages/cron.js';
 import { errorsPage } from './pages/errors.js';
@@ -61,6 +62,8 @@ const routes = [
   ['rules', rulesPage],
   ['cron', cronPage],
   ['cron/*', runsPage],
+  ['audit', auditPage],
+  ['tokens', tokensPage],
 ];
 
 /** Returns the page at a path, if there is one. */
@@ -111,5 +114,18 @@ export const menu = [
   ]],
   ['Cluster', [
     ['memory', 'Memory'],
+    ['audit', 'Audit log'],
+    ['tokens', 'Tokens'],
   ]],
 ];
+
+/** The API's path for each entry of the menu whose own path is another. */
+export const menuSources = {
+  '': 'overview',
+  busy: 'reservations',
+  scheduled: 'jobs/scheduled',
+  retries: 'jobs/retries',
+  dead: 'jobs/dead',
+  history: 'jobs/history',
+  tracked: 'tracks',
+};

@@ -3,6 +3,7 @@
 
 import { put } from '../api.js';
 import { formAction, optional, optionalDuration, optionalJSON, optionalNumber, unusedPath } from '../forms.js';
+import { mayFireRules } from '../identity.js';
 
 /**
  * @typedef {import('../forms.js').Field} Field
@@ -89,12 +90,13 @@ const request = (values) => ({
 /** @param {CronSettings} [entry] none for a new one */
 export const cronEditor = (entry) => formAction({
   label: entry ? 'Edit' : 'New entry',
+  needs: 'PUT cron/*',
   title: entry ? 'Cron entry' : 'New cron entry',
   fields: [
     { name: 'name', label: 'Name', value: entry?.name, required: true, fixed: Boolean(entry) },
     { name: 'schedule', label: 'Schedule', value: entry?.schedule, required: true, example: '30 2 * * *, @hourly or @every 10m' },
     { name: 'time_zone', label: 'Time zone', value: entry?.time_zone, example: 'UTC' },
-    { name: 'target', label: 'Each run', value: entry?.rule ? 'rule' : 'job', choices: { job: 'pushes a job', rule: 'fires a rule' } },
+    { name: 'target', label: 'Each run', value: entry?.rule ? 'rule' : 'job', choices: { job: 'pushes a job', ...(mayFireRules() && { rule: 'fires a rule' }) } },
     ...onlyFor('job', jobFields(entry?.job ?? {})),
     ...onlyFor('rule', ruleFields(entry ?? {})),
     {

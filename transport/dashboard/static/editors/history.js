@@ -11,6 +11,7 @@ const mebibyte = 1 << 20;
 /** @param {HistoryLimits} limits */
 export const historyEditor = (limits) => formAction({
   label: 'Edit',
+  needs: 'PUT retention',
   title: 'History of ended jobs',
   fields: [
     { name: 'jobs', label: 'Most jobs', kind: 'number', value: limits.history_jobs, required: true, hint: 'What is beyond a limit is forgotten at once. 0 keeps none.' },

@@ -88,6 +88,7 @@ const request = (values) => ({
  */
 export const policyEditor = (label, queue, policy = {}) => formAction({
   label,
+  needs: 'PUT queues/*/policy',
   title: queue ? 'Policy' : 'New policy',
   fields: [{ name: 'queue', label: 'Queue', value: queue, required: true, fixed: Boolean(queue) }, ...fields(policy)],
   save: async (values) => {

@@ -48,6 +48,7 @@ const argumentsOf = (values) => runners[values.runner].flatMap(({ kind }, i) => 
 /** @param {Rule} [rule] none for a new one */
 export const ruleEditor = (rule) => formAction({
   label: rule ? 'Edit' : 'New rule',
+  needs: 'PUT rules/*',
   title: rule ? 'Rule' : 'New rule',
   fields: [
     { name: 'id', label: 'ID', value: rule?.id, required: true, fixed: Boolean(rule) },

@@ -7,6 +7,7 @@ import { formAction, unusedPath } from '../forms.js';
 /** @param {{id: string, ref: string, at: string}} [schedule] none for a new one */
 export const scheduleEditor = (schedule) => formAction({
   label: schedule ? 'Edit' : 'New schedule',
+  needs: 'PUT schedules/*',
   title: schedule ? 'Schedule' : 'New schedule',
   fields: [
     { name: 'id', label: 'ID', value: schedule?.id, required: true, fixed: Boolean(schedule), hint: 'The rule whose pattern starts it will run it.' },

@@ -12,6 +12,7 @@ import { durationText, formAction, optionalDuration, optionalNumber, unusedPath 
  */
 export const throttleEditor = (label, throttle) => formAction({
   label,
+  needs: 'PUT throttles/*',
   title: throttle ? 'Throttle' : 'New throttle',
   fields: [
     { name: 'queue', label: 'Queue', value: throttle?.queue, required: true, fixed: Boolean(throttle) },

@@ -26,6 +26,7 @@ const columns = [
  */
 const clearing = (total) => ({
   label: 'Clear history',
+  needs: 'POST jobs/history/delete',
   ask: { title: `Forget all that have ended, now ${count(total, 'job')}?`, consequence: 'They can no longer be found by their ids.' },
   run: () => post('jobs/history/delete', { all: true }).then(({ changed }) => `Forgot ${count(changed, 'job')}.`),
 });

@@ -41,6 +41,7 @@ export function jobActions(place, selection, { what, suffix = '', subject, after
     const counted = () => post(path, { ...selection, dry_run: true }).then(({ changed }) => question(`${what}, now ${count(changed, 'job')}`));
     return {
       label: label + suffix,
+      needs: `POST ${path}`,
       ask: selection.keys ? destroys && question(what) : counted,
       run: async () => {
         const { changed } = await post(path, selection);

@@ -14,6 +14,7 @@ function release(lock, holders) {
     post(`locks/${lock.ref}/revoke`, { fence }).then(({ changed }) => changed, (error) => (error.status === 410 ? 0 : Promise.reject(error)));
   return {
     label: 'Force release',
+    needs: `POST locks/${lock.ref}/revoke`,
     ask: {
       title: `Take this key from ${holders.length === 1 ? 'its holder' : count(holders.length, 'holder')}?`,
       subject: lock.key,
@@ -30,6 +31,7 @@ function release(lock, holders) {
 const releaseAll = (lock) => lock.holders.length === lock.holder_count && release(lock, lock.holders);
 const lease = (holder) => [meter(holder.remaining_ms, holder.lease_ms), duration(holder.remaining_ms)];
 const occupancy = (lock) => [number(lock.holder_count), lock.limit > 1 && muted(` of ${number(lock.limit)}`)];
+const holderAddresses = (lock) => [...new Set(lock.holders.map((holder) => holder.address).filter(Boolean))].join(', ');
 const soonest = (holders) => holders.reduce((a, b) => (b.remaining_ms < a.remaining_ms ? b : a));
 
 export const locksPage = () => listing({
@@ -39,7 +41,7 @@ export const locksPage = () => listing({
   search: byPrefix,
   filter: { param: 'kind', choices: kinds },
   columns: [
-    { title: 'Key', kind: 'wide', cell: (lock) => lines(link(`locks/${lock.ref}`, lock.key)) },
+    { title: 'Key', kind: 'wide', cell: (lock) => lines(link(`locks/${lock.ref}`, lock.key), holderAddresses(lock)) },
     { title: 'Kind', cell: (lock) => badge(lock.kind) },
     { title: 'Holders', kind: 'number', cell: occupancy },
     { title: 'Waiters', kind: 'number', cell: (lock) => (lock.waiter_count ? badge(number(lock.waiter_count), 'warn') : muted('0')) },
@@ -53,7 +55,12 @@ export const locksPage = () => listing({
   },
 });
 
-const modeColumn = { title: 'Mode', kind: 'wide', cell: (claim) => badge(claim.mode) };
+const clientColumn = {
+  title: 'Client',
+  kind: 'wide',
+  cell: ({ address, node }) => (address || node ? lines(code(address), node && ['through ', text(node)]) : muted('not on record')),
+};
+const modeColumn = { title: 'Mode', cell: (claim) => badge(claim.mode) };
 const leaseColumn = { title: 'Lease', kind: 'number', cell: (claim) => duration(claim.lease_ms) };
 const tally = (shown, total) => muted(shown.length < total ? `the first ${number(shown.length)} of ${number(total)}` : number(total));
 
@@ -70,6 +77,7 @@ export const lockPage = (ref) => ({
     }),
     card('Holders', table([
       { title: 'Fence', kind: 'narrow', cell: (holder) => code(holder.fence) },
+      clientColumn,
       modeColumn,
       leaseColumn,
       { title: 'Lease left', cell: lease },
@@ -82,5 +90,5 @@ export const lockPage = (ref) => ({
 function waiters(claims) {
   if (!claims.length) return empty({ title: 'No client is waiting' });
   const queue = claims.map((claim, i) => ({ ...claim, place: i + 1 }));
-  return table([{ title: 'Place', kind: 'narrow', cell: (claim) => claim.place }, modeColumn, leaseColumn], queue, (claim) => claim.place);
+  return table([{ title: 'Place', kind: 'narrow', cell: (claim) => claim.place }, clientColumn, modeColumn, leaseColumn], queue, (claim) => claim.place);
 }

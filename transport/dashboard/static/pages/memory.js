@@ -6,6 +6,7 @@ import { get, put } from '../api.js';
 import { h } from '../dom.js';
 import { historyEditor } from '../editors/history.js';
 import { bytes, duration, number } from '../format.js';
+import { may } from '../identity.js';
 import { card, facts, heading, meter, muted, table } from '../parts.js';
 
 /**
@@ -58,7 +59,7 @@ function historyCard(retention) {
 function retentionCard(retention) {
   return card('Deleted automatically', facts(retentions.map((row) => [
     row.label,
-    [retention[row.field] ? `after ${duration(retention[row.field])}` : muted(row.otherwise), retentionForm(row)],
+    [retention[row.field] ? `after ${duration(retention[row.field])}` : muted(row.otherwise), may('PUT retention') && retentionForm(row)],
   ])));
 }
 

@@ -15,10 +15,11 @@ function queueActions(queue, afterClear) {
   const path = `queues/${queue.ref}`;
   return [
     queue.paused
-      ? { label: 'Resume', run: () => post(`${path}/resume`).then(() => 'Resumed the queue.') }
-      : { label: 'Pause', run: () => post(`${path}/pause`).then(() => 'Paused the queue. It still accepts jobs.') },
+      ? { label: 'Resume', needs: `POST ${path}/resume`, run: () => post(`${path}/resume`).then(() => 'Resumed the queue.') }
+      : { label: 'Pause', needs: `POST ${path}/pause`, run: () => post(`${path}/pause`).then(() => 'Paused the queue. It still accepts jobs.') },
     {
       label: 'Clear',
+      needs: `DELETE ${path}`,
       ask: {
         title: 'Clear this queue?',
         subject: queue.name,

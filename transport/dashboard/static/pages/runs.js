@@ -6,6 +6,7 @@ import { get, post } from '../api.js';
 import { h } from '../dom.js';
 import { cronEditor } from '../editors/cron.js';
 import { count, duration, exactly, number, when } from '../format.js';
+import { mayFireRules } from '../identity.js';
 import { badge, banner, card, code, empty, facts, heading, lines, link, muted, note, table, text } from '../parts.js';
 import { storyLink } from '../progress.js';
 
@@ -69,14 +70,15 @@ export const nextRun = (entry) => (entry.paused ? badge('paused', 'warn') : when
  * @returns {Action[]}
  */
 export function cronActions(entry) {
+  if (entry.rule && !mayFireRules()) return [];
   const path = `cron/${entry.ref}`;
   /** @param {Run} run */
   const report = (run) => [started[run.outcome] ?? 'Started a run.', run.error].filter(Boolean).join(' ');
   return [
-    { label: 'Run now', run: () => post(`${path}/run`).then(report) },
+    { label: 'Run now', needs: `POST ${path}/run`, run: () => post(`${path}/run`).then(report) },
     entry.paused
-      ? { label: 'Resume', run: () => post(`${path}/resume`).then(() => 'Resumed the entry.') }
-      : { label: 'Pause', run: () => post(`${path}/pause`).then(() => 'Paused the entry. What it has started goes on.') },
+      ? { label: 'Resume', needs: `POST ${path}/resume`, run: () => post(`${path}/resume`).then(() => 'Resumed the entry.') }
+      : { label: 'Pause', needs: `POST ${path}/pause`, run: () => post(`${path}/pause`).then(() => 'Paused the entry. What it has started goes on.') },
     cronEditor(entry),
     removal('cron entry', path, entry.name, 'It will not run again. What it has started goes on.'),
   ];

@@ -34,6 +34,7 @@ export function requeue(job, state) {
   const consequence = 'It goes back to its queue now. If its worker is still at it, the job runs twice.';
   return {
     label: requeueLabels[state],
+    needs: 'POST jids/*/requeue',
     ask: state === 'working' ? { title: 'Take this job from its worker?', subject: `${typeOf(job)} ${job.jid}`, consequence } : undefined,
     run: () => post(`jids/${refOf(job.jid)}/requeue`).then(() => 'Enqueued the job.'),
   };
@@ -50,6 +51,7 @@ export function cancel(job, state) {
   const report = (story) => (story.cancelling ? 'The job is still running, and will not be retried.' : 'Cancelled the job.');
   return {
     label: 'Cancel job',
+    needs: 'POST jids/*/cancel',
     ask: { title: 'Cancel this job?', subject: `${typeOf(job)} ${job.jid}`, consequence },
     run: () => post(`jids/${refOf(job.jid)}/cancel`).then(report),
   };

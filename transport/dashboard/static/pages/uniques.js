@@ -23,6 +23,7 @@ const columns = [
  */
 const release = ({ id, jid, jobtype }) => ({
   label: 'Release',
+  needs: `DELETE uniques/${id}`,
   ask: { title: 'Release this uniqueness lock?', subject: jid ? `${jobtype} ${jid}` : id, consequence: 'The job stays, and a duplicate of it can be pushed.' },
   run: () => remove(`uniques/${id}`).then(() => 'Released the lock.'),
 });

@@ -18,6 +18,7 @@ const signals = [
 function send({ label, route, consequence }, worker) {
   return {
     label: worker ? label : `${label} all`,
+    needs: `POST workers/${worker ? '*/' : ''}${route}`,
     ask: { title: `${label} ${worker ? 'this worker' : 'all workers'}?`, subject: worker && `${worker.hostname} ${worker.wid}`, consequence },
     run: async () => {
       const { changed } = await post(worker ? `workers/${worker.ref}/${route}` : `workers/${route}`);
@@ -51,6 +52,7 @@ export const workersPage = () => listing({
 
 const requeueAll = (ref) => ({
   label: 'Requeue all',
+  needs: `POST workers/${ref}/requeue`,
   ask: { title: 'Take all jobs from this worker?', consequence: 'They go back to their queues now. If the worker is still at them, they run twice.' },
   run: () => post(`workers/${ref}/requeue`).then(({ changed }) => `Enqueued ${count(changed, 'job')}.`),
 });

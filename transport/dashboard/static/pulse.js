@@ -51,7 +51,8 @@ export function warnings() {
   if (!status) return [];
   const budget = ['bad', 'Over the memory budget.', 'New jobs and values are refused until some are worked off or deleted.'];
   const disk = ['bad', 'Short of disk space.', 'New jobs and values are refused until there is room.'];
-  return [quorumWarning(status), status.over_memory_budget && budget, status.short_of_disk && disk].filter(Boolean);
+  const backups = status.backups?.problem && ['warn', 'Backups are failing:', `${status.backups.problem}.`];
+  return [quorumWarning(status), status.over_memory_budget && budget, status.short_of_disk && disk, backups].filter(Boolean);
 }
 
 function quorumWarning(status) {

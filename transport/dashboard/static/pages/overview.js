@@ -6,6 +6,7 @@ import { h } from '../dom.js';
 import { compact, count, number } from '../format.js';
 import { address, badge, card, code, heading, muted, table, tabs, text } from '../parts.js';
 import { pulse, quorum } from '../pulse.js';
+import { backupsCard } from './backups.js';
 
 const spansInDays = [7, 30, 90, 180];
 const defaultDays = 30;
@@ -19,6 +20,7 @@ export const overviewPage = () => ({
     pulse.overview && totals(pulse.overview),
     h('div', { class: 'pair', 'data-key': 'charts' }, liveCard(seconds), historyCard(days)),
     pulse.status && card('Nodes', table(nodeColumns, pulse.members, (member) => member.raft_id), muted(resilience())),
+    pulse.status?.backups && backupsCard(pulse.status.backups),
   ],
 });
 

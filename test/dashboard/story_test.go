@@ -198,7 +198,7 @@ func testJobsOfADeadWorker(t *testing.T, s site) {
 	s.wantQueued("orphans", 1)
 	s.clickInRow(wid, "all its jobs")
 	s.click("Requeue all")
-	s.answer("all jobs", "Requeue all")
+	s.answer("now 2 jobs", "Requeue all")
 	s.isTold("Enqueued 2 jobs")
 	s.wantQueued("orphans", 3)
 }

@@ -15,6 +15,7 @@ import { refOf } from './refs.js';
  * @typedef {object} Story the answer of /v1/jids/{jid}
  * @property {string} key
  * @property {string} jid
+ * @property {string} ref
  * @property {string} queue
  * @property {string} jobtype
  * @property {string} [wrapped]
@@ -49,6 +50,12 @@ export const typeOf = (job) => job.wrapped || job.jobtype;
  * @param {string} [label]
  */
 export const storyLink = (jid, label = jid) => link(`jids/${refOf(jid)}`, label);
+
+/**
+ * A listing cuts a long id short, but not its ref.
+ * @param {{ref: string, jobtype: string, wrapped?: string}} job
+ */
+export const jobLink = (job) => link(`jids/${job.ref}`, typeOf(job));
 
 /** @param {string} queue */
 export const queueLink = (queue) => link(`queues/${refOf(queue)}`, queue);

@@ -4,13 +4,13 @@
 import { ApiError, get } from '../api.js';
 import { h } from '../dom.js';
 import { address, card, code, empty, heading, lines, link, muted, table, text } from '../parts.js';
-import { storyLink, typeOf } from '../progress.js';
+import { jobLink } from '../progress.js';
 import { refOf } from '../refs.js';
 
 /**
  * @typedef {import('../dom.js').Child} Child
  * @typedef {import('../main.js').View} View
- * @typedef {{jid: string, jobtype: string, wrapped?: string, args_text: string, failure?: {errtype: string, message: string}}} Job
+ * @typedef {{jid: string, ref: string, jobtype: string, wrapped?: string, args_text: string, failure?: {errtype: string, message: string}}} Job
  * @typedef {{name?: string, key?: string, id?: string, wid?: string, bid?: string, jobtype?: string}} Named
  * @typedef {{title: string, path: string, source: string}} Place path is the dashboard's, and source the API's
  * @typedef {{place: Place, items: Job[], next_cursor?: string}} JobMatches
@@ -35,18 +35,15 @@ const isJob = (jid, signal) =>
   get(`jids/${refOf(jid)}`, {}, signal).then(() => true, (error) => (error instanceof ApiError && error.status === 404 ? false : Promise.reject(error)));
 
 /**
- * The API has no search of running jobs, which are few enough to be searched here.
  * @param {string} q
  * @param {AbortSignal} signal
  * @returns {Promise<JobMatches>}
  */
 async function searchBusy(q, signal) {
-  /** @type {{items: {job: Job}[], next_cursor?: string}} */
-  const { items, next_cursor: more } = await get('reservations', { limit: listedAtOnce }, signal);
-  /** @param {Job} job */
-  const matches = (job) => [job.jid, typeOf(job), job.args_text].some((shown) => shown.toLowerCase().includes(q.toLowerCase()));
   const place = { title: 'Busy', path: 'busy', source: 'reservations' };
-  return { place, items: items.map(({ job }) => job).filter(matches).slice(0, shownMatches), next_cursor: more };
+  /** @type {{items: {job: Job}[], next_cursor?: string}} */
+  const page = await get(place.source, { q, limit: shownMatches }, signal);
+  return { ...page, place, items: page.items.map(({ job }) => job) };
 }
 
 /**
@@ -72,7 +69,7 @@ async function search(q, signal) {
 
 /** @type {import('../parts.js').Column<Job>[]} */
 const jobColumns = [
-  { title: 'Job', kind: 'wide', cell: (job) => lines(storyLink(job.jid, typeOf(job)), code(job.args_text)) },
+  { title: 'Job', kind: 'wide', cell: (job) => lines(jobLink(job), code(job.args_text)) },
   { title: 'Error', kind: 'wide', cell: ({ failure }) => (failure ? lines(text(failure.errtype), text(failure.message)) : muted('none')) },
   { title: 'ID', cell: (job) => lines(code(job.jid)) },
 ];

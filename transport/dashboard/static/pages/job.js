@@ -6,7 +6,6 @@ import { h } from '../dom.js';
 import { count, duration, exactly, number } from '../format.js';
 import { address, block, card, code, facts, heading, lines, link, muted, text } from '../parts.js';
 import { attemptsCard, queueLink, stateBadge, storyLink, typeOf, waitBanner } from '../progress.js';
-import { refOf } from '../refs.js';
 
 /** A place is the dashboard's path of a set or a queue. These are the sets. */
 export const sets = {
@@ -64,9 +63,10 @@ export const jobListing = (place) => ({
   rowActions: (job) => actionsOn(place, job),
   pickedActions: (keys) => jobActions(place, { keys }, { what: count(keys.length, 'selected job'), suffix: ' selected' }),
   allActions: ({ query: { q, jobtype, error } }) => {
+    if (!sets[place]) return [];
     const subject = [q, jobtype, error].filter(Boolean).join('\n');
     if (subject) return jobActions(place, { q, jobtype, error }, { what: 'all that match, on every page', subject, suffix: ' matches' });
-    return sets[place] ? jobActions(place, { all: true }, { what: 'the whole set', suffix: ' all' }) : [];
+    return jobActions(place, { all: true }, { what: 'the whole set', suffix: ' all' });
   },
 });
 
@@ -86,7 +86,7 @@ export function jobPage(place, key) {
     gone: { title: 'This job is no longer here', hint: ['It has run, moved or been deleted. ', link(place, 'Back to the list')] },
     load: async (view) => {
       const job = await get(`${sourceOf(place)}/${key}`, {}, view.signal);
-      const story = await get(`jids/${refOf(job.jid)}`, {}, view.signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error)));
+      const story = await get(`jids/${job.ref}`, {}, view.signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error)));
       return [job, story?.key === job.key ? story : undefined]; // two jobs may have one id
     },
     draw: ([job, story]) => [
@@ -110,6 +110,7 @@ export function jobCards(job, time, story) {
       ['ID', storyLink(job.jid)],
       ['Type', job.wrapped && text(job.jobtype)],
       ['Queue', queueLink(job.queue)],
+      ['Priority', job.priority],
       ['Group', story?.group && code(story.group)],
       [time, time && [exactly(job.at), job.reason && muted(` · ${job.reason}`)]],
       ['Created', exactly(whole.created_at)],

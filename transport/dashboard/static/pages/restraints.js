@@ -5,7 +5,7 @@ import { throttleEditor } from '../editors/throttle.js';
 import { duration, number, when } from '../format.js';
 import { byPrefix, listing } from '../listing.js';
 import { code, lines, link, meter, muted } from '../parts.js';
-import { storyLink, typeOf } from '../progress.js';
+import { jobLink } from '../progress.js';
 import { queueColumn } from './job.js';
 
 const limit = (most) => (most ? number(most) : muted('no limit'));
@@ -41,7 +41,7 @@ export const blockedPage = () => listing({
   key: ({ job }) => job.key,
   search: { param: 'lock', hint: "A lock's whole key" },
   columns: [
-    { title: 'Job', kind: 'wide', cell: ({ job }) => lines(storyLink(job.jid, typeOf(job)), code(job.args_text)) },
+    { title: 'Job', kind: 'wide', cell: ({ job }) => lines(jobLink(job), code(job.args_text)) },
     { title: 'ID', cell: ({ job }) => lines(code(job.jid)) },
     queueColumn((blocked) => blocked.job),
     { title: 'Lock', cell: (blocked) => lines(link(`locks/${blocked.lock_ref}`, blocked.lock)) },

@@ -6,13 +6,12 @@ import { get, post } from '../api.js';
 import { count } from '../format.js';
 import { banner, heading, link, text } from '../parts.js';
 import { stateBadge, typeOf, waitBanner } from '../progress.js';
-import { refOf } from '../refs.js';
 import { jobCards } from './job.js';
 
 /**
  * @typedef {import('../actions.js').Action} Action
  * @typedef {import('../progress.js').Story} Story
- * @typedef {{jid: string, jobtype: string, wrapped?: string}} Job
+ * @typedef {{jid: string, ref: string, jobtype: string, wrapped?: string}} Job
  */
 
 /**
@@ -36,7 +35,7 @@ export function requeue(job, state) {
     label: requeueLabels[state],
     needs: 'POST jids/*/requeue',
     ask: state === 'working' ? { title: 'Take this job from its worker?', subject: `${typeOf(job)} ${job.jid}`, consequence } : undefined,
-    run: () => post(`jids/${refOf(job.jid)}/requeue`).then(() => 'Enqueued the job.'),
+    run: () => post(`jids/${job.ref}/requeue`).then(() => 'Enqueued the job.'),
   };
 }
 
@@ -53,7 +52,7 @@ export function cancel(job, state) {
     label: 'Cancel job',
     needs: 'POST jids/*/cancel',
     ask: { title: 'Cancel this job?', subject: `${typeOf(job)} ${job.jid}`, consequence },
-    run: () => post(`jids/${refOf(job.jid)}/cancel`).then(report),
+    run: () => post(`jids/${job.ref}/cancel`).then(report),
   };
 }
 

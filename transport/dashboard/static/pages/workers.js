@@ -4,7 +4,7 @@ import { post } from '../api.js';
 import { bytes, count, duration, number, when } from '../format.js';
 import { listing } from '../listing.js';
 import { badge, code, lines, link, muted, note, text } from '../parts.js';
-import { queueLink, storyLink, typeOf } from '../progress.js';
+import { jobLink, queueLink } from '../progress.js';
 import { refOf } from '../refs.js';
 import { queueColumn } from './job.js';
 import { cancel, requeue } from './story.js';
@@ -53,7 +53,10 @@ export const workersPage = () => listing({
 const requeueAll = (ref) => ({
   label: 'Requeue all',
   needs: `POST workers/${ref}/requeue`,
-  ask: { title: 'Take all jobs from this worker?', consequence: 'They go back to their queues now. If the worker is still at them, they run twice.' },
+  ask: () => post(`workers/${ref}/requeue`, { dry_run: true }).then(({ changed }) => ({
+    title: `Take all that this worker holds, now ${count(changed, 'job')}?`,
+    consequence: 'They go back to their queues now. If the worker is still at them, they run twice.',
+  })),
   run: () => post(`workers/${ref}/requeue`).then(({ changed }) => `Enqueued ${count(changed, 'job')}.`),
 });
 
@@ -66,9 +69,10 @@ export const busyPage = (wid) => listing({
   about: 'Jobs that workers hold. One whose reservation runs out counts as failed.',
   source: 'reservations',
   query: { wid },
+  search: { param: 'q', hint: 'Search types, arguments, errors and ids' },
   key: ({ job }) => `${job.key} ${job.jid}`,
   columns: [
-    { title: 'Job', kind: 'wide', cell: ({ job }) => [lines(storyLink(job.jid, typeOf(job))), note(code(job.args_text))] },
+    { title: 'Job', kind: 'wide', cell: ({ job }) => [lines(jobLink(job)), note(code(job.args_text))] },
     { title: 'ID', cell: ({ job }) => lines(code(job.jid)) },
     queueColumn((held) => held.job),
     { title: 'Worker', cell: holder },
@@ -76,6 +80,6 @@ export const busyPage = (wid) => listing({
     { title: 'Time left', kind: 'number', cell: (held) => duration(held.remaining_ms) },
   ],
   rowActions: ({ job }) => [requeue(job, 'working'), cancel(job, 'working')],
-  allActions: () => (wid ? [requeueAll(wid)] : []),
+  allActions: (view) => (wid && !view.query.q ? [requeueAll(wid)] : []),
   empty: { title: 'No job is running', hint: 'A job shows here from when a worker fetches it until the worker reports how it went.' },
 });

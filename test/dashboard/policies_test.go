@@ -25,7 +25,7 @@ func testPolicies(t *testing.T, s site) {
 	s.look("policies")
 
 	fetch(t, worker, "tenants")
-	s.click("tenants")
+	s.clickInRow("tenants", "tenants")
 	s.sees("h1", "tenants rate limited")
 	s.seesRow(tenant + " throttled 2 1")
 	s.seesRow("small", "1 0")

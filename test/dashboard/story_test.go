@@ -13,6 +13,7 @@ import (
 func testWhatHappenedToThisJob(t *testing.T, s site) {
 	jid, wid, name := hostile("jid"), hostile("teller"), hostile("Invoice")
 	worker := wire.Faktory(t, s.node.Faktory(), wire.Worker(wid))
+	s.send(http.MethodPut, "/v1/queues/told/policy", `{"backoff":{"base":"1h"}}`) // so that a failed job stays put
 	must.Succeed(t, worker.Push(wire.Job{
 		ID: jid, Queue: "told", Type: "ActiveJob::Wrapper", Args: []any{"card-4242"}, Custom: map[string]any{"wrapped": name},
 	}))
@@ -25,8 +26,7 @@ func testWhatHappenedToThisJob(t *testing.T, s site) {
 	s.seesRow(wid, hostile("declined"))
 	s.sees(".card", "Last failure", "--faktory-backtrace")
 	s.look("story-retrying")
-	s.send(http.MethodPost, "/v1/jobs/retries/kill", fmt.Sprintf(`{"jid":%q}`, jid)) // so that it stays put
-	s.sees("h1", "dead")
+	s.sees("h1", "retrying")
 	s.click("Retry")
 	s.sees("h1", "enqueued")
 	must.Succeed(t, worker.Ack(fetch(t, worker, "told").ID))
@@ -67,6 +67,8 @@ func testWhyIsItWaiting(t *testing.T, s site) {
 	}
 	explains := func(texts ...string) {
 		t.Helper()
+		_, err := worker.Beat() // or a slow run would see the worker dropped
+		must.Succeed(t, err)
 		s.sees("main .banner", texts...)
 	}
 
@@ -74,6 +76,7 @@ func testWhyIsItWaiting(t *testing.T, s site) {
 	s.find("waits-for-time")
 	explains("Waiting for its time", "in 2h 59m")
 
+	s.send(http.MethodPut, "/v1/throttles/slow", `{"concurrency":2}`)
 	for i := range 4 {
 		push(fmt.Sprint("waits-in-line-", i), wire.Job{Queue: "slow"})
 	}
@@ -81,12 +84,11 @@ func testWhyIsItWaiting(t *testing.T, s site) {
 	explains("Waiting for a worker", "Nobody fetches from queue slow")
 	fetch(t, worker, "slow")
 	explains("Waiting for its turn", "2 jobs are ahead")
-	s.send(http.MethodPut, "/v1/throttles/slow", `{"concurrency":1}`)
-	fetchAny(t, worker, "slow") // whether or not the first job counts, the slot is now taken
+	fetch(t, worker, "slow")
 	explains("Waiting for a free slot")
 	s.click("slow")
 	s.sees("h1", "slow throttled")
-	s.sees(".facts", "Throttle 1 of 1 at once")
+	s.sees(".facts", "Throttle 2 of 2 at once")
 	s.click("Pause")
 	s.sees("h1", "slow paused")
 	s.find("waits-in-line-3")
@@ -110,12 +112,6 @@ func testWhyIsItWaiting(t *testing.T, s site) {
 	s.visit("Workers")
 	s.seesRow("patient-worker", "ledgers")
 	s.look("workers")
-}
-
-func fetchAny(t *testing.T, worker *wire.FaktoryClient, queue string) {
-	t.Helper()
-	_, _, err := worker.Fetch(queue)
-	must.Succeed(t, err)
 }
 
 func testWhatIsFailing(t *testing.T, s site) {

@@ -89,7 +89,7 @@ function refusal(error) {
 function row(field) {
   const control = /** @type {Control} */ (controlOf(field));
   if (field.value !== undefined) control.value = String(field.value);
-  const element = h('label', { class: field.kind }, h('span', {}, field.label), control, field.hint && h('small', {}, field.hint));
+  const element = h('label', {}, h('span', {}, field.label), control, field.hint && h('small', {}, field.hint));
   return { field, control, element };
 }
 

@@ -4,7 +4,7 @@ import { button } from '../actions.js';
 import { get, post, remove } from '../api.js';
 import { count, duration, number, when } from '../format.js';
 import { byPrefix, drawItems, listing, loadItems } from '../listing.js';
-import { address, banner, code, heading, lines, link, muted, text } from '../parts.js';
+import { address, badge, banner, code, heading, lines, link, muted, text } from '../parts.js';
 import { holdUpBadge, holdUps } from '../progress.js';
 import { jobColumn, jobListing } from './job.js';
 import { groupsCard, limitsCard, limitsLine } from './policies.js';
@@ -30,7 +30,10 @@ function queueActions(queue, afterClear) {
   ];
 }
 
-const state = (queue) => holdUpBadge(queue.paused ? 'pause' : queue.waiting_for);
+function state({ paused, size, busy, waiting_for: reason }) {
+  if (paused) return holdUpBadge('pause');
+  return size || busy ? holdUpBadge(reason) : badge('idle');
+}
 
 function holdUpBanner({ waiting_for: reason }) {
   const holdUp = holdUps[reason];

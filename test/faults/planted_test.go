@@ -149,6 +149,26 @@ var plantedBugs = []plantedBug{
 		patch: overlay.Patch{File: "fsm/relay.go", Old: "!m.Proxied.Carries(r.Conn, r.Epoch)", New: "false"},
 		fault: "delay-behind-proxies", proxies: true, verdict: "enqueued twice|not linearizable|twice in one reservation|invented or repeated|lost or invented|too many holders",
 	},
+	{
+		name:  "rate-runs-fast",
+		patch: overlay.Patch{File: "fsm/jobs/rate.go", Old: ".due.Add(rate.interval())}", New: ".due.Add(rate.interval() / 2)}"},
+		fault: "kill-minority", verdict: "the rate was exceeded",
+	},
+	{
+		name:  "group-keeps-its-turn",
+		patch: overlay.Patch{File: "fsm/jobs/groups.go", Old: "g.turn = o.lastTurn\n", New: "\n"},
+		fault: "kill-minority", verdict: "a group starved",
+	},
+	{
+		name:  "group-has-a-slot-too-many",
+		patch: overlay.Patch{File: "fsm/jobs/groups.go", Old: ">= p.GroupConcurrency", New: "> p.GroupConcurrency"},
+		fault: "kill-minority", verdict: "concurrency was exceeded",
+	},
+	{
+		name:  "lost-node-loses-its-workers",
+		patch: overlay.Patch{File: "fsm/jobs/rescue.go", Old: "\t\t\tw.deadline = op.Never\n", New: "\t\t\tw.deadline = tx.Elapsed\n"},
+		fault: "kill-in-turn", verdict: "kept beating was rescued",
+	},
 }
 
 func (bug plantedBug) patches() []overlay.Patch {

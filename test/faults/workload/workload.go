@@ -39,7 +39,7 @@ type Workload struct {
 
 // All returns a fresh set of every workload. Any that leaves no job behind comes before jobs, which counts all.
 func All() []Workload {
-	return []Workload{registers(), counters(), lists(), locks(), workflows(), jobs(), schedules(), events(), recurring()}
+	return []Workload{registers(), counters(), lists(), locks(), workflows(), policies(), withJobHistory(jobs()), schedules(), events(), recurring()}
 }
 
 // Judge checks the workload's part of a history.

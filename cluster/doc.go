@@ -7,7 +7,7 @@
 //	       → every replica applies → the sender's outbox hands out the results
 //
 // Files are named for their part: command_ is that way, leader_ the work of a [Term],
-// member_ how a node joins and stands in its cluster, replica the local state, and
+// member_ how a node stands in its cluster, replica the local state, and
 // node the process's start and end. The packages below this one know no [Node].
 //
 // Invariants:

@@ -63,14 +63,14 @@ func (t *Term) transfer(wanted fsm.NodeID) error {
 		to = cmp.Or(wanted, membership.Successor(t.view()))
 		return to
 	}
-	moved := t.raft.Transfer(ctx, choose, func(id fsm.NodeID) { n.logger.Info("handing over leadership", "to", n.nameOf(id)) })
+	moved := t.raft.Transfer(ctx, choose, func(id fsm.NodeID) { n.logger.Info("handing over leadership", "to", n.roster.nameOf(id)) })
 	switch {
 	case moved:
 		return nil
 	case to == 0:
 		return fmt.Errorf("%w: no other voter can take over", ErrRefused)
 	default:
-		return fmt.Errorf("%w: %s did not take over", ErrRefused, n.nameOf(to))
+		return fmt.Errorf("%w: %s did not take over", ErrRefused, n.roster.nameOf(to))
 	}
 }
 

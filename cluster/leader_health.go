@@ -43,6 +43,6 @@ func (t *Term) resign(decision membership.Resignation) {
 	if t.ctx.Err() == nil {
 		t.raft.Resign(decision.To)
 		// Only now, since the log may be on the disk that is stuck.
-		t.node.logger.Warn("giving up leadership", "reason", decision.Reason, "to", t.node.nameOf(decision.To))
+		t.node.logger.Warn("giving up leadership", "reason", decision.Reason, "to", t.node.roster.nameOf(decision.To))
 	}
 }

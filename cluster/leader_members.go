@@ -8,6 +8,7 @@ import (
 
 	"trivet/cluster/link"
 	"trivet/cluster/membership"
+	"trivet/cluster/rpc"
 	"trivet/fsm"
 )
 
@@ -35,7 +36,7 @@ func (t *Term) admit(ctx context.Context, applicant membership.Applicant) error 
 func (t *Term) removeReplaced(ctx context.Context, id fsm.NodeID) error {
 	ctx, cancel := context.WithTimeout(ctx, link.SilenceLimit)
 	defer cancel()
-	_, callErr := t.node.ask(ctx, id, request{Verb: verbDescribe})
+	_, callErr := t.node.peers.Ask(ctx, id, rpc.Request{Verb: rpc.Describe})
 	old, _ := t.view().Member(id)
 	ok, err := membership.CheckReplacement(old, callErr == nil)
 	if !ok {
@@ -74,7 +75,7 @@ func (t *Term) remove(ctx context.Context, name string) error {
 	if err := t.handOver(ctx, 0); err != nil {
 		return err
 	}
-	_, err = t.node.askLeader(ctx, request{Verb: verbRemove, Member: name})
+	_, err = t.node.peers.AskLeader(ctx, rpc.Request{Verb: rpc.Remove, Member: name})
 	return err
 }
 

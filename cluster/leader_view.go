@@ -63,7 +63,7 @@ func (t *Term) view() membership.View { return t.viewSince(time.Now().Add(-link.
 // viewSince counts a member as reachable and in sync only by what came from it after a moment,
 // and only if it has stored the log up to index.
 func (t *Term) viewSince(moment time.Time, index uint64) membership.View {
-	view := t.node.view()
+	view := t.node.roster.view()
 	for i := range view.Members {
 		m := &view.Members[i]
 		report, at := t.reports.last(m.ID)

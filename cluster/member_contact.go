@@ -101,6 +101,11 @@ func (c *leaderContact) state() (linked bool, lag time.Duration) {
 	return c.linked, c.lag()
 }
 
+func (c *leaderContact) isLinked() bool {
+	linked, _ := c.state()
+	return linked
+}
+
 func (c *leaderContact) lag() time.Duration {
 	if !c.linked || c.isLeader {
 		return 0

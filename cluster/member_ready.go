@@ -20,7 +20,7 @@ func (n *Node) Ready() error {
 	}
 	condition.Linked, condition.Lag = n.contact.state()
 	if !condition.WasReady {
-		view := n.view()
+		view := n.roster.view()
 		condition.AwaitingVote = !n.cfg.Replica && !n.raft.HasCommittedVote()
 		condition.LevelRising = membership.CommonLevel(view) > view.Level
 	}

@@ -8,9 +8,11 @@ import (
 	"time"
 
 	"trivet/cluster/consensus"
+	"trivet/cluster/join"
 	"trivet/cluster/membership"
 	"trivet/cluster/outbox"
 	"trivet/cluster/peer"
+	"trivet/cluster/rpc"
 	"trivet/cluster/store"
 	"trivet/cluster/wake"
 	"trivet/fsm"
@@ -22,7 +24,6 @@ type Node struct {
 	logger    *slog.Logger
 	logFilter logFilter
 	origin    fsm.Origin
-	started   time.Time // when Run began to serve the peer port
 	closers   []func() error
 	failure   chan error // the first reason to stop
 
@@ -31,6 +32,9 @@ type Node struct {
 	network   *peer.Network
 	gossip    *peer.Gossip
 	raft      *consensus.Raft
+	peers     *rpc.Endpoint
+	joiner    *join.Joiner
+	roster    *roster
 
 	replica    *replica
 	outbox     *outbox.Outbox
@@ -38,7 +42,6 @@ type Node struct {
 	reads      readRequests
 	events     eventRouter
 	contact    leaderContact
-	pledge     pledge
 	leaderWork []func(*Term)
 
 	term        atomic.Pointer[Term] // nil unless this node leads
@@ -47,21 +50,17 @@ type Node struct {
 	wasReady atomic.Bool // at some time since it started
 	retiring atomic.Bool
 	leaving  atomic.Bool
-
-	identityMu sync.Mutex
-	identity   store.Identity
 }
 
 // Run takes part in the cluster until ctx ends, or until the node must stop. In
 // that case Raft may be stuck on a dead disk, so the caller should exit.
 func (n *Node) Run(ctx context.Context) error {
 	n.store.Log.SetFaultHandler(func(err error) { n.halt(n.aboutDataDir(err)) })
-	n.started = time.Now()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var loops sync.WaitGroup
 	for _, loop := range []func(context.Context){
-		n.servePeers, n.raft.Run, n.meetPeers, n.keepMembership, n.callMembers, n.followLeaders,
+		n.servePeers, n.raft.Run, n.joiner.Run, n.followLeaders,
 		n.outbox.Expire, n.ageResumeCache, n.compactLog, n.watchDisk, n.watchCapacity,
 	} {
 		loops.Go(func() { loop(ctx) })
@@ -117,7 +116,7 @@ func (n *Node) servePeers(ctx context.Context) {
 	n.network.Serve(ctx, map[peer.Service]peer.Handler{
 		peer.Raft:    n.raft.Handle,
 		peer.Forward: n.serveFollower,
-		peer.Request: n.serveRequest,
+		peer.Request: n.peers.Handle,
 	})
 }
 
@@ -157,17 +156,4 @@ func (n *Node) introduction() *fsm.Introduce {
 	return &fsm.Introduce{Node: n.origin.Node, Profile: fsm.Profile{
 		Name: n.cfg.Name, Version: n.cfg.Version, Level: n.cfg.MaxLevel, Replica: n.cfg.Replica,
 	}}
-}
-
-func (n *Node) currentIdentity() store.Identity {
-	n.identityMu.Lock()
-	defer n.identityMu.Unlock()
-	return n.identity
-}
-
-func (n *Node) updateIdentity(change func(*store.Identity)) error {
-	n.identityMu.Lock()
-	defer n.identityMu.Unlock()
-	change(&n.identity)
-	return n.store.SetIdentity(n.identity)
 }

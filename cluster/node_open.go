@@ -1,18 +1,16 @@
 package cluster
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net"
 	"slices"
-	"strconv"
-	"time"
 
 	"trivet/cluster/consensus"
+	"trivet/cluster/join"
 	"trivet/cluster/outbox"
 	"trivet/cluster/peer"
+	"trivet/cluster/rpc"
 	"trivet/cluster/store"
 	"trivet/fsm"
 )
@@ -31,10 +29,15 @@ func Open(cfg Config) (_ *Node, err error) {
 			err = errors.Join(err, n.release())
 		}
 	}()
-	for _, step := range []func() error{n.openStore, n.openPorts, n.openRaft} {
-		if err := step(); err != nil {
-			return nil, err
-		}
+	identity, err := n.openStore()
+	if err != nil {
+		return nil, err
+	}
+	if err := n.openPorts(identity); err != nil {
+		return nil, err
+	}
+	if err := n.openRaft(identity); err != nil {
+		return nil, err
 	}
 	return n, nil
 }
@@ -51,25 +54,29 @@ func (n *Node) release() error {
 	return err
 }
 
-func (n *Node) openStore() (err error) {
-	if n.store, err = store.Open(n.cfg.DataDir); err != nil {
-		return err
+// openStore loads the replica, and returns the identity of this start.
+func (n *Node) openStore() (identity store.Identity, err error) {
+	n.store, err = store.Open(n.cfg.DataDir)
+	if err != nil {
+		return identity, err
 	}
 	n.closers = append(n.closers, n.store.Close)
-	if n.identity, err = n.store.Identity(); err != nil {
-		return n.aboutDataDir(err)
+	identity, err = n.store.Identity()
+	if err != nil {
+		return identity, n.aboutDataDir(err)
 	}
-	if n.identity.Rebuilding {
-		return n.aboutDataDir(errors.New("a restore or recovery was interrupted; run it again"))
+	if identity.Rebuilding {
+		return identity, n.aboutDataDir(errors.New("a restore or recovery was interrupted; run it again"))
 	}
 	machine, _, err := n.store.Snapshots.Load()
 	if err != nil {
-		return n.aboutDataDir(err)
+		return identity, n.aboutDataDir(err)
 	}
-	if err := n.updateIdentity(func(id *store.Identity) { id.Boot++ }); err != nil {
-		return n.aboutDataDir(err)
+	identity.Boot++
+	if err := n.store.SetIdentity(identity); err != nil {
+		return identity, n.aboutDataDir(err)
 	}
-	n.origin = fsm.Origin{Node: n.identity.Node, Boot: n.identity.Boot}
+	n.origin = fsm.Origin{Node: identity.Node, Boot: identity.Boot}
 	n.outbox = outbox.New(n.origin, n.cfg.CommitWait, n.cfg.ObserveCommit)
 	n.room = n.newRoom()
 	n.replica = &replica{
@@ -78,14 +85,14 @@ func (n *Node) openStore() (err error) {
 	}
 	n.replica.start(machine)
 	Post(n, n.introduction())
-	return nil
+	return identity, nil
 }
 
 func (n *Node) aboutDataDir(err error) error {
 	return fmt.Errorf("data directory %s: %w", n.cfg.DataDir, err)
 }
 
-func (n *Node) openPorts() error {
+func (n *Node) openPorts(identity store.Identity) error {
 	socket, err := net.Listen("tcp", n.cfg.RaftAddr)
 	if err != nil {
 		return fmt.Errorf("raft port: %w", err)
@@ -97,83 +104,30 @@ func (n *Node) openPorts() error {
 	}
 	n.closers = append(n.closers, gossipPort.Shutdown)
 
-	self, err := n.card(socket.Addr().(*net.TCPAddr), gossipPort.GetAutoBindPort())
+	self, err := cardOf(n.cfg, identity, socket.Addr().(*net.TCPAddr), gossipPort.GetAutoBindPort())
 	if err != nil {
 		return err
 	}
-	n.directory = peer.NewDirectory(self, n.identity.Peers)
-	if n.network, err = peer.NewNetwork(socket, n.directory, n.cfg.Secrets, n.logger); err != nil {
+	n.directory = peer.NewDirectory(self, identity.Peers)
+	n.network, err = peer.NewNetwork(socket, n.directory, n.cfg.Secrets, n.logger)
+	if err != nil {
 		return err
 	}
-	if err := n.refuseCopiedDirectory(); err != nil {
-		return err
+	if err := refuseCopiedDirectory(n.network, self, identity.Peers); err != nil {
+		return n.aboutDataDir(err)
 	}
-	if n.gossip, err = peer.StartGossip(gossipPort, n.directory, n.cfg.Secrets, n.logger); err != nil {
+	n.gossip, err = peer.StartGossip(gossipPort, n.directory, n.cfg.Secrets, n.logger)
+	if err != nil {
 		return err
 	}
 	n.closers[len(n.closers)-1] = n.gossip.Close // gossip has taken the port over
 	return nil
 }
 
-// card works out the addresses that peers are told.
-func (n *Node) card(bound *net.TCPAddr, gossipPort int) (peer.Card, error) {
-	host := cmp.Or(n.cfg.AdvertiseHost, reachableIP(bound.IP).String())
-	gossipHost, httpAddr := host, n.cfg.HTTPAddr
-	if own, _, _ := net.SplitHostPort(n.cfg.GossipAddr); n.cfg.AdvertiseHost == "" && !isWildcard(own) {
-		gossipHost = own
-	}
-	gossipPort = cmp.Or(n.cfg.AdvertiseGossipPort, gossipPort)
-	gossip, err := net.ResolveUDPAddr("udp", net.JoinHostPort(gossipHost, strconv.Itoa(gossipPort)))
-	if err != nil {
-		return peer.Card{}, fmt.Errorf("advertised address: %w", err)
-	}
-	if own, port, err := net.SplitHostPort(httpAddr); err == nil && isWildcard(own) {
-		httpAddr = net.JoinHostPort(host, port)
-	}
-	return peer.Card{
-		Node: n.origin.Node, Boot: n.origin.Boot, Name: n.cfg.Name, Cluster: n.identity.Cluster,
-		Raft:   net.JoinHostPort(host, strconv.Itoa(cmp.Or(n.cfg.AdvertiseRaftPort, bound.Port))),
-		Gossip: gossip.String(),
-		HTTP:   httpAddr,
-	}, nil
-}
-
-func isWildcard(host string) bool { return host == "" || net.ParseIP(host).IsUnspecified() }
-
-// reachableIP replaces a wildcard with the first address that other machines could use.
-func reachableIP(bound net.IP) net.IP {
-	if !bound.IsUnspecified() {
-		return bound
-	}
-	addrs, _ := net.InterfaceAddrs() // with none, loopback is all there is
-	for _, addr := range addrs {
-		if network, ok := addr.(*net.IPNet); ok && network.IP.IsGlobalUnicast() {
-			return network.IP
-		}
-	}
-	return net.IPv4(127, 0, 0, 1)
-}
-
-// refuseCopiedDirectory stops a copy of a running node's directory, which would vote in its name.
-func (n *Node) refuseCopiedDirectory() error {
-	for _, card := range n.identity.Peers {
-		if card.Node != n.origin.Node || card.Raft == n.directory.Self().Raft {
-			continue
-		}
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-		conn, err := n.network.DialCard(ctx, card, peer.Request)
-		cancel()
-		if err == nil {
-			_ = conn.Close()
-			return n.aboutDataDir(fmt.Errorf("it is a copy of that of node %s, which is running at %s", card.Name, card.Raft))
-		}
-	}
-	return nil
-}
-
-func (n *Node) openRaft() (err error) {
+// openRaft starts Raft, and makes the parts that need it.
+func (n *Node) openRaft(identity store.Identity) (err error) {
 	n.raft, err = consensus.Open(consensus.Config{
-		Self: n.origin.Node, Founders: n.identity.Founders,
+		Self: n.origin.Node, Founders: identity.Founders,
 		Store: n.store, Network: n.network, Replica: n.replica,
 		ElectionTimeout: n.cfg.ElectionTimeout, TrailingEntries: n.cfg.TrailingEntries,
 		Logger: n.logger, Fail: n.fail,
@@ -182,5 +136,16 @@ func (n *Node) openRaft() (err error) {
 		return n.aboutDataDir(err)
 	}
 	n.contact.syncTime = n.raft.SyncTime
+	n.roster = &roster{self: identity.Node, raft: n.raft, replica: n.replica, directory: n.directory, gossip: n.gossip}
+	n.peers = &rpc.Endpoint{
+		Network: n.network, Directory: n.directory, Answer: n.answer,
+		Leader: n.raft.Leader, ElectionWait: n.cfg.CommitWait, LeaderWait: n.cfg.HandOverTimeout + 3*n.cfg.CommitWait,
+	}
+	n.joiner = join.New(join.Config{
+		Seeds: n.cfg.Join, Expect: n.cfg.BootstrapExpect, RequestWait: n.cfg.CommitWait,
+		Store: n.store, Directory: n.directory, Gossip: n.gossip, Peers: n.peers, Raft: n.raft,
+		Linked: n.contact.isLinked, Introduced: n.replica.introduced.Load,
+		Logger: n.logger, Fail: n.fail,
+	}, identity)
 	return nil
 }

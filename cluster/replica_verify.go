@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"trivet/cluster/membership"
+	"trivet/cluster/rpc"
 	"trivet/fsm"
 )
 
@@ -43,13 +44,13 @@ func (n *Node) Verify(ctx context.Context) (Verification, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, digestTimeout)
 	defer cancel()
-	members := n.view().Members
+	members := n.roster.view().Members
 	slices.SortFunc(members, func(a, b membership.Member) int { return cmp.Compare(a.Name, b.Name) })
 	result := Verification{Index: index, Agreed: true, Replicas: make([]ReplicaDigest, len(members))}
 	var asking sync.WaitGroup
 	for i, member := range members {
 		asking.Go(func() {
-			resp, err := n.ask(ctx, member.ID, request{Verb: verbDigest, Index: index})
+			resp, err := n.peers.Ask(ctx, member.ID, rpc.Request{Verb: rpc.Digest, Index: index})
 			result.Replicas[i] = ReplicaDigest{Name: member.Name, Digest: resp.Digest}
 			if errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOutcomeUnknown) {
 				result.Replicas[i].Error = "unreachable"
@@ -65,13 +66,12 @@ func (n *Node) Verify(ctx context.Context) (Verification, error) {
 	return result, nil
 }
 
-func (n *Node) digestAt(ctx context.Context, index uint64) (string, error) {
-	ctx, cancel := context.WithTimeout(ctx, n.cfg.CommitWait)
-	defer cancel()
-	if n.awaitApplied(ctx, index) != nil {
+// digestAt hashes the state as of a checkpoint, waiting for that entry until ctx ends.
+func (r *replica) digestAt(ctx context.Context, index uint64) (string, error) {
+	if r.advanced.Await(ctx, func() bool { return r.Applied() >= index }) != nil {
 		return "", membership.ErrBehind
 	}
-	machine := n.replica.checkpoints.at(index)
+	machine := r.checkpoints.at(index)
 	if machine == nil {
 		return "", errors.New("it has passed that entry without keeping its state; try again")
 	}

@@ -1,4 +1,4 @@
-package cluster
+package join
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 
 	"trivet/cluster/membership"
 	"trivet/cluster/peer"
+	"trivet/cluster/rpc"
 	"trivet/cluster/store"
 	"trivet/fsm"
 )
@@ -25,54 +26,55 @@ type pledge struct {
 	until   time.Time
 }
 
-func (n *Node) pledgeTo(founder fsm.NodeID, expect int) error {
-	n.pledge.mu.Lock()
-	defer n.pledge.mu.Unlock()
+// Pledge promises this node to a founder who expects this many, or says why not.
+func (j *Joiner) Pledge(founder fsm.NodeID, expect int) error {
+	j.pledge.mu.Lock()
+	defer j.pledge.mu.Unlock()
 	hasCluster := func(card peer.Card) bool { return card.Cluster != "" }
 	err := membership.CheckPledge(membership.Pledger{
-		Expect:         n.cfg.BootstrapExpect,
-		HasSeeds:       len(n.cfg.Join) > 0,
-		Listened:       time.Since(n.started),
-		KnowsCluster:   hasCluster(n.directory.Self()) || slices.ContainsFunc(n.directory.Others(), hasCluster),
-		PledgedToOther: n.pledge.founder != founder && time.Now().Before(n.pledge.until),
+		Expect:         j.cfg.Expect,
+		HasSeeds:       len(j.cfg.Seeds) > 0,
+		Listened:       j.running(),
+		KnowsCluster:   hasCluster(j.cfg.Directory.Self()) || slices.ContainsFunc(j.cfg.Directory.Others(), hasCluster),
+		PledgedToOther: j.pledge.founder != founder && time.Now().Before(j.pledge.until),
 	}, expect)
 	if err != nil {
-		return fmt.Errorf("%w: node %s cannot found a cluster now: %w", ErrRefused, n.cfg.Name, err)
+		return fmt.Errorf("%w: node %s cannot found a cluster now: %w", membership.ErrRefused, j.name, err)
 	}
-	n.pledge.founder, n.pledge.until = founder, time.Now().Add(pledgeTime)
+	j.pledge.founder, j.pledge.until = founder, time.Now().Add(pledgeTime)
 	return nil
 }
 
 // findCluster makes one attempt to adopt or found a cluster. An error says what it is waiting for.
-func (n *Node) findCluster(ctx context.Context) error {
-	search := membership.Search{Self: n.origin.Node, Name: n.cfg.Name, Expect: n.cfg.BootstrapExpect}
-	search.SeedErr = n.gossip.Meet(ctx, n.cfg.Join)
+func (j *Joiner) findCluster(ctx context.Context) error {
+	search := membership.Search{Self: j.self, Name: j.name, Expect: j.cfg.Expect}
+	search.SeedErr = j.cfg.Gossip.Meet(ctx, j.cfg.Seeds)
 	ctx, cancel := context.WithTimeout(ctx, pledgeTime/2)
 	defer cancel()
-	peers := n.gossip.Alive()
-	for _, card := range n.directory.Others() {
+	peers := j.cfg.Gossip.Alive()
+	for _, card := range j.cfg.Directory.Others() {
 		if card.Cluster != "" && !slices.Contains(peers, card.Node) {
 			peers = append(peers, card.Node) // it has called this node, or has since stopped
 		}
 	}
-	search.Peers = n.describePeers(ctx, peers)
+	search.Peers = j.describePeers(ctx, peers)
 	founding, err := membership.FindCluster(search)
 	switch {
 	case err != nil:
 		return err
 	case founding.Cluster != "":
-		return n.adopt(founding.Cluster, founding.Founders)
+		return j.adopt(founding.Cluster, founding.Founders)
 	default:
-		return n.found(ctx, founding.Founders)
+		return j.found(ctx, founding.Founders)
 	}
 }
 
 // describePeers asks the nodes in turn, up to the first that has a cluster with a leader.
-func (n *Node) describePeers(ctx context.Context, ids []fsm.NodeID) []membership.Peer {
+func (j *Joiner) describePeers(ctx context.Context, ids []fsm.NodeID) []membership.Peer {
 	var peers []membership.Peer
 	for _, id := range ids {
-		answer, err := n.ask(ctx, id, request{Verb: verbDescribe})
-		card, _ := n.directory.Lookup(id)
+		answer, err := j.cfg.Peers.Ask(ctx, id, rpc.Request{Verb: rpc.Describe})
+		card, _ := j.cfg.Directory.Lookup(id)
 		peers = append(peers, membership.Peer{
 			ID: id, Name: card.Name, HasCluster: card.Cluster != "", Err: err,
 			Cluster: answer.Cluster, Leaderless: answer.Leaderless, Founders: answer.Founders, Expect: answer.Expect,
@@ -85,15 +87,15 @@ func (n *Node) describePeers(ctx context.Context, ids []fsm.NodeID) []membership
 }
 
 // found collects the founders' pledges, and makes them a cluster.
-func (n *Node) found(ctx context.Context, founders []fsm.NodeID) error {
+func (j *Joiner) found(ctx context.Context, founders []fsm.NodeID) error {
 	for _, id := range founders {
-		if _, err := n.ask(ctx, id, request{Verb: verbPledge, Expect: len(founders)}); err != nil {
-			n.pledge.release(n.origin.Node)
+		if _, err := j.cfg.Peers.Ask(ctx, id, rpc.Request{Verb: rpc.Pledge, Expect: len(founders)}); err != nil {
+			j.pledge.release(j.self)
 			return err
 		}
 	}
-	n.logger.Info("founding a cluster", "voters", len(founders))
-	return n.adopt(rand.Text(), founders)
+	j.cfg.Logger.Info("founding a cluster", "voters", len(founders))
+	return j.adopt(rand.Text(), founders)
 }
 
 // release takes back the pledge that a founder gave itself, so that it can pledge to another.
@@ -105,11 +107,11 @@ func (p *pledge) release(founder fsm.NodeID) {
 	}
 }
 
-func (n *Node) adopt(cluster string, founders []fsm.NodeID) error {
-	if err := n.updateIdentity(func(id *store.Identity) { id.Cluster, id.Founders = cluster, founders }); err != nil {
+func (j *Joiner) adopt(cluster string, founders []fsm.NodeID) error {
+	if err := j.updateIdentity(func(id *store.Identity) { id.Cluster, id.Founders = cluster, founders }); err != nil {
 		return err
 	}
-	n.directory.SetCluster(cluster)
-	n.gossip.Republish()
+	j.cfg.Directory.SetCluster(cluster)
+	j.cfg.Gossip.Republish()
 	return nil
 }

@@ -68,9 +68,10 @@ func (t *Term) viewSince(moment time.Time, index uint64) membership.View {
 		m := &view.Members[i]
 		report, at := t.reports.last(m.ID)
 		if m.ID == view.Self {
-			report, m.Reachable, m.InSync, m.Linked = t.node.report(), true, true, true
+			report, m.Reachable, m.Linked, m.Answering, m.InSync = t.node.report(), true, true, true, true
 		} else {
-			m.Reachable, m.InSync, m.Linked = at.After(moment), t.raft.InSync(m.ID, moment, index), t.reports.hasLink(m.ID)
+			answered, stored := t.raft.Progress(m.ID, moment, index)
+			m.Reachable, m.Linked, m.Answering, m.InSync = at.After(moment), t.reports.hasLink(m.ID), answered, answered && stored
 		}
 		m.Silence = t.silence(m.ID)
 		m.Applied, m.Retiring, m.ClockAgreed = report.Applied, report.Retiring, t.hasAgreedClock(m.ID)

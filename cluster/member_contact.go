@@ -14,7 +14,7 @@ const absenceLimit = deadAfter - link.SilenceLimit
 
 // leaderContact tracks whether a node is in touch with its leader, and how far behind it is.
 type leaderContact struct {
-	// absences counts the returns from being cut off, frozen, too slow to serve or declared dead.
+	// absences rises when the node returns from being cut off, frozen or declared dead, and while it is too slow to serve.
 	absences atomic.Uint64
 	// syncTime is how long the node's latest write to its log took.
 	syncTime func() time.Duration
@@ -32,7 +32,10 @@ func (c *leaderContact) heard(leaderApplied, applied uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now()
-	if applied >= c.target {
+	switch {
+	case !c.linked && !c.targetAt.IsZero() && applied < leaderApplied:
+		c.target = leaderApplied // it missed entries while it was away, so that time counts as lag
+	case applied >= c.target:
 		c.target, c.targetAt = leaderApplied, now
 	}
 	c.markInTouch(now)
@@ -57,13 +60,12 @@ func (c *leaderContact) running() {
 // markInTouch does not count a node that is too slow to be ready, since clients give up on that one too.
 func (c *leaderContact) markInTouch(now time.Time) {
 	c.linked = true
-	if c.lag() > membership.MaxLag || c.syncTime() >= membership.MaxLag {
-		return
-	}
 	if c.absent(now) {
 		c.absences.Add(1)
 	}
-	c.inTouchAt = now
+	if c.lag() <= membership.MaxLag && c.syncTime() < membership.MaxLag {
+		c.inTouchAt = now
+	}
 }
 
 // OutOfTouch is how long the node has been without a leader, or too far behind it to serve. A node
@@ -80,6 +82,9 @@ func (n *Node) OutOfTouch() time.Duration {
 func (c *leaderContact) lost() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.isLeader {
+		c.targetAt = c.inTouchAt // as leader it had everything
+	}
 	c.linked, c.isLeader = false, false
 }
 

@@ -59,10 +59,10 @@ func (l *Leader) DiskTimes() (own time.Duration, followers map[fsm.NodeID]time.D
 	return median(writes), followers
 }
 
-// InSync reports whether a follower has answered this leader since a moment, and has stored its log up to index.
-func (l *Leader) InSync(id fsm.NodeID, since time.Time, index uint64) bool {
+// Progress reports whether a follower has answered this leader since a moment, and whether it has stored its log up to index.
+func (l *Leader) Progress(id fsm.NodeID, since time.Time, index uint64) (answered, stored bool) {
 	f := l.follower(id)
-	return f.answeredSince(since) && f.hasStored(index)
+	return f.answeredSince(since), f.hasStored(index)
 }
 
 // Resign gives leadership up without touching this node's disk or needing a call to reach it,

@@ -14,7 +14,7 @@ import (
 // Raft counts the leader's own copy as soon as StoreLogs returns, so an entry could commit
 // before it is on a majority of disks. Three things together keep that from happening:
 //   - The sync is put off only if there are other voters, so the commit needs a reply.
-//   - The transport holds back every reply to an append until awaitOwnSync.
+//   - The transport holds back every reply to an append of uncommitted entries until awaitOwnSync.
 //   - A deposed leader answers no call, which would vouch for its log, until awaitOwnSync.
 type overlappingLog struct {
 	*store.Log

@@ -51,7 +51,7 @@ func (t *timings) latest() (last timing, pending time.Duration) {
 	return t.ring[(t.count+keptTimings-1)%keptTimings], pending
 }
 
-// since returns the writes that began at or after start, newest first. One under way counts with its time so far.
+// since returns the write under way, with its time so far, and then those that began at or after start, newest first.
 func (t *timings) since(start time.Time) []timing {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -60,9 +60,11 @@ func (t *timings) since(start time.Time) []timing {
 		writes = append(writes, timing{t.pending, time.Since(t.pending)})
 	}
 	for i := t.count - 1; i >= max(0, t.count-keptTimings); i-- {
-		writes = append(writes, t.ring[i%keptTimings])
+		if write := t.ring[i%keptTimings]; !write.began.Before(start) {
+			writes = append(writes, write)
+		}
 	}
-	return slices.DeleteFunc(writes, func(w timing) bool { return w.began.Before(start) })
+	return writes
 }
 
 // window returns the first of writes that together took at least total, or nil if all of them took less.

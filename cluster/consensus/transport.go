@@ -84,7 +84,10 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 	request.LeaderCommitIndex = min(request.LeaderCommitIndex, last)
 
 	// Finish our sync before Raft sees the reply: it already counts this node towards the majority.
-	defer t.raft.log.awaitOwnSync()
+	// A reply about committed entries commits nothing, so a follower catches up at its own pace.
+	if request.LeaderCommitIndex < last {
+		defer t.raft.log.awaitOwnSync()
+	}
 	leader := t.raft.leaderOf(request.Term)
 	if leader == nil {
 		return t.NetworkTransport.AppendEntries(id, target, request, response)

@@ -40,7 +40,7 @@ type Resignation struct {
 func GiveWay(v View, h LeaderHealth) Resignation {
 	cannotReachLeader := func(m Member) bool { return !m.Linked && m.Silence >= unreachableAfter }
 	if !Majority(v.voters(), func(m Member) bool { return !cannotReachLeader(m) }) {
-		if to := v.successorAmongMajority(func(Member) bool { return true }); to != 0 {
+		if to := v.successorWithMajority(anyone, anyone); to != 0 {
 			return Resignation{To: to, Reason: "most voters cannot connect to this node's peer port", Urgent: true}
 		}
 	}
@@ -48,7 +48,9 @@ func GiveWay(v View, h LeaderHealth) Resignation {
 		took := h.FollowerStoreTimes[m.ID]
 		return took > 0 && took*slowDiskFactor <= h.StoreTime
 	}
-	if to := v.successorAmongMajority(farFaster); to != 0 {
+	// A follower that is being sent a snapshot stores no entries, so nothing is known against it.
+	notSlow := func(m Member) bool { return h.FollowerStoreTimes[m.ID] == 0 || farFaster(m) }
+	if to := v.successorWithMajority(farFaster, notSlow); to != 0 {
 		return Resignation{To: to, Reason: "this node's disk is far slower than its followers'", Urgent: h.StoreTime >= MaxLag/2}
 	}
 	if h.LacksSnapshot && h.SinceResigning >= snapshotRest {
@@ -59,13 +61,16 @@ func GiveWay(v View, h LeaderHealth) Resignation {
 	return Resignation{}
 }
 
-// successorAmongMajority picks the best of the fit followers, provided that they are a majority without the leader.
-func (v View) successorAmongMajority(test func(Member) bool) fsm.NodeID {
-	fit := v.fitFollowers(test)
-	if 2*len(fit) <= len(v.voters()) {
+func anyone(Member) bool { return true }
+
+// successorWithMajority picks the best follower that mayLead, provided that the followers who mayServe are a majority
+// without the leader. Those may be behind: they vote all the same, and catch up from the successor.
+func (v View) successorWithMajority(mayLead, mayServe func(Member) bool) fsm.NodeID {
+	serves := func(m Member) bool { return m.ID != v.Self && m.Answering && !m.Retiring && mayServe(m) }
+	if !Majority(v.voters(), serves) {
 		return 0
 	}
-	return bestOf(fit)
+	return bestOf(v.fitFollowers(mayLead))
 }
 
 // fitFollowers returns the other voters that pass test and could win an election.

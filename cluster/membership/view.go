@@ -44,7 +44,8 @@ type Member struct {
 	MaxLevel   op.Level // the highest feature level that it allows
 
 	// How it stands with the leader. Only the leader's view has these.
-	InSync      bool          // it answers the leader's calls, and keeps up with its log
+	Answering   bool          // it answers the leader's calls
+	InSync      bool          // and also keeps up with its log
 	Linked      bool          // it has a link to the leader open
 	Reachable   bool          // it reported just now
 	Silence     time.Duration // since its last report, or since the term began

@@ -18,7 +18,7 @@ func viewOf(descriptions ...string) View {
 	for i, description := range descriptions {
 		m := Member{
 			ID: fsm.NodeID(i + 1), Name: fmt.Sprint("n", i+1), Voter: true,
-			Introduced: true, MaxLevel: op.MaxLevel, Reachable: true, InSync: true, Linked: true, Applied: 100, ClockAgreed: true,
+			Introduced: true, MaxLevel: op.MaxLevel, Reachable: true, Answering: true, InSync: true, Linked: true, Applied: 100, ClockAgreed: true,
 		}
 		for word := range strings.FieldsSeq(description) {
 			traits[word](&m)
@@ -34,7 +34,7 @@ var traits = map[string]func(*Member){
 	"replica":     func(m *Member) { m.Voter, m.Replica = false, true },
 	"unknown":     func(m *Member) { m.Introduced, m.MaxLevel = false, 0 },
 	"old":         func(m *Member) { m.MaxLevel = 2 },
-	"away":        func(m *Member) { m.InSync = false; loseLink(m) },
+	"away":        func(m *Member) { m.Answering, m.InSync = false, false; loseLink(m) },
 	"unlinked":    loseLink,
 	"relinking":   func(m *Member) { m.Linked, m.Silence = false, time.Second },
 	"uploading":   func(m *Member) { m.Reachable, m.Silence = false, time.Minute },

@@ -69,6 +69,21 @@ func TestALeaderWithAStalledDiskGivesWayAndIsNotReady(t *testing.T) {
 	leader.WaitReady()
 }
 
+func TestALeaderWithAStalledDiskGivesWayThoughAFollowerIsBehind(t *testing.T) {
+	t.Parallel()
+	c := startHooked(t, "--disk-timeout=60s")
+	leader, followers := c.Leader(), c.Followers()
+	followers[1].Terminate()
+	client := wire.Dflockd(t, leader.Dflockd())
+	for range 600 { // ten appends' worth
+		must.Succeed(t, client.Set("k", "v"))
+	}
+	setHooks(t, leader, hooks.Settings{SyncDelay: 5 * time.Second})
+	followers[1].Start()
+	writeUntil(t, followers[0], "giving way", ledByAnother(followers[0], leader))
+	followers[1].WaitReady()
+}
+
 func TestAnIdleFollowerIsReadyAgainOnceItsDiskIs(t *testing.T) {
 	t.Parallel()
 	c := startHooked(t)

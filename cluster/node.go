@@ -38,7 +38,7 @@ type Node struct {
 
 	replica    *replica
 	outbox     *outbox.Outbox
-	room       *room
+	room       *capacityTracker
 	reads      readRequests
 	events     eventRouter
 	contact    leaderContact

@@ -84,7 +84,7 @@ func claimants(claims ordered.Set[*claim], key string) iter.Seq[Claimant] {
 }
 
 // What a key and a claim take in memory beside their text, indexes included.
-const keyBytes, claimBytes = 130, 250
+const keyBytes, claimBytes = 120, 225
 
 // Usage scans the state.
 func (s *State) Usage() []op.Usage {

@@ -157,7 +157,7 @@ func (s *State) members(topic Topic, first op.Conn) iter.Seq[subscription] {
 func (s *State) Subscriptions() int { return s.byConn.Len() }
 
 // What a topic and a subscription take in memory beside their text, indexes included.
-const topicBytes, subscriptionBytes = 110, 190
+const topicBytes, subscriptionBytes = 140, 245
 
 // Usage scans the state.
 func (s *State) Usage() []op.Usage {

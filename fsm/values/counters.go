@@ -38,14 +38,16 @@ func (s *State) Counters(page ordered.Page) iter.Seq2[string, Counter] {
 }
 
 func (s *State) storeCounter(key string, counter Counter) {
-	if old, found := s.counters.Set(key, counter); found {
+	old, found := s.counters.Set(key, counter)
+	if found {
 		s.unindexCounter(key, old)
 	}
 	s.indexCounter(key, counter)
 }
 
 func (s *State) deleteCounter(key string) {
-	if old, found := s.counters.Delete(key); found {
+	old, found := s.counters.Delete(key)
+	if found {
 		s.unindexCounter(key, old)
 	}
 }

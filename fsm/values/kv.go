@@ -62,7 +62,8 @@ func (s *State) Values(page ordered.Page, now op.Elapsed) iter.Seq2[string, Valu
 }
 
 func (s *State) storeValue(key string, value Value) {
-	if old, found := s.values.Set(key, value); found && old.Deadline != 0 {
+	old, found := s.values.Set(key, value)
+	if found && old.Deadline != 0 {
 		s.expiries.Delete(ordered.Expiry{At: old.Deadline, Name: key})
 	}
 	if value.Deadline != 0 {
@@ -71,7 +72,8 @@ func (s *State) storeValue(key string, value Value) {
 }
 
 func (s *State) deleteValue(key string) {
-	if old, found := s.values.Delete(key); found && old.Deadline != 0 {
+	old, found := s.values.Delete(key)
+	if found && old.Deadline != 0 {
 		s.expiries.Delete(ordered.Expiry{At: old.Deadline, Name: key})
 	}
 }

@@ -69,6 +69,27 @@ func (r *Remove) Apply(s *State, tx *op.Tx) (Removed, error) {
 	}
 }
 
+// Preview scans for how many a Remove by prefix would delete in all, and changes nothing.
+func (r *Remove) Preview(s *State, now op.Elapsed) (count int) {
+	switch page := (ordered.Page{Prefix: r.Name}); r.Space {
+	case Keys:
+		for range s.Values(page, now) {
+			count++
+		}
+	case Counters:
+		for range s.Counters(page) {
+			count++
+		}
+	case Lists:
+		for _, list := range s.Lists(page) {
+			if list.Len > 0 {
+				count++
+			}
+		}
+	}
+	return count
+}
+
 // removeFrom calls remove, which says if there was anything to delete, for each name that r selects. It always takes the first.
 func removeFrom[V any](s *State, tx *op.Tx, r *Remove, space ordered.Map[string, V], remove func(string, V) bool) (done Removed) {
 	for from, first := max(r.Name, r.From), true; ; first = false {

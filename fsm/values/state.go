@@ -133,7 +133,7 @@ func (s *State) Counts() Counts {
 }
 
 // What each thing takes in memory beside its text, indexes included.
-const counterBytes, valueBytes, listBytes, itemBytes, expiryBytes, waiterBytes = 65, 95, 110, 65, 45, 200
+const counterBytes, valueBytes, listBytes, itemBytes, expiryBytes, waiterBytes = 80, 115, 110, 80, 45, 200
 
 // Usage scans the state.
 func (s *State) Usage() []op.Usage {

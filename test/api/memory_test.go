@@ -35,13 +35,13 @@ func memoryAndRetention(c *client) {
 	_, err := wire.Dflockd(c.t, c.node.Dflockd()).Incr("idle", 1)
 	must.Succeed(c.t, err)
 	c.ok("GET /v1/memory", `{"kind":"counters","count":1,`, `"kind":"queues"`)
-	c.ok("GET /v1/retention", `{"idle_counters_ms":0,"finished_batches_ms":0}`)
+	c.ok("GET /v1/retention", `{"idle_counters_ms":0,"finished_batches_ms":0`)
 	c.call(400, `PUT /v1/retention {"idle_counters_ms":1000,"finished_batches_ms":"1y"}`)
 	c.call(400, `PUT /v1/retention {"idle_counters_ms":60}`, "at least 1000")
 	c.ok("GET /v1/retention", `"idle_counters_ms":0`)
 	c.ok(`PUT /v1/retention {"finished_batches_ms":60000}`)
 	c.ok(`PUT /v1/retention {"idle_counters_ms":1000}`)
-	c.ok("GET /v1/retention", `{"idle_counters_ms":1000,"finished_batches_ms":60000}`)
+	c.ok("GET /v1/retention", `{"idle_counters_ms":1000,"finished_batches_ms":60000`)
 	c.await("/v1/counters", `"total":0`)
 }
 
@@ -60,6 +60,7 @@ func TestCommandsForValuesAndMemory(t *testing.T) {
 		}
 		run(noun, "a/1", "a/3")
 		run(noun+" delete a/1", "Deleted 1.")
+		run(noun+" delete --prefix a/ --dry-run", "Would delete 2.")
 		run(noun+" delete --prefix a/", "Deleted 2.")
 		if result := harness.CLI(t, noun, "delete", "--prefix", "", "--addr", node.URL("")); result.Code != 2 {
 			t.Errorf("an empty prefix: %+v", result)

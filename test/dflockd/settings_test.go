@@ -1,11 +1,13 @@
 package dflockd
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
 
 	"trivet/test/harness"
+	"trivet/test/must"
 	"trivet/test/wire"
 )
 
@@ -65,4 +67,30 @@ func TestBadSettingsAreRefused(t *testing.T) {
 			t.Errorf("%s: got %+v, want %q", flag, result, want)
 		}
 	}
+}
+
+func TestOverTheBudgetAConnectionGetsOnlyAFewSubscriptions(t *testing.T) {
+	t.Parallel()
+	node := harness.Start(t, 1, harness.Flags("--memory-budget=32MiB")).Nodes[0]
+	leaker, producer := connect(t, node), wire.Faktory(t, node.Faktory())
+	for i := range 16 {
+		leaker.ask("watch", fmt.Sprint("k", i), "", "ok")
+	}
+	// Jobs fill the budget faster than subscriptions would, and small ones go on where large ones no longer fit.
+	size := 1 << 20
+	harness.WaitFor(t, "a watch to be refused", func() bool {
+		for range 8 {
+			must.Succeed(t, producer.Send(fmt.Sprintf(`PUSH {"jid":"j","jobtype":"T","args":[%q]}`+"\r\n", strings.Repeat("x", size))))
+			if reply, _ := producer.ReadLine(); reply != "+OK" {
+				size = max(size/2, 1<<10)
+			}
+		}
+		if reply, _ := leaker.Do("watch", "more", ""); reply == "error" {
+			return true
+		}
+		leaker.ask("unwatch", "more", "", "ok")
+		return false
+	})
+	leaker.ask("watch", "k0", "", "ok")
+	connect(t, node).ask("listen", "s", "", "ok")
 }

@@ -38,7 +38,7 @@ func (p *Progress) asOf() time.Time {
 	return time.Time{}
 }
 
-// ConfirmGrant makes sure that a grant, made at some time after since, may be told to its caller.
+// ConfirmGrant makes sure that a grant, made at some time after since, still stands, so that its caller can be told of it.
 // If much of the lease may have passed, it starts the lease afresh. The error is
 // [locks.ErrLeaseExpired] if the grant has ended. After any error the caller must give it back.
 func ConfirmGrant(from cluster.Sender, key string, grant locks.Grant, since time.Time) error {

@@ -85,7 +85,7 @@ func (w *Waiter) claim(command op.Op[locks.State, locks.Grant], key string, requ
 	return grant, w.confirm(key, request, grant, w.Caller.ReadAt())
 }
 
-// confirm abandons a grant that may not be told.
+// confirm checks that a grant's lease has not ended before the caller is told of it, and gives the grant up otherwise.
 func (w *Waiter) confirm(key string, request uint64, grant locks.Grant, since time.Time) error {
 	err := ConfirmGrant(w.Client, key, grant, since)
 	if err != nil {

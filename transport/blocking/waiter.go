@@ -54,7 +54,7 @@ type Mailbox struct {
 }
 
 // NewMailbox returns a mailbox, to which the client's [cluster.Handler] must offer every event.
-// The more clients share progress, the fewer grants need confirming.
+// Give all of a port's clients the same progress: one's commit then shows that another's grant is not late.
 func NewMailbox(progress *Progress) *Mailbox {
 	return &Mailbox{progress: progress, answer: make(chan op.Event, 1)}
 }

@@ -156,6 +156,12 @@ func (in *inbox) hasRegistrations() bool {
 	return in.inherited || len(in.registrations) > 0
 }
 
+func (in *inbox) registrationCount() int {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return len(in.registrations)
+}
+
 func (in *inbox) unregister(r registration) {
 	in.mu.Lock()
 	defer in.mu.Unlock()

@@ -3,6 +3,7 @@ package dflockd
 import (
 	"strings"
 
+	"trivet/cluster"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/fsm/signals"
@@ -29,9 +30,16 @@ func parseObserve(r *request) action {
 	return subscribe(r.topic(signals.Leaders), &locks.Observe{Key: r.key, MaxSubscriptions: r.cfg.MaxSubscriptions})
 }
 
+// essentialSubscriptions is how many a connection may have even over the memory budget, so that a listener can reconnect.
+const essentialSubscriptions = 16
+
 func subscribe[S any](topic signals.Topic, command op.Op[S, op.None]) action {
 	return action{command, func(s *session) error {
 		subscription := registration{kind: subscribed, topic: topic}
+		surplus := s.inbox.registrationCount() >= essentialSubscriptions && !s.inbox.registered(subscription)
+		if surplus && !s.client.InDoubt() && s.node.Capacity().OverBudget {
+			return cluster.ErrMemoryBudget
+		}
 		if _, err := commit(s.client, command); err != nil {
 			if !s.inbox.registered(subscription) {
 				s.waiter.UndoIfUnknown(err, &signals.Unsubscribe{Topic: topic})

@@ -29,11 +29,19 @@ func deleteOne(space values.Space, missing error) func(*request) (apijson.Outcom
 func deleteByPrefix(space values.Space) func(*request) (apijson.Changed, error) {
 	return func(r *request) (apijson.Changed, error) {
 		command, all := values.Remove{Space: space, Name: r.text("prefix"), Prefix: true}, r.flag("all")
+		dryRun := r.flag("dry_run")
 		if err := r.check(); err != nil {
 			return apijson.Changed{}, err
 		}
 		// An empty prefix is more likely a shell variable that was not set.
 		r.require((command.Name == "") == all, "give a prefix that is not empty, or all=true")
+		if dryRun {
+			state, err := r.read()
+			if err != nil {
+				return apijson.Changed{}, err
+			}
+			return changed(command.Preview(state.Values, state.Now().Elapsed), nil)
+		}
 		for count := 0; ; {
 			step, err := write(r, new(command))
 			count += step.Count

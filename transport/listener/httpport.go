@@ -101,7 +101,8 @@ func (p *HTTPPort) Drain(ctx context.Context) {
 func (p *HTTPPort) count(conn net.Conn, state http.ConnState) {
 	switch state {
 	case http.StateNew:
-		if open := p.conns.Add(1); p.cfg.MaxConns > 0 && open > int64(p.cfg.MaxConns) {
+		open := p.conns.Add(1)
+		if p.cfg.MaxConns > 0 && open > int64(p.cfg.MaxConns) {
 			_ = conn.Close()
 		}
 	case http.StateClosed, http.StateHijacked:

@@ -90,6 +90,8 @@ func likelyMistakes(path, text string) (warnings []string) {
 			switch {
 			case !v.quoted && (strings.Contains(v.text, " #") || strings.Contains(v.text, "\t#")), v.quoted && quoteThenComment.MatchString(v.text):
 				warn(v.line, "the # and what follows are part of the %s, as in ztick; put a comment on a line of its own", key)
+			case !v.quoted && (strings.Contains(v.text, " ;") || strings.Contains(v.text, "\t;")):
+				warn(v.line, "the ; and what follows are part of the %s; a comment is a line that starts with #", key)
 			case !v.quoted && strings.ContainsRune("'‘’“”", first):
 				warn(v.line, "the quotes are part of the %s; only straight double quotes enclose a value", key)
 			case key == "namespace" && len(v.text) > 1 && strings.HasSuffix(v.text, "*"):

@@ -40,6 +40,7 @@ func TestLikelyMistakesInAnAuthFileAreNamed(t *testing.T) {
 		"[token.a]\nsecret = hush # deploy bot":                                      "f:2: the # and",
 		"[token.a]\nsecret = \"hush\" # or \"other\"":                                "f:2: the # and",
 		"[token.a]\n\nnamespace = a.\t# mine":                                        "f:3: the # and",
+		"[token.a]\nsecret = hush ; bot":                                             "f:2: the ; and",
 		"[token.a]\nsecret = 'hush'":                                                 "f:2: the quotes",
 		"[token.a]\nnamespace = a.*":                                                 "f:2: the *",
 		"[tokens.a]\nsecret = hush":                                                  "f:1: section [tokens.a]",

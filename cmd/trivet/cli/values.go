@@ -68,24 +68,28 @@ type deletion struct {
 	Name   string `arg:"" optional:"" help:"The one to delete."`
 	Prefix string `env:"-" placeholder:"TEXT" help:"Delete all whose names start with this."`
 	All    bool   `env:"-" help:"Delete all."`
+	DryRun bool   `env:"-" help:"With --prefix or --all, only say how many that would be."`
 	remote
 }
 
 func (d *deletion) run(path string) error {
 	deleted := apijson.Changed{Count: 1}
+	trial := choose(d.DryRun, "&dry_run=true", "")
 	var err error
 	switch {
+	case d.DryRun && d.Name != "":
+		return exit.Usagef("--dry-run goes with --prefix or --all")
 	case d.Name != "" && d.Prefix == "" && !d.All:
 		err = d.call(http.MethodDelete, path+"/"+apijson.Ref(d.Name), nil, nil)
 	case d.Name == "" && d.Prefix != "" && !d.All:
-		err = d.call(http.MethodDelete, path+"?prefix="+url.QueryEscape(d.Prefix), nil, &deleted)
+		err = d.call(http.MethodDelete, path+"?prefix="+url.QueryEscape(d.Prefix)+trial, nil, &deleted)
 	case d.Name == "" && d.Prefix == "" && d.All:
-		err = d.call(http.MethodDelete, path+"?all=true", nil, &deleted)
+		err = d.call(http.MethodDelete, path+"?all=true"+trial, nil, &deleted)
 	default:
 		return exit.Usagef("give a name, --prefix or --all")
 	}
 	if err != nil {
 		return err
 	}
-	return d.print(deleted, fmt.Sprintf("Deleted %d.", deleted.Count))
+	return d.print(deleted, fmt.Sprintf("%s %d.", choose(d.DryRun, "Would delete", "Deleted"), deleted.Count))
 }

@@ -127,7 +127,8 @@ func BenchmarkFanOut(b *testing.B) {
 		},
 	} {
 		b.Run(name, func(b *testing.B) {
-			node := harness.Start(b, 1).Nodes[0]
+			cluster := harness.Start(b, 1)
+			node := cluster.Nodes[0]
 			var hearing errgroup.Group
 			for range listeners {
 				c := wire.Dflockd(b, node.Dflockd())
@@ -145,17 +146,18 @@ func BenchmarkFanOut(b *testing.B) {
 			writer, heard := wire.Dflockd(b, node.Dflockd()), make(chan error, 1)
 			go func() { heard <- hearing.Wait() }()
 			send(b, node)
-			var waits []time.Duration
+			var waits, work []time.Duration // work is the node's processor time, which a busy machine does not inflate
 			for len(heard) == 0 {
-				began := time.Now()
+				began, used := time.Now(), cpuTime(b, cluster)
 				_, err := writer.Incr("n", 1)
 				must.Succeed(b, err)
-				waits = append(waits, time.Since(began))
+				waits, work = append(waits, time.Since(began)), append(work, cpuTime(b, cluster)-used)
 			}
 			must.Succeed(b, <-heard)
 			slices.Sort(waits)
 			report(b, waits[len(waits)/2].Seconds()*1000, "ms-median-write")
 			report(b, waits[len(waits)-1].Seconds()*1000, "ms-longest-write")
+			report(b, slices.Max(work).Seconds()*1000, "ms-cpu-in-one-write")
 			report(b, megabytes(b, "VmHWM", node.PID()), "MB-peak")
 		})
 	}

@@ -57,7 +57,7 @@ type inbox struct {
 	pushes        []byte
 	replayedBytes int       // how much of pushes piled up during a move, which is not the client's doing
 	lastPush      uint64    // the number of the last of pushes, if the connection is proxied
-	writing       bool      // a goroutine is emptying pushes
+	writing       bool      // it is in the pushers' queue, or one is writing for it
 	slow          bool      // cut off for not reading
 	writeBegan    time.Time // of the latest write of pushes; zero while none is under way
 	closed        bool
@@ -184,26 +184,29 @@ func (in *inbox) push(event op.Event, replayed bool) {
 		in.cutOff()
 	case !in.writing:
 		in.writing = true
-		in.writers.Go(in.writePushes)
+		in.writers.Add(1)
+		in.server.pushers.add(in)
 	}
 }
 
-// writePushes runs until there are none left, so a quiet connection has no writer.
+// writePushes makes one write, and goes to the back of the queue if more pushes have come meanwhile.
 func (in *inbox) writePushes() {
-	for {
-		in.mu.Lock()
-		lines, last := in.pushes, in.lastPush
-		in.pushes, in.replayedBytes, in.writing = nil, 0, len(lines) > 0
-		in.writeBegan = time.Time{}
-		size := int64(len(lines))
-		if size == 0 {
-			in.mu.Unlock()
-			return
-		}
-		in.writeBegan = time.Now()
-		in.mu.Unlock()
+	in.mu.Lock()
+	lines, last := in.pushes, in.lastPush
+	in.pushes, in.replayedBytes, in.writeBegan = nil, 0, time.Now()
+	in.mu.Unlock()
+	if size := int64(len(lines)); size > 0 {
 		_ = in.endOnError(in.conn.Push(lines, last)) // a failure ends the connection, and with it the pushes
 		in.server.pushBytes.Add(-size)
+	}
+
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.writing, in.writeBegan = len(in.pushes) > 0, time.Time{}
+	if in.writing {
+		in.server.pushers.add(in)
+	} else {
+		in.writers.Done()
 	}
 }
 

@@ -2,8 +2,8 @@
 // signals, watches, barriers and elections, in three dialects over one state.
 //
 // A request is three lines and its reply is one. A connection's requests run one
-// at a time on its own goroutine; a second exists only while it is blocked or has
-// pushes to write. A reply that means "not done" is sent only when the log says
+// at a time on its own goroutine; a second exists only while it is blocked, and a
+// few shared ones write the pushes. A reply that means "not done" is sent only when the log says
 // so. Whatever is granted or popped for a client that cannot be told is handed back.
 package dflockd
 
@@ -47,6 +47,7 @@ type Server struct {
 	connCounter *connCounter
 	progress    blocking.Progress
 	fanOut      *fanOutGate
+	pushers     pushers
 	pushBytes   atomic.Int64
 }
 

@@ -60,6 +60,8 @@ spec:
       securityContext:
         runAsNonRoot: true
         fsGroup: 7420
+        # Otherwise each mount makes the private data files readable by the group.
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile: { type: RuntimeDefault }
       topologySpreadConstraints:
         - maxSkew: 1
@@ -81,6 +83,10 @@ spec:
             "--http-token-file=/run/secrets/trivet/http-token",
             "--faktory-password-file=/run/secrets/trivet/faktory-password",
             "--dflockd-auth-token-file=/run/secrets/trivet/dflockd-auth-token",
+            "--cluster-second-secret-file=/run/secrets/trivet/cluster-second-secret",
+            "--http-second-token-file=/run/secrets/trivet/http-second-token",
+            "--faktory-second-password-file=/run/secrets/trivet/faktory-second-password",
+            "--dflockd-second-auth-token-file=/run/secrets/trivet/dflockd-second-auth-token",
             "--ztick-auth-file=/run/secrets/trivet/ztick-auth.toml",
             "--http-hosts=trivet,trivet.$(POD_NAMESPACE),*.trivet,*.trivet.$(POD_NAMESPACE)",
             "--http-hosts=trivet-peers,trivet-peers.$(POD_NAMESPACE),*.trivet-peers,*.trivet-peers.$(POD_NAMESPACE)",

@@ -29,6 +29,7 @@ func TestMetrics(t *testing.T) {
 	must.Succeed(t, err)
 	must.Succeed(t, timer.SetRule("r", "s", "shell", "false"))
 	must.Succeed(t, timer.Set("s", time.Now()))
+	c.ok(`PUT /v1/cron/yearly {"schedule":"@yearly","rule":"r"}`)
 	c.await("/metrics", `trivet_run_duration_seconds_count{runner="shell"} 1`)
 
 	scrape := c.ok("GET /metrics",

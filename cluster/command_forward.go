@@ -50,7 +50,7 @@ func (n *Node) attach(ctx context.Context, leader fsm.NodeID, term uint64) {
 		}
 		return
 	}
-	n.logger.Info("leader elected", "leader", n.nameOf(leader), "term", term)
+	n.logger.Info("leader elected", "leader", n.roster.nameOf(leader), "term", term)
 	for {
 		if leader == n.origin.Node {
 			n.lead(ctx, term)

@@ -63,5 +63,3 @@ func (r *roster) nameOf(id fsm.NodeID) string {
 	card, _ := r.directory.Lookup(id)
 	return cmp.Or(card.Name, r.replica.node(id).Name, id.String())
 }
-
-func (n *Node) nameOf(id fsm.NodeID) string { return n.roster.nameOf(id) }

@@ -12,7 +12,7 @@ type deferred struct {
 	unsortedQueues backlog[string]     // whose policy's order has yet to cover all their jobs
 }
 
-func (d *deferred) clone() deferred {
+func (d *deferred) cloneDeferred() deferred {
 	return deferred{d.deletedJobs.clone(), d.doubtfulClaims.clone(), d.changedBatches.clone(), d.unsortedQueues.clone()}
 }
 

@@ -113,6 +113,10 @@ func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline tim
 	if s.handouts.stopped.Load() && !s.client.Proxied() {
 		return nil, errStopping
 	}
+	// Failing jobs would fill the last of the disk. Reports on the jobs that are out go on, and so do deletions.
+	if s.node.Capacity().DiskExhausted && !s.client.InDoubt() {
+		return nil, cluster.ErrDiskSpace
+	}
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	reserved, err := cluster.DoOrUndo(ctx, s.client, command, func(late *jobs.Reservation) op.Command {

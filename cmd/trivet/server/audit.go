@@ -21,7 +21,8 @@ type auditLogger struct {
 func logAudit(node *cluster.Node, logger *slog.Logger) {
 	a := &auditLogger{node: node, logger: logger, recorded: make(chan struct{}, 1)}
 	node.Listen(a)
-	node.Lead(a.lead)
+	// A hand-over waits for the leader's work to return, but records can be made until the term ends.
+	node.Lead(func(term *cluster.Term) { go a.lead(term) })
 }
 
 // Deliver implements [cluster.Handler]. Logging can block, so it only wakes lead.

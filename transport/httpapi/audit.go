@@ -77,6 +77,9 @@ func describeBody(body any) string {
 		for _, throttle := range b.Throttles {
 			names = append(names, "throttle:"+throttle.Queue)
 		}
+		for _, policy := range b.Queues {
+			names = append(names, "policy:"+policy.Queue)
+		}
 		return strings.Join(names, " ")
 	default:
 		return ""

@@ -40,9 +40,6 @@ type capacityTracker struct {
 	ofMembers sync.Map                        // on a leader, the latest capacity.Report of each fsm.NodeID
 }
 
-// room is the old name of capacityTracker.
-type room = capacityTracker
-
 func (n *Node) newRoom() *capacityTracker {
 	r := &capacityTracker{
 		memory: capacity.NewMemory(n.cfg.MemoryBudget, n.logger),

@@ -67,7 +67,7 @@ func newReservations() reservations {
 	}
 }
 
-func (rs reservations) clone() reservations {
+func (rs reservations) cloneReservations() reservations {
 	return reservations{rs.byJID.Clone(), rs.byExpiry.Clone(), rs.byQueue.Clone(), rs.delivered.Clone(), rs.batchWork.clone()}
 }
 

@@ -163,7 +163,7 @@ func (s *State) Clone(keys *locks.State) *State {
 	for set, tree := range s.sets {
 		c.sets[set] = tree.Clone()
 	}
-	c.reservations, c.deferred = s.reservations.clone(), s.cloneDeferred()
+	c.reservations, c.deferred = s.cloneReservations(), s.cloneDeferred()
 	c.workers, c.links, c.byBeat = s.workers.Clone(), s.links.Clone(), s.byBeat.Clone()
 	c.imported = s.imported.Clone()
 	c.throttles, c.slots = s.throttles.Clone(), s.slots.clone()

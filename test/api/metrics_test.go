@@ -24,6 +24,10 @@ func TestMetrics(t *testing.T) {
 	}
 	_, err := producer.DoJSON("PUSHB", batch)
 	must.Succeed(t, err)
+	must.Succeed(t, producer.Push(wire.Job{ID: "worked", Type: "T", Args: []any{}, Queue: "q000"}))
+	worked, _, err := producer.Fetch("q000")
+	must.Succeed(t, err)
+	must.Succeed(t, producer.Ack(worked.ID))
 	_, _ = producer.Do("MADEUP") // refused
 	_, err = wire.Dflockd(t, node.Dflockd()).Lock("k", 1, 60)
 	must.Succeed(t, err)
@@ -38,7 +42,8 @@ func TestMetrics(t *testing.T) {
 		`trivet_command_duration_seconds_count{command="SET",protocol="ztick"} 1`,
 		`trivet_command_errors_total{command="unknown",protocol="faktory"} 1`,
 		`trivet_queue_depth{queue="q199"} 1`, `trivet_queue_depth{queue="(other)"} 30`,
-		`trivet_runs_total{outcome="failed",runner="shell"} 1`, `trivet_raft_role{role="leader"} 1`, "trivet_locks 1")
+		`trivet_runs_total{outcome="failed",runner="shell"} 1`, `trivet_raft_role{role="leader"} 1`, "trivet_locks 1",
+		`trivet_jobtype_processed_total{jobtype="T"} 1`)
 	if strings.Contains(scrape, "trivet_raft_commit_duration_seconds_count 0") {
 		t.Error("no commit was timed")
 	}

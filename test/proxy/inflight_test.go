@@ -48,7 +48,7 @@ func busyJobs(t *testing.T, c *wire.FaktoryClient) int {
 	t.Helper()
 	info, err := c.Info()
 	must.Succeed(t, err)
-	return int(info.Tasks["Busy"].Size)
+	return info.Tasks["Busy"].Size
 }
 
 func TestCommandsThatCommittedWithoutAReplyRunOnceAndGetTheirReply(t *testing.T) {

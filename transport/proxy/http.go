@@ -104,7 +104,7 @@ func (t roundTripper) RoundTrip(request *http.Request) (response *http.Response,
 	waiting, cancel := context.WithTimeout(request.Context(), nodeWait)
 	defer cancel()
 	err = t.proxy.withRoute(waiting, func(r *route) (again bool, err error) {
-		response, again, err = send(request, head, r)
+		response, again, err = send(request, head, r) //nolint:bodyclose // the caller of RoundTrip closes it
 		return again, err
 	})
 	return response, err

@@ -46,7 +46,7 @@ faults: ## inject random faults for DURATION, a round a minute from SEED, and ch
 planted-bugs: ## plant bugs one at a time, and show that the fault tests catch each
 	go test ./test/faults -v -count=1 -timeout 30m -run TestPlantedBugs $(TESTFLAGS) -plant
 
-# test/bench/doc.go lists the variables that name the peers.
+# test/bench/doc.go lists the benchmarks, and the variables that name the peers.
 bench: ## run the benchmarks, or those that BENCH matches, such as Peers/jobs
 	go test ./test/bench -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 2h -v
 

@@ -3,7 +3,6 @@ package bench_test
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"net"
 	"sync"
 	"testing"
@@ -18,33 +17,37 @@ const delay = 2 * time.Millisecond
 
 // BenchmarkDelay compares three nodes that are some way apart with three on plain loopback. It needs no peer.
 func BenchmarkDelay(b *testing.B) {
-	for _, cfg := range []bench.Config{
-		{Workload: bench.Jobs, Connections: 64},
-		{Workload: bench.Jobs, Connections: 512},
-		{Workload: bench.Locks, Connections: 64},
-		{Workload: bench.Locks, Connections: 512},
-		{Workload: bench.Contended, Connections: 16},
-		{Workload: bench.KV, Connections: 64},
-		{Workload: bench.Schedules, Connections: 64},
+	for _, w := range []work{
+		{bench.Jobs, 64, apart},
+		{bench.Jobs, 512, apart},
+		{bench.Locks, 64, apart},
+		{bench.Locks, 512, apart},
+		{bench.Contended, 16, apart},
+		{bench.KV, 64, apart},
+		{bench.Schedules, 64, apart},
 	} {
-		b.Run(fmt.Sprintf("%s-%dconns", cfg.Workload, cfg.Connections), func(b *testing.B) {
-			const raftPort, proxyPort = "7421", "7431"
-			near, far := cfg, cfg
-			near.Addrs = hosts(harness.Start(b, 3))
-			far.Addrs = hosts(harness.Start(b, 3, harness.Flags("--advertise-raft-port", proxyPort), func(n *harness.Node) {
-				delayTraffic(b, net.JoinHostPort(n.Host, proxyPort), net.JoinHostPort(n.Host, raftPort))
-			}))
-			lone := load(b, bench.Config{Workload: bench.Push, Addrs: far.Addrs, Connections: 1, Count: 20})
-			if lone.Latency.P50 < milliseconds(2*delay) {
-				b.Fatalf("a write took %.2f ms, so it went around the delay", lone.Latency.P50)
-			}
-			rates := medians(b, throughput(b, far), throughput(b, near))
-			report(b, lone.Latency.P50, "lone-write-ms")
+		b.Run(w.String(), func(b *testing.B) {
+			rates := medians(b, w.rate(b, hosts(apart.start(b))), w.rate(b, hosts(near.start(b))))
 			report(b, rates[0], "delayed/s")
 			report(b, rates[1], "loopback/s")
 			report(b, rates[0]/rates[1], "ratio")
 		})
 	}
+}
+
+// startApart starts three nodes that reach each other only through the delay. Clients have none.
+func startApart(b *testing.B, options ...harness.Option) *harness.Cluster {
+	const raftPort, delayedPort = "7421", "7431"
+	c := harness.Start(b, 3, append(options, harness.Flags("--advertise-raft-port", delayedPort), func(n *harness.Node) {
+		delayTraffic(b, net.JoinHostPort(n.Host, delayedPort), net.JoinHostPort(n.Host, raftPort))
+	})...)
+	for _, host := range hosts(c) {
+		lone := load(b, bench.Config{Workload: bench.Push, Addrs: []string{host}, Connections: 1, Count: 10})
+		if lone.Latency.P50 < milliseconds(2*delay) {
+			b.Fatalf("a write took %.2f ms, so it went around the delay", lone.Latency.P50)
+		}
+	}
+	return c
 }
 
 // delayTraffic runs a TCP proxy until the benchmark ends.

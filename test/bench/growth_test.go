@@ -30,26 +30,33 @@ func BenchmarkGrowth(b *testing.B) {
 				return stocked{c.Nodes[0], fill(b, workload, hosts(c), count)}
 			}
 			small, large := stock(records(b)/factor), stock(records(b))
-			compare := func(unit string, target float64, measure func(stocked) float64) {
+			compare := func(b *testing.B, unit string, target float64, measure func(stocked) float64) {
 				got := medians(b, func() float64 { return measure(small) }, func() float64 { return measure(large) })
 				report(b, got[1], unit)
-				atMost(b, target, got[1]/got[0], unit+"-growth")
+				atMost(b, target, got[1]/got[0], "growth")
 			}
 
-			compare("MB", factor, func(s stocked) float64 { return megabytes(b, resident, s.PID()) })
-			compare("restart-ms", factor, func(s stocked) float64 {
-				s.Kill()
-				began := time.Now()
-				start(b, s.Node)
-				return milliseconds(time.Since(began))
+			b.Run("memory", func(b *testing.B) {
+				compare(b, "MB", factor, func(s stocked) float64 { return megabytes(b, resident, s.PID()) })
 			})
-			compare("round-us", 1.3, func(s stocked) float64 { return 1e6 / load(b, s.work).PerSecond })
-
-			for _, s := range []stocked{small, large} {
-				snapshotOften(b, s.Node, "1")
-				timeSnapshot(b, s) // it may have begun before the log was replayed
-			}
-			compare("snapshot-ms", factor, func(s stocked) float64 { return milliseconds(timeSnapshot(b, s)) })
+			b.Run("restart", func(b *testing.B) {
+				compare(b, "ms", factor, func(s stocked) float64 {
+					s.Kill()
+					began := time.Now()
+					start(b, s.Node)
+					return milliseconds(time.Since(began))
+				})
+			})
+			b.Run("round", func(b *testing.B) {
+				compare(b, "us", 1.3, func(s stocked) float64 { return 1e6 / load(b, s.work).PerSecond })
+			})
+			b.Run("snapshot", func(b *testing.B) {
+				for _, s := range []stocked{small, large} {
+					snapshotOften(b, s.Node, "1")
+					timeSnapshot(b, s) // it may have begun before the log was replayed
+				}
+				compare(b, "ms", factor, func(s stocked) float64 { return milliseconds(timeSnapshot(b, s)) })
+			})
 		})
 	}
 }

@@ -45,19 +45,35 @@ func need(b *testing.B, variable string) string {
 
 // medians takes samples of each measure in turn, so that a slow spell of the machine hits all alike.
 func medians(b *testing.B, measures ...func() float64) []float64 {
-	samples := make([][]float64, len(measures))
+	return mediansOf(b, func() (figures []float64) {
+		for _, measure := range measures {
+			figures = append(figures, measure())
+		}
+		return figures
+	})
+}
+
+// mediansOf returns the median of each of the figures that a sample gives.
+func mediansOf(b *testing.B, sample func() []float64) (middle []float64) {
+	var samples [][]float64
 	for range setting(b, "TRIVET_BENCH_SAMPLES", 3, strconv.Atoi) {
-		for i, measure := range measures {
-			samples[i] = append(samples[i], measure())
+		for i, figure := range sample() {
+			if i == len(samples) {
+				samples = append(samples, nil)
+			}
+			samples[i] = append(samples[i], figure)
 		}
 	}
 	b.Logf("samples: %.5g", samples)
-	middle := make([]float64, len(measures))
-	for i, taken := range samples {
-		slices.Sort(taken)
-		middle[i] = (taken[(len(taken)-1)/2] + taken[len(taken)/2]) / 2
+	for _, taken := range samples {
+		middle = append(middle, median(taken))
 	}
 	return middle
+}
+
+func median(figures []float64) float64 {
+	sorted := slices.Sorted(slices.Values(figures))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 func atLeast(b *testing.B, target, value float64, unit string) {

@@ -1,9 +1,6 @@
 package bench_test
 
 import (
-	"fmt"
-	"os/exec"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,74 +11,55 @@ import (
 	"trivet/test/harness"
 )
 
-// A peer returns a measure of its rounds a second under the load, whose addresses it ignores.
-type peer func(*testing.B, bench.Config) func() float64
+// A peer returns a measure of its rounds a second at some work.
+type peer func(*testing.B, work) func() float64
 
 func named(variable string) peer {
-	return func(b *testing.B, cfg bench.Config) func() float64 {
-		cfg.Addrs = []string{need(b, variable)}
-		return throughput(b, cfg)
-	}
+	return func(b *testing.B, w work) func() float64 { return w.rate(b, []string{need(b, variable)}) }
 }
 
+// BenchmarkPeers compares trivet with the servers that it could replace.
 func BenchmarkPeers(b *testing.B) {
-	peers := map[string]peer{"faktory": named("TRIVET_BENCH_FAKTORY"), "dflockd": named("TRIVET_BENCH_DFLOCKD"), "etcd": etcd}
+	peers := map[string]peer{
+		"faktory":     named("TRIVET_BENCH_FAKTORY"),
+		"dflockd":     named("TRIVET_BENCH_DFLOCKD"),
+		"nats":        nats(""),
+		"synced-nats": nats("sync_interval: always"),
+		"etcd":        etcd,
+	}
+	const noTarget = 0
 	for _, row := range []struct {
-		workload           bench.Workload
-		connections, nodes int
-		peer               string
-		target             float64
+		work   work
+		peer   string
+		target float64
 	}{
-		{bench.Jobs, 64, 1, "faktory", 2},
-		{bench.Jobs, 64, 3, "faktory", 1},
-		{bench.Jobs, 512, 3, "faktory", 2},
-		{bench.Locks, 64, 3, "etcd", 2.5},
-		{bench.Locks, 512, 3, "etcd", 4},
-		{bench.Contended, 16, 3, "etcd", 5},
-		{bench.Locks, 512, 1, "dflockd", 0.7},
+		{work{bench.Jobs, 64, single}, "faktory", 2},
+		{work{bench.Jobs, 8, near}, "faktory", 0.5},
+		{work{bench.Jobs, 64, near}, "faktory", 1.5},
+		{work{bench.Jobs, 512, near}, "faktory", 3},
+		{work{bench.Jobs, 1, near}, "nats", 1},
+		{work{bench.Jobs, 64, near}, "nats", 1.5},
+		{work{bench.Jobs, 512, near}, "nats", 1.5},
+		{work{bench.Jobs, 1, near}, "synced-nats", noTarget},
+		{work{bench.Jobs, 64, near}, "synced-nats", noTarget},
+		{work{bench.Jobs, 512, near}, "synced-nats", noTarget},
+		{work{bench.Locks, 64, near}, "etcd", 5},
+		{work{bench.Locks, 512, near}, "etcd", 5.5},
+		{work{bench.Contended, 16, near}, "etcd", 6},
+		{work{bench.Locks, 64, apart}, "etcd", 2.5},
+		{work{bench.Locks, 512, single}, "dflockd", 1},
 	} {
-		b.Run(fmt.Sprintf("%s-%dconns-%dnodes-%s", row.workload, row.connections, row.nodes, row.peer), func(b *testing.B) {
-			// One name for all samples keeps dflockd, which remembers free locks, under its default of 1024.
-			cfg := bench.Config{Workload: row.workload, Connections: row.connections, Name: "peers"}
-			theirs := peers[row.peer](b, cfg)
-			cfg.Addrs = hosts(harness.Start(b, row.nodes))
-			rates := medians(b, throughput(b, cfg), theirs)
+		b.Run(row.work.String()+"-"+row.peer, func(b *testing.B) {
+			theirs := peers[row.peer](b, row.work)
+			rates := medians(b, row.work.rate(b, hosts(row.work.layout.start(b))), theirs)
 			report(b, rates[0], "trivet/s")
 			report(b, rates[1], row.peer+"/s")
-			atLeast(b, row.target, rates[0]/rates[1], "ratio")
+			if row.target == noTarget {
+				report(b, rates[0]/rates[1], "ratio")
+			} else {
+				atLeast(b, row.target, rates[0]/rates[1], "ratio")
+			}
 		})
-	}
-}
-
-// etcd starts three members with default settings, and builds the load generator in ./etcd.
-func etcd(b *testing.B, cfg bench.Config) func() float64 {
-	server, dir := harness.NeedProgram(b, "etcd"), b.TempDir()
-	client := filepath.Join(dir, "client")
-	if output, err := exec.Command("go", "build", "-C", "etcd", "-o", client).CombinedOutput(); err != nil {
-		b.Fatalf("build etcd's client: %v\n%s", err, output)
-	}
-	members := []string{harness.FreeHost(b), harness.FreeHost(b), harness.FreeHost(b)}
-	var founders, endpoints []string
-	for _, host := range members {
-		founders, endpoints = append(founders, host+"=http://"+host+":2380"), append(endpoints, "http://"+host+":2379")
-	}
-	for i, host := range members {
-		harness.Spawn(b, exec.Command(server, "--name", host, "--data-dir", filepath.Join(dir, host),
-			"--listen-peer-urls", "http://"+host+":2380", "--initial-advertise-peer-urls", "http://"+host+":2380",
-			"--listen-client-urls", endpoints[i], "--advertise-client-urls", endpoints[i],
-			"--initial-cluster", strings.Join(founders, ",")))
-	}
-	return func() float64 {
-		args := []string{
-			"-connections", strconv.Itoa(cfg.Connections), "-duration", sampleTime(b).String(),
-			"-contended=" + strconv.FormatBool(cfg.Workload == bench.Contended),
-		}
-		result := harness.Run(b, exec.Command(client, append(args, endpoints...)...))
-		rate, err := strconv.ParseFloat(strings.TrimSpace(result.Stdout), 64)
-		if result.Code != 0 || err != nil {
-			b.Fatalf("etcd's client: %+v", result)
-		}
-		return rate
 	}
 }
 

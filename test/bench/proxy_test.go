@@ -2,8 +2,6 @@ package bench_test
 
 import (
 	"fmt"
-	"slices"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -41,7 +39,9 @@ func BenchmarkProxy(b *testing.B) {
 		b.Run("pause-"+row.name, func(b *testing.B) {
 			c := harness.Start(b, 3)
 			proxy := c.Proxy()
-			pause := medians(b, func() float64 { return milliseconds(pauseAtFailure(b, c, proxy, row.fail)) })
+			pause := medians(b, func() float64 {
+				return milliseconds(pauseAtFailure(b, []*harness.Node{proxy}, leadBehind(b, c, proxy), row.fail))
+			})
 			atMost(b, milliseconds(row.target), pause[0], "ms")
 		})
 	}
@@ -68,42 +68,11 @@ func BenchmarkProxy(b *testing.B) {
 	})
 }
 
-// pauseAtFailure fails the proxy's node while that also leads, which is the worst case.
-// It returns the longest that any of a few busy clients waited for a write.
-func pauseAtFailure(b *testing.B, c *harness.Cluster, proxy *harness.Node, fail func(*harness.Node)) time.Duration {
-	const clients, writesPerPhase = 4, 200
+// leadBehind makes the proxy's node the leader too, whose failure is the worst case, and returns it.
+func leadBehind(b *testing.B, c *harness.Cluster, proxy *harness.Node) *harness.Node {
 	used := c.Behind(proxy)
 	if c.Leader() != used {
 		harness.MustCLI(b, "members", "transfer-leader", "--addr", used.HTTP(), used.Name)
 	}
-	var writers errgroup.Group
-	var writes atomic.Int64
-	var stop atomic.Bool
-	longest := make([]time.Duration, clients)
-	for i := range clients {
-		client := wire.Dflockd(b, proxy.Dflockd())
-		writers.Go(func() error {
-			for !stop.Load() {
-				began := time.Now()
-				if _, err := client.Incr("n", 1); err != nil {
-					return err
-				}
-				longest[i] = max(longest[i], time.Since(began))
-				writes.Add(1)
-			}
-			return nil
-		})
-	}
-	phase := func() {
-		goal := writes.Load() + writesPerPhase
-		harness.WaitFor(b, "writes", func() bool { return writes.Load() >= goal })
-	}
-	phase()
-	fail(used)
-	phase()
-	stop.Store(true)
-	must.Succeed(b, writers.Wait())
-	used.Discard()
-	used.Restart()
-	return slices.Max(longest)
+	return used
 }

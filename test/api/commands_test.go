@@ -38,6 +38,7 @@ func TestClientCommands(t *testing.T) {
 	run(0, "echo -n x,y  2200-01-01T00:00:00Z", "rules", "list")
 	run(0, "planned  r/1", "schedules", "list", "a/", "--status", "planned")
 	run(0, "Removed", "schedules", "remove", "a/1")
+	run(1, "no such schedule", "schedules", "remove", "a/1")
 	run(0, "Removed", "rules", "remove", "r/1")
 	run(7, "a/b fenced", "lock", "a/b", "--", "sh", "-c", `test "$TRIVET_FENCE" -gt 0 && echo "$TRIVET_LOCK_KEY fenced"; exit 7`)
 	run(0, "a/b  lock", "lock", "a/b", "--wait", "0", "--", harness.Binary(t), "locks")

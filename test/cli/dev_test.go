@@ -65,7 +65,7 @@ func TestDevSurvivesAKillAndStopsCleanly(t *testing.T) {
 	output := dev.waitOutput("Ctrl-C")
 	t.Run("lines to try", func(t *testing.T) {
 		harness.NeedProgram(t, "socat")
-		for purpose, want := range map[string]string{"push a job": "+OK\r\n+OK", "take a lock": "acquired ", "plan a job": "r1 OK", "see the nodes": "n3"} {
+		for purpose, want := range map[string]string{"push a job": "+OK\r\n+OK", "take a lock": "acquired ", "set a schedule": "r1 OK", "see the nodes": "n3"} {
 			line := regexp.MustCompile(purpose + ` +(.*)`).FindStringSubmatch(output)[1]
 			// A loaded machine may need more than socat's half second.
 			got := harness.Run(t, exec.Command("sh", "-c", strings.Replace(line, "socat", "socat -t 2", 1)))

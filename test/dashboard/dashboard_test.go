@@ -108,7 +108,7 @@ var listings = [][2]string{
 	{"Counters", "No counters"},
 	{"Lists", "No lists"},
 	{"Barriers", "Nobody waits"},
-	{"Schedules", "Nothing is scheduled"},
+	{"Schedules", "No schedules"},
 	{"Rules", "No rules"},
 	{"Cron", "No cron entries"},
 	{"Audit log", "Nothing has been changed"},

@@ -67,7 +67,7 @@ func TestZtickFilesApplyInOrder(t *testing.T) {
 	expect(t, run(t, 0, n.HTTP(), "ztick", log, "--work-dir", dir, "--dry-run"), "rules 6/0/0, jobs 2/0/0")
 	report := run(t, 0, n.HTTP(), "ztick", log, "--work-dir", dir)
 	expect(t, report, "rules 6/0/0, jobs 2/0/0")
-	if !strings.Contains(fmt.Sprint(report.Notes), "1 past jobs") {
+	if !strings.Contains(fmt.Sprint(report.Notes), "1 past schedules") {
 		t.Errorf("got notes %q", report.Notes)
 	}
 	for id, want := range map[string][]string{
@@ -120,7 +120,7 @@ func TestDamageAndConflictsAreNamed(t *testing.T) {
 		frame(0, "theirs", future.Add(1), 0), frame(0, "torn", future, 0)[:9])
 	report := run(t, 1, n.HTTP(), "ztick", log, "--run-past")
 	expect(t, report, "rules 0/0/1, jobs 1/0/2")
-	want := []string{"byte 0 of", "too few", "UTF-8", "too many", "runner is unknown", "cut off", "shell is not enabled", `without rule "r"`, `job "theirs" a client`}
+	want := []string{"byte 0 of", "too few", "UTF-8", "too many", "runner is unknown", "cut off", "shell is not enabled", `without rule "r"`, `schedule "theirs" a client`}
 	for i, refused := range report.Refused {
 		if len(report.Refused) != len(want) || !strings.Contains(fmt.Sprint(refused), want[i]) {
 			t.Fatalf("got %q, want %q", report.Refused, want)

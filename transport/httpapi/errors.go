@@ -76,7 +76,7 @@ var statuses = []struct {
 	{errNoThrottle, http.StatusNotFound},
 	{jobs.ErrNoBatch, http.StatusNotFound},
 	{jobs.ErrNotUnique, http.StatusConflict},
-	{schedule.ErrNoJob, http.StatusNotFound},
+	{errNoSchedule, http.StatusNotFound},
 	{schedule.ErrNoRule, http.StatusNotFound},
 	{cron.ErrNoEntry, http.StatusNotFound},
 	{cron.ErrNamedTwice, http.StatusBadRequest},

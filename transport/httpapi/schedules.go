@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"errors"
 	"strings"
 	"time"
 
@@ -14,10 +15,18 @@ import (
 // maxIDBytes keeps the ids that are set here addressable: a path must fit the limit on headers.
 const maxIDBytes = 4096
 
+// The state machine uses ztick's word for a schedule, "job". In this API a job is always one in a queue.
+var errNoSchedule = errors.New("no such schedule")
+
+const noteNoRule = "no rule matches the schedule"
+
 func (v view) schedule(job schedule.Job) apijson.Schedule {
 	if job.Status == schedule.Planned {
 		rule, _ := v.Schedule.RuleFor(job)
 		job.RuleID = rule.ID
+	}
+	if job.Note == schedule.NoteNoRule {
+		job.Note = noteNoRule
 	}
 	return apijson.Schedule{
 		ID: job.ID, Ref: apijson.Ref(job.ID), At: job.At.Time(), Status: job.Status.String(),
@@ -85,7 +94,7 @@ func getSchedule(r *request) (apijson.Schedule, error) {
 	}
 	job, found := state.Schedule.Job(id)
 	if !found {
-		return apijson.Schedule{}, schedule.ErrNoJob
+		return apijson.Schedule{}, errNoSchedule
 	}
 	return state.schedule(job), nil
 }
@@ -115,5 +124,9 @@ func setSchedule(r *request) (apijson.Planned, error) {
 }
 
 func removeSchedule(r *request) (apijson.Outcome, error) {
-	return done(write(r, &schedule.RemoveJob{ID: r.name("id")}))
+	outcome, err := done(write(r, &schedule.RemoveJob{ID: r.name("id")}))
+	if errors.Is(err, schedule.ErrNoJob) {
+		err = errNoSchedule
+	}
+	return outcome, err
 }

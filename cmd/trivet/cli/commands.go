@@ -16,7 +16,7 @@ type Commands struct {
 	Dev       devCmd       `cmd:"" help:"Run a cluster on this machine until Ctrl-C."`
 	Status    statusCmd    `cmd:"" help:"Show one node's view of the cluster."`
 	Jobs      jobsCmd      `cmd:"" help:"Push, list, retry and delete jobs."`
-	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues."`
+	Queues    queuesCmd    `cmd:"" help:"List, pause and resume queues, and set their policies."`
 	Workers   workersCmd   `cmd:"" help:"List, quiet and terminate workers, and requeue a dead one's jobs."`
 	Throttles throttlesCmd `cmd:"" help:"Set, list and remove the throttles of queues."`
 	Batches   batchesCmd   `cmd:"" help:"List and delete batches."`
@@ -28,10 +28,10 @@ type Commands struct {
 	Schedules schedulesCmd `cmd:"" help:"Set, list and remove schedules."`
 	Rules     rulesCmd     `cmd:"" help:"Set, list and remove the rules that run schedules."`
 	Members   membersCmd   `cmd:"" help:"List and change the cluster's members."`
-	Cron      cronCmd      `cmd:"" help:"List and change recurring schedules."`
-	Apply     applyCmd     `cmd:"" help:"Set cron entries and throttles from files."`
+	Cron      cronCmd      `cmd:"" help:"List and change cron entries, which push a job or fire a rule again and again."`
+	Apply     applyCmd     `cmd:"" help:"Set cron entries, throttles and policies from files."`
 	Memory    memoryCmd    `cmd:"" help:"Show what a node's memory is used for."`
-	Retention retentionCmd `cmd:"" help:"Show and set when idle counters and finished batches are deleted."`
+	Retention retentionCmd `cmd:"" help:"Show and set how long the history, idle counters and finished batches are kept."`
 	Tokens    tokensCmd    `cmd:"" help:"Create, list and revoke named tokens for the HTTP API."`
 	Audit     auditCmd     `cmd:"" help:"List administrative changes, newest first."`
 	Verify    verifyCmd    `cmd:"" set:"timeout=3m" help:"Check that all replicas hold the same state."`

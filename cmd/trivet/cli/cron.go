@@ -23,9 +23,9 @@ import (
 )
 
 type cronCmd struct {
-	List   cronListCmd   `cmd:"" default:"withargs" help:"List the recurring schedules."`
-	Set    cronSetCmd    `cmd:"" help:"Add or replace a recurring schedule."`
-	Remove cronRemoveCmd `cmd:"" help:"Remove a recurring schedule. The jobs that it made stay."`
+	List   cronListCmd   `cmd:"" default:"withargs" help:"List the cron entries."`
+	Set    cronSetCmd    `cmd:"" help:"Add or replace a cron entry."`
+	Remove cronRemoveCmd `cmd:"" help:"Remove a cron entry. The jobs and schedules that it made stay."`
 	Runs   cronRunsCmd   `cmd:"" help:"List an entry's latest runs, and how they ended."`
 	RunNow cronRunCmd    `cmd:"" name:"run" help:"Run an entry now."`
 	Pause  cronPauseCmd  `cmd:"" help:"Stop an entry's occurrences."`
@@ -82,7 +82,7 @@ type cronSetCmd struct {
 	Grace    time.Duration `env:"-" default:"1m" help:"How late an occurrence may be before it counts as missed."`
 	Overlap  string        `env:"-" default:"allow" enum:"allow,skip,queue" help:"What becomes of an occurrence while an earlier run has not ended: allow, skip or queue."`
 
-	Rule         string `env:"-" group:"Rule" placeholder:"ID" help:"Fire this ztick rule."`
+	Rule         string `env:"-" group:"Rule" placeholder:"ID" help:"Fire this rule."`
 	Retries      int64  `env:"-" group:"Rule" placeholder:"N" help:"How often a failed run is tried again."`
 	Backoff      string `env:"-" group:"Rule" placeholder:"DURATION" help:"The wait before the first retry, if not 1s. It doubles for each further one."`
 	TimeoutAfter string `env:"-" group:"Rule" placeholder:"DURATION" help:"Kill an attempt that takes longer."`

@@ -176,7 +176,7 @@ func (c *devCmd) welcome(nodes []*devNode) error {
 		"Try:",
 		"  push a job\t"+sendLine(`HELLO {"v":2}\r\nPUSH {"jid":"first-job","jobtype":"Greet","args":[]}\r\nEND\r\n`, first["faktory"]),
 		"  take a lock\t"+sendLine(`l\nfirst-lock\n5\n`, first["dflockd"]),
-		"  plan a job\t"+sendLine(`r1 SET first.job 2099-01-01 00:00:00\n`, first["ztick"]),
+		"  set a schedule\t"+sendLine(`r1 SET first.schedule 2099-01-01 00:00:00\n`, first["ztick"]),
 		"  see the nodes\t"+os.Args[0]+" status --addr "+first["http"],
 		"",
 		hint+" Ctrl-C stops the cluster.",

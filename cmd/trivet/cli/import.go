@@ -18,7 +18,7 @@ import (
 
 type importCmd struct {
 	Faktory importFaktoryCmd `cmd:"" help:"Copy a Faktory's queues and its scheduled, retry, dead and working sets."`
-	Ztick   importZtickCmd   `cmd:"" help:"Copy a ztick's rules and future jobs."`
+	Ztick   importZtickCmd   `cmd:"" help:"Copy a ztick's rules and future schedules."`
 	Forget  importForgetCmd  `cmd:"" help:"Free the memory that lets an import be repeated without duplicates."`
 }
 
@@ -42,8 +42,8 @@ func (c *importFaktoryCmd) Run() error {
 type importZtickCmd struct {
 	Logfile  string `arg:"" help:"ztick's logfile."`
 	WorkDir  string `env:"-" placeholder:"DIR" help:"ztick's working directory, where logfile.compressed lies, if not the logfile's."`
-	RunSince string `env:"-" xor:"past" placeholder:"TIME" help:"Also run the jobs that fell due from this time on, such as when ztick was stopped."`
-	RunPast  bool   `env:"-" xor:"past" help:"Also run all past jobs, though ztick may have run them."`
+	RunSince string `env:"-" xor:"past" placeholder:"TIME" help:"Also run the schedules that fell due from this time on, such as when ztick was stopped."`
+	RunPast  bool   `env:"-" xor:"past" help:"Also run all past schedules, though ztick may have run them."`
 	importFlags
 }
 
@@ -81,7 +81,7 @@ func (f *importFlags) run(copyAll func(context.Context, importer.Target) (import
 	report, err := copyAll(ctx, importer.Target{Client: client, DryRun: f.DryRun, Progress: func(kind string, done, total int) {
 		if done == total || time.Since(shown) >= time.Second {
 			shown = time.Now()
-			fmt.Fprintf(os.Stderr, "%s: %d of %d\n", kind, done, total)
+			fmt.Fprintf(os.Stderr, "%s: %d of %d\n", kindInWords(kind), done, total)
 		}
 	}})
 	if len(report.Tallies) == 0 {
@@ -97,10 +97,13 @@ func (f *importFlags) run(copyAll func(context.Context, importer.Target) (import
 	}
 }
 
+// kindInWords names a kind of record. Only an import from ztick has the kind "jobs", which --json keeps.
+func kindInWords(kind string) string { return choose(kind == "jobs", "schedules", kind) }
+
 func importTable(report importer.Report) []string {
 	lines := []string{"KIND\tFOUND\t" + choose(report.DryRun, "TO TAKE", "TAKEN") + "\tTAKEN BEFORE\tREFUSED"}
 	for _, t := range report.Tallies {
-		lines = append(lines, fmt.Sprintf("%s\t%d\t%d\t%d\t%d", t.Kind, t.Found, t.Taken, t.Repeated, t.Refused))
+		lines = append(lines, fmt.Sprintf("%s\t%d\t%d\t%d\t%d", kindInWords(t.Kind), t.Found, t.Taken, t.Repeated, t.Refused))
 	}
 	for _, refused := range report.Refused {
 		lines = append(lines, fmt.Sprintf("Refused %s: %s", refused.Record, refused.Reason))

@@ -23,12 +23,12 @@ type runnerSettings struct {
 	Runners    []string      `name:"ztick-runners" default:"shell,direct,http,awf,amqp,redis,faktory,signal" placeholder:"KIND" help:"Kinds of runner that rules may use, or none."`
 	AMQPS      bool          `name:"ztick-amqps" help:"Allow amqps:// in rules."`
 	RedisS     bool          `name:"ztick-rediss" help:"Allow rediss:// in rules."`
-	RunLimit   int           `name:"ztick-run-limit" default:"64" help:"Jobs that the leader runs at once."`
+	RunLimit   int           `name:"ztick-run-limit" default:"64" help:"Schedules that the leader runs at once."`
 	TimeLimit  time.Duration `name:"ztick-time-limit" default:"0s" help:"How long a run may take before it is killed and fails. 0 for no limit; network runners always stop after 30s."`
 	Shell      string        `name:"ztick-shell" default:"/bin/sh" placeholder:"FILE" help:"Shell of the shell runner."`
 	ShellArgs  []string      `name:"ztick-shell-args" default:"-c" placeholder:"ARG" help:"Arguments between the shell and the command."`
 	AtMostOnce bool          `name:"ztick-at-most-once" help:"Fail a run that a lost leader may have begun, rather than run it again."`
-	Retention  time.Duration `name:"ztick-retention" default:"0s" help:"How long executed and failed jobs are kept. 0 for ever."`
+	Retention  time.Duration `name:"ztick-retention" default:"0s" help:"How long executed and failed schedules are kept. 0 for ever."`
 
 	policy rulespec.Policy
 }

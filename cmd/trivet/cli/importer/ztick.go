@@ -52,7 +52,7 @@ func Ztick(ctx context.Context, source ZtickSource, to Target) (Report, error) {
 				err = fmt.Errorf("it is due, and would run without %s", ruleName(rule.ID))
 			}
 		}
-		return fmt.Sprintf("job %q", job.ID), job, err
+		return fmt.Sprintf("schedule %q", job.ID), job, err
 	}})
 	return u.Report, err
 }
@@ -96,10 +96,10 @@ func (d *ztickData) pending(u *upload, since time.Time) (jobs []apijson.ZtickJob
 		}
 	}
 	if finished > 0 {
-		u.note("Left out %d finished jobs.", finished)
+		u.note("Left out %d finished schedules.", finished)
 	}
 	if past > 0 {
-		u.note("Left out %d past jobs, which may have run; see --run-since and --run-past.", past)
+		u.note("Left out %d past schedules, which may have run; see --run-since and --run-past.", past)
 	}
 	slices.SortFunc(jobs, func(a, b apijson.ZtickJob) int { return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.ID, b.ID)) })
 	return jobs

@@ -40,7 +40,7 @@ function totals({ jobs, locks, schedules }) {
     tile('Retries', jobs.retries, 'will run again', 'retries'),
     tile('Dead', jobs.dead, 'out of retries', 'dead'),
     tile('Locks held', locks.holders, `${number(locks.waiters)} waiting`, 'locks'),
-    tile('Planned runs', schedules.planned, `${number(schedules.failed)} failed`, 'schedules'));
+    tile('Schedules', schedules.planned, `${number(schedules.failed)} failed`, 'schedules'));
 }
 
 function liveCard(seconds) {

@@ -36,7 +36,7 @@ export const schedulesPage = () => listing({
     scheduleEditor(schedule),
     removal('schedule', `schedules/${schedule.ref}`, schedule.id, 'It will not run, and its outcome is forgotten. A run that has begun goes on.'),
   ],
-  empty: { title: 'Nothing is scheduled', hint: 'A schedule is an id and a time. Set one here, or with a ztick client, the trivet command or the HTTP API.' },
+  empty: { title: 'No schedules', hint: 'A schedule is an id and a time. Set one here, or with a ztick client, the trivet command or the HTTP API.' },
 });
 
 function nextRun(rule) {

@@ -29,10 +29,11 @@ func SubmitContext[S, R any](ctx context.Context, from Sender, command op.Op[S, 
 	return submit[R](ctx, from, command, nil)
 }
 
-// takeAudit returns the note that the next command is to carry, or nil.
-func (n *Node) takeAudit(ctx context.Context) *Audit {
+// takeAudit returns the note that a command is to carry, or nil. The cluster's own
+// commands carry none, even those that a request causes, as a hand-over does.
+func (n *Node) takeAudit(ctx context.Context, command op.Command) *Audit {
 	audit, _ := ctx.Value(auditKey{}).(*Audit)
-	if audit == nil || audit.taken || n.Level() < op.ResilienceLevel {
+	if audit == nil || audit.taken || n.Level() < op.ResilienceLevel || !fsm.FromClient(command) {
 		return nil
 	}
 	audit.taken = true

@@ -94,7 +94,7 @@ func (n *Node) flush(ctx context.Context) error {
 
 func submit[R any](ctx context.Context, from Sender, command op.Command, undo undoFunc) Pending[R] {
 	node, client := from.sender()
-	audit := node.takeAudit(ctx)
+	audit := node.takeAudit(ctx, command)
 	if client != nil {
 		client.noteCommand()
 		if client.proxied != nil {

@@ -1,6 +1,8 @@
 package fsm
 
 import (
+	"fmt"
+
 	"trivet/fsm/codec"
 	"trivet/fsm/op"
 )
@@ -28,6 +30,10 @@ func codeWrapped(c *codec.Codec, command *op.Command, allowed func(*kind) bool) 
 	codec.Uint(c, &id.code)
 	k := kinds.byID[id]
 	if k == nil || !allowed(k) {
+		if !c.Reading() {
+			// Losing this node is the lesser harm: in the log, the command would stop every node at every start.
+			panic(fmt.Sprintf("%T cannot be wrapped", *command))
+		}
 		c.Fail()
 		return
 	}
@@ -36,6 +42,9 @@ func codeWrapped(c *codec.Codec, command *op.Command, allowed func(*kind) bool) 
 	}
 	(*command).Fields(c)
 }
+
+// FromClient reports whether a command may be wrapped in [Audited] or [Relay].
+func FromClient(command op.Command) bool { return kinds.of(command).fromClient() }
 
 // fromClient reports whether a client can cause such a command. The cluster's own are never wrapped.
 func (k *kind) fromClient() bool {

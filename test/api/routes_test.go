@@ -37,6 +37,10 @@ func TestEveryRouteThroughAFollower(t *testing.T) {
 	}
 	c.ok("POST /v1/verify", `"agreed":true`)
 	c.ok(`POST /v1/leader {"node_id":"` + c.node.Name + `"}`)
+	c.ok(`POST /v1/leader {}`) // asked of the leader itself, whose own commands then run in the request's context
+	c.ok(`POST /v1/leader {"node_id":"` + c.node.Name + `"}`)
+	c.call(426, "GET /v1/proxy")
+	c.succeeded["GET /v1/proxy"] = true // only a proxy can take its other answer
 	gone := cluster.Followers()[0]
 	gone.Kill()
 	c.ok("DELETE /v1/members/" + gone.Name)

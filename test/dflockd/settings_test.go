@@ -57,7 +57,7 @@ func TestSettingsTakeEffect(t *testing.T) {
 func TestBadSettingsAreRefused(t *testing.T) {
 	t.Parallel()
 	for flag, want := range map[string]string{
-		"--dflockd-dialect=old":                            "spec or released",
+		"--dflockd-dialect=old":                            "spec, released or branch",
 		"--dflockd-default-lease=1500ms":                   "whole number of seconds",
 		"--dflockd-auth-token=a\rb":                        "1 to 256 bytes",
 		"--dflockd-auth-token=" + strings.Repeat("x", 257): "1 to 256 bytes",

@@ -254,3 +254,13 @@ func TestGossipAloneRemovesNobody(t *testing.T) {
 	}
 	verify(t, paused)
 }
+
+func TestALeaderThatIsAskedToRemoveItselfLeavesAWorkingCluster(t *testing.T) {
+	t.Parallel()
+	c := harness.Start(t, 3)
+	leader, other := c.Leader(), c.Followers()[0]
+	harness.MustCLI(t, "members", "remove", leader.Name, "--addr", leader.HTTP())
+	if records := harness.MustCLI(t, "audit", "--addr", other.HTTP()); strings.Count(records, "remove member") != 1 {
+		t.Errorf("the audit log has:\n%s", records)
+	}
+}

@@ -9,7 +9,7 @@ PKGS    ?= ./...
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
 
-.PHONY: help test-upgrade build install dist run test demo faults planted-bugs bench lint clean
+.PHONY: help test-upgrade build install dist run test demo faults planted-bugs soak bench lint clean
 
 build: ## build bin/trivet
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o '$(BINARY)' ./cmd/trivet
@@ -45,6 +45,10 @@ faults: ## inject random faults for DURATION, a round a minute from SEED, and ch
 
 planted-bugs: ## plant bugs one at a time, and show that the fault tests catch each
 	go test ./test/faults -v -count=1 -timeout 30m -run TestPlantedBugs $(TESTFLAGS) -plant
+
+soak: DURATION ?= 30m
+soak: ## keep every feature in use for DURATION, and check that memory, goroutines, files and disk level off
+	go test ./test/soak -v -count=1 -timeout 0 -run TestSoak $(TESTFLAGS) -duration $(DURATION)
 
 # test/bench/doc.go lists the benchmarks, and the variables that name the peers.
 bench: ## run the benchmarks, or those that BENCH matches, such as Peers/jobs

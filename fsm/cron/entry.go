@@ -104,8 +104,8 @@ type Entry struct {
 	Since    op.Wall    // when its times were set; 0 until the cluster agrees on the time
 	Next     Occurrence // zero until the leader has planned it
 
-	Last    op.Wall // the latest occurrence that was run or refused; 0 if none
-	Note    string  // why that one was refused, if it was
+	Last    op.Wall // the latest of the schedule's occurrences that was run or refused; 0 if none
+	Note    string  // why the latest run was refused, if it was
 	Runs    uint64
 	Skipped uint64 // missed and left out by the policy, or left out because of an overlap
 	Refused uint64
@@ -117,9 +117,13 @@ type Entry struct {
 	LastOutcome  Outcome  // of the newest run that has succeeded or failed, if any
 	LastSuccess  op.Wall
 	FailedInARow uint64
-	lastRun      uint64 // the number of the newest run
-	judgedRun    uint64 // that of the run that gave LastOutcome
+	lastRun      uint64  // the number of the newest run
+	judgedRun    uint64  // that of the run that gave LastOutcome
+	lastManual   op.Wall // apart from Last, which plans start from
 }
+
+// LastRun returns the latest occurrence that was run or refused, be it the schedule's or an operator's, or 0.
+func (e *Entry) LastRun() op.Wall { return max(e.Last, e.lastManual) }
 
 // Fields implements [codec.Value].
 func (e *Entry) Fields(c *codec.Codec) {
@@ -142,6 +146,7 @@ func (e *Entry) Fields(c *codec.Codec) {
 		codec.Uint(c, &e.FailedInARow)
 		codec.Uint(c, &e.lastRun)
 		codec.Uint(c, &e.judgedRun)
+		codec.Int(c, &e.lastManual)
 	}
 }
 

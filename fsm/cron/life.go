@@ -62,10 +62,12 @@ func (s *State) skip(entry Entry, o Queued, count uint64, reason string) Run {
 func (s *State) start(tx *op.Tx, entry Entry, o Queued) Run {
 	tx.Spend(stepsPerRun)
 	run := Run{At: o.At, ID: entry.RunID(o.At), Manual: o.Manual, Outcome: Running, phase: backingOff}
+	entry.Note = ""
 	if o.Manual {
 		run.ID += fmt.Sprint("-", entry.lastRun+1) // it may fall in the same second as another
+		entry.lastManual = o.At
 	} else {
-		entry.Last, entry.Note = max(entry.Last, o.At), ""
+		entry.Last = max(entry.Last, o.At)
 	}
 	if rule, found := s.schedule.Rule(entry.Rule); found && entry.Rule != "" {
 		run.ID = rule.Pattern + run.ID
@@ -155,8 +157,13 @@ func (*State) judge(tx *op.Tx, entry *Entry, run *Run, reason string) {
 	}
 }
 
-// conclude ends a run for good.
+// conclude ends a run for good. One whose job was dead keeps its outcome.
 func (s *State) conclude(tx *op.Tx, run Run, reason string) {
+	if run.phase == jobDead {
+		run.phase = ended
+		s.putRun(run)
+		return
+	}
 	entry, _ := s.Entry(run.Entry)
 	s.judge(tx, &entry, &run, reason)
 	s.close(&entry, run)
@@ -217,19 +224,32 @@ func (s *State) JobChanged(tx *op.Tx, news jobs.News) {
 	if !found {
 		return
 	}
-	switch run := *stored; {
-	case news.Step == jobs.StepStarted:
+	switch run := *stored; news.Step {
+	case jobs.StepStarted:
+		if run.phase == jobDead {
+			entry, _ := s.Entry(run.Entry)
+			run.phase, entry.Unfinished = onJob, entry.Unfinished+1
+			s.put(entry)
+		}
 		s.attemptStarted(tx, run)
-	case news.Step == jobs.StepSucceeded:
-		s.conclude(tx, run, "")
-	case news.Step == jobs.StepFailed:
-		s.conclude(tx, run, cmp.Or(news.Attempt.Error, "the job failed"))
-	case news.Attempt.Error != "":
+	case jobs.StepWaiting:
+		run.Ended = tx.Wall
+		s.putRun(run)
+	case jobs.StepRetrying:
 		// The run counts as failed at once, since a job's retries can go on for weeks.
 		entry, _ := s.Entry(run.Entry)
 		s.judge(tx, &entry, &run, news.Attempt.Error)
 		s.putRun(run)
 		s.put(entry)
+	case jobs.StepSucceeded:
+		s.conclude(tx, run, "")
+	case jobs.StepDied, jobs.StepFailed:
+		s.conclude(tx, run, cmp.Or(news.Attempt.Error, "the job failed"))
+		if concluded, kept := s.runs.Get(&run); kept && news.Step == jobs.StepDied {
+			run = *concluded
+			run.phase = jobDead
+			s.putRun(run)
+		}
 	}
 }
 

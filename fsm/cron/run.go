@@ -37,6 +37,7 @@ const (
 	onJob                   // the Faktory job with its ID
 	onRule                  // the schedule with its ID
 	backingOff              // RetryAt
+	jobDead                 // nothing, unless an operator enqueues its job again
 )
 
 // Run is one occurrence of an entry, from feature level 3 on. Runs in a tree are replaced, never modified.
@@ -75,13 +76,13 @@ func (r *Run) Fields(c *codec.Codec) {
 	codec.Uint(c, &r.phase)
 	codec.Uint(c, &r.retries)
 	codec.Int(c, &r.RetryAt)
-	if r.phase > backingOff {
+	if r.phase > jobDead {
 		c.Fail()
 	}
 }
 
-// Open reports whether more may come of the run.
-func (r *Run) Open() bool { return r.phase != ended }
+// Open reports whether more may come of the run by itself.
+func (r *Run) Open() bool { return r.phase != ended && r.phase != jobDead }
 
 func runBefore(a, b *Run) bool { return a.Entry < b.Entry || a.Entry == b.Entry && a.Number < b.Number }
 
@@ -102,7 +103,7 @@ func (s *State) putRun(run Run) {
 		s.unindexRun(old)
 	}
 	switch run.phase {
-	case onJob:
+	case onJob, jobDead:
 		s.byJID.Set(run.ID, &run)
 	case onRule:
 		s.byScheduleID.Set(run.ID, &run)
@@ -121,7 +122,7 @@ func (s *State) deleteRun(name string, number uint64) {
 
 func (s *State) unindexRun(run *Run) {
 	switch run.phase {
-	case onJob:
+	case onJob, jobDead:
 		s.byJID.Delete(run.ID)
 	case onRule:
 		s.byScheduleID.Delete(run.ID)
@@ -143,9 +144,10 @@ func (s *State) add(entry *Entry, run Run) Run {
 		entry.Unfinished++
 	}
 	// Runs that have ended are only among the latest, so the oldest of so many is open.
-	if oldest, found := s.runs.Seek(&Run{Entry: entry.Name}); found && entry.Unfinished > maxOpenRuns {
-		s.deleteRun(entry.Name, oldest.Number)
-		entry.Unfinished--
+	for ; entry.Unfinished > maxOpenRuns; entry.Unfinished-- {
+		if oldest, found := s.runs.Seek(&Run{Entry: entry.Name}); found {
+			s.deleteRun(entry.Name, oldest.Number)
+		}
 	}
 	return run
 }

@@ -204,3 +204,55 @@ func TestRunsAreBoundedAndGoWithTheirEntry(t *testing.T) {
 		t.Errorf("%d runs are left", len(s.runs()))
 	}
 }
+
+func TestASnoozeOrARequeueFailsNoRun(t *testing.T) {
+	s := begin(t, "", cron.Options{})
+	s.Send(0, &jobs.SetPolicy{Queue: "q", Policy: jobs.Policy{OnError: []jobs.ErrorRule{{ErrType: "Later", Action: jobs.Snooze, Delay: time.Minute}}}})
+	s.occur(1)
+	fsmtest.Must(s.Replica, 0, &jobs.Fail{JID: s.fetch(), Cause: jobs.Cause{ErrType: "Later"}})
+	s.want("running", 0)
+	s.Wait(time.Minute)
+	held := s.Jobs.Locate(s.fetch())[0].Reservation
+	fsmtest.Must(s.Replica, 0, &jobs.Free{Reservations: []jobs.Return{*held.Return()}})
+	s.want("running", 0)
+	fsmtest.Must(s.Replica, 0, &jobs.Ack{JID: s.fetch()})
+	s.want("succeeded", 0)
+}
+
+func TestARunFollowsItsJobOutOfTheDeadSet(t *testing.T) {
+	move := func(s story, from jobs.Set, action jobs.Action) {
+		key := slices.Collect(s.Jobs.Entries(from, 0))[0].Key
+		fsmtest.Must(s.Replica, 0, &jobs.Move{From: from, Action: action, Keys: []jobs.Key{key}})
+	}
+	for name, c := range map[string]struct {
+		then     func(story)
+		outcomes string
+		inARow   uint64
+	}{
+		"it succeeds": {func(s story) {
+			move(s, jobs.Dead, jobs.Requeue)
+			s.Send(0, &jobs.Ack{JID: s.fetch()})
+		}, "running succeeded", 0},
+		"it dies again": {func(s story) {
+			move(s, jobs.Dead, jobs.Requeue)
+			s.Send(0, &jobs.Fail{JID: s.fetch()})
+		}, "running failed", 1},
+		"it stays":      {func(story) {}, "running failed", 1},
+		"it is deleted": {func(s story) { move(s, jobs.Dead, jobs.Discard) }, "running failed", 1},
+		"it is flushed": {func(s story) { s.Send(0, &jobs.Flush{}) }, "running failed", 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := begin(t, "", cron.Options{Overlap: cron.SkipOverlap})
+			s.occur(1)
+			s.Send(0, &jobs.Fail{JID: s.fetch()})
+			move(s, jobs.Retries, jobs.Kill)
+			s.Restart()
+			c.then(s)
+			s.occur(1)
+			s.want(c.outcomes, c.inARow)
+			if unfinished := s.entry().Unfinished; unfinished != 1 {
+				t.Errorf("%d runs are unfinished", unfinished)
+			}
+		})
+	}
+}

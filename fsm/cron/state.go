@@ -52,7 +52,7 @@ type State struct {
 	ready  ordered.Set[*Entry] // those that may start a queued occurrence
 
 	runs ordered.Set[*Run] // by entry and number
-	// Each open run is in one of these.
+	// Each open run is in one of these, and so is one whose job is dead.
 	byJID, byScheduleID ordered.Map[string, *Run]
 	byRetry             ordered.Set[*Run]
 

@@ -204,6 +204,22 @@ func (p *policyState) endRests(tx *op.Tx) {
 	}
 }
 
+// shortenRests follows a change to a looser rate: no group waits longer than the new rate takes
+// for a token. It reports whether the entry's allowance ran out first.
+func (p *policyState) shortenRests(tx *op.Tx) (more bool) {
+	for o, limit := p.order, tx.Elapsed.Add(p.GroupRate.interval()); ; tx.Spend(1) {
+		last, found := o.byRest.GetAt(o.byRest.Len() - 1)
+		if !found || last.At <= limit {
+			return false
+		}
+		if tx.Exhausted() {
+			return true
+		}
+		o.byRest.Delete(last)
+		o.rest(last.Name, limit)
+	}
+}
+
 // countRunning follows the start or the end of a reservation.
 func (p *policyState) countRunning(r *Reservation, change int64) {
 	if p.GroupBy == "" {
@@ -217,7 +233,7 @@ func (p *policyState) countRunning(r *Reservation, change int64) {
 	}
 }
 
-// sortSome makes members of more of a queue's jobs, as far as the entry's allowance goes.
+// sortSome makes members of more of a queue's jobs and then fits the rests to the rate, as far as the entry's allowance goes.
 func (s *State) sortSome(tx *op.Tx, queue string) {
 	p := s.orderedPolicy(queue)
 	if p == nil || !p.order.sorting {
@@ -235,6 +251,8 @@ func (s *State) sortSome(tx *op.Tx, queue string) {
 			}
 		}
 	}
+	more = more || p.shortenRests(tx)
+	s.setTimer(p)
 	if more {
 		s.unsortedQueues.push(queue)
 	} else {

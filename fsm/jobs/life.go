@@ -241,14 +241,19 @@ func (s *State) succeed(tx *op.Tx, r *Reservation) {
 	s.end(tx, entry, EndSucceeded, &try{Attempt: r.Attempt(tx.Wall)})
 }
 
-// failAsReported ends a reservation with a client's account of a failure. The policy of its queue may act on that.
+// failAsReported ends a reservation with a client's account of a failure.
 func (s *State) failAsReported(tx *op.Tx, r *Reservation, report *Fail, shortOfRoom bool) {
 	job := r.Job.Unpack()
 	last := r.tried(tx, &report.Cause, job.nextFailure(tx, report))
 	last.replacesEarlier = shortOfRoom
-	switch rule, ruled := s.policyOf(r.Queue).ruleFor(report.ErrType); {
+	s.failByPolicy(tx, r, last, job.hasRetryLeft(), job.lastEnding())
+}
+
+// failByPolicy is fail, unless the policy of the queue has a rule for the failure's errtype.
+func (s *State) failByPolicy(tx *op.Tx, r *Reservation, last *try, mayRetry bool, otherwise Ending) {
+	switch rule, ruled := s.policyOf(r.Queue).ruleFor(last.failure.ErrType); {
 	case !ruled || r.Cancelled:
-		s.fail(tx, r, last, job.hasRetryLeft(), job.lastEnding())
+		s.fail(tx, r, last, mayRetry, otherwise)
 	case rule.Action == Snooze:
 		last.failure = nil
 		s.snooze(tx, r, last, rule.Delay)
@@ -262,6 +267,7 @@ func (s *State) failAsReported(tx *op.Tx, r *Reservation, report *Fail, shortOfR
 // snooze schedules a job again. Nothing counts that as a failure.
 func (s *State) snooze(tx *op.Tx, r *Reservation, last *try, delay time.Duration) {
 	entry := s.release(tx, r)
+	tx.Spend(3 + len(entry.Job)/bytesPerStep)
 	s.track(tx, entry.Job, s.optionsOf(entry.Job), Enqueued)
 	s.tell(tx, r.JID, StepWaiting, last.Attempt)
 	entry.Job = entry.Job.remembering(tx, last)
@@ -279,18 +285,19 @@ func (s *State) timeOut(tx *op.Tx, r *Reservation) {
 func (s *State) takeAway(tx *op.Tx, r *Reservation, cause Cause) {
 	job := r.Job.Unpack()
 	otherwise := job.lastEnding()
-	if tx.Level >= op.ResilienceLevel && !s.isDelivered(r) && !job.hasRetryLeft() {
+	rule, ruled := s.policyOf(r.Queue).ruleFor(cause.ErrType)
+	if tx.Level >= op.ResilienceLevel && !s.isDelivered(r) && (!job.hasRetryLeft() || ruled && rule.Action == DiscardJob) {
 		cause, otherwise = nodeLost, EndDied
 	}
 	last := r.tried(tx, &cause, job.nextFailure(tx, &Fail{Cause: cause}))
-	s.fail(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), otherwise)
+	s.failByPolicy(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), otherwise)
 }
 
-// rescue fails the job of a worker that is gone or silent. It is never discarded.
+// rescue fails the job of a worker that is gone or silent. Only a rule for that errtype discards it.
 func (s *State) rescue(tx *op.Tx, r *Reservation) {
 	job := r.Job.Unpack()
 	last := r.tried(tx, &workerLost, job.nextFailure(tx, &Fail{Cause: workerLost}))
-	s.fail(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), EndDied)
+	s.failByPolicy(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), EndDied)
 }
 
 // fail ends a reservation with a failure. The job is retried if it may be, and otherwise ends as told.
@@ -313,7 +320,7 @@ func (s *State) retry(tx *op.Tx, r *Reservation, entry Entry, last *try) {
 	o := s.optionsOf(entry.Job)
 	s.track(tx, entry.Job, o, Failed)
 	s.countFailure(tx, entry.Job, o)
-	s.tell(tx, r.JID, StepWaiting, last.Attempt)
+	s.tell(tx, r.JID, StepRetrying, last.Attempt)
 	delay := faktoryBackoff
 	if own := s.policyOf(r.Queue).Backoff; own.Base > 0 {
 		delay = own.delay

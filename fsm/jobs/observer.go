@@ -8,8 +8,10 @@ type Step uint8
 // The steps.
 const (
 	StepStarted   Step = iota // a worker has reserved it
-	StepWaiting               // its reservation has ended, and it will run again
+	StepWaiting               // its reservation has ended with no failure, and it will run again
+	StepRetrying              // it has failed, and will run again
 	StepSucceeded             // it was acknowledged
+	StepDied                  // it has gone to the dead set, from which an operator can start it again
 	StepFailed                // it has ended in any other way
 )
 
@@ -41,13 +43,17 @@ func (s *State) tell(tx *op.Tx, jid string, step Step, attempt Attempt) {
 var endingErrors = map[Ending]string{EndExpired: "expired", EndKilled: "killed", EndDeleted: "deleted", EndCancelled: "cancelled"}
 
 func (s *State) tellEnd(tx *op.Tx, job Packed, how Ending, last *try) {
+	step := StepFailed
+	if how == EndDied || how == EndKilled {
+		step = StepDied
+	}
 	switch {
 	case !s.observed(tx) || how == EndPurged:
 	case how == EndSucceeded:
 		s.tell(tx, job.Head().JID, StepSucceeded, last.Attempt)
 	case last != nil:
-		s.tell(tx, job.Head().JID, StepFailed, last.Attempt)
+		s.tell(tx, job.Head().JID, step, last.Attempt)
 	default:
-		s.tell(tx, job.Head().JID, StepFailed, Attempt{Error: endingErrors[how]})
+		s.tell(tx, job.Head().JID, step, Attempt{Error: endingErrors[how]})
 	}
 }

@@ -1,8 +1,11 @@
 package jobs
 
 import (
+	"cmp"
+	"slices"
 	"sort"
 
+	"trivet/fsm/locks"
 	"trivet/fsm/op"
 )
 
@@ -79,7 +82,7 @@ func (s *State) obstacle(q *queue, demand Demand) (Obstacle, op.Elapsed) {
 		return ByPause, 0
 	case s.unthrottled(q.name, 1) == 0 || s.everyWorkerIsThrottled(q.name, demand):
 		return ByThrottle, 0
-	case demand.Workers[q.name] == 0:
+	case demand.Workers[q.name] == 0 && !demand.Incomplete:
 		return ByWorker, 0
 	case hasPolicy && p.tokens(s.now) == 0:
 		return ByRate, p.bucket.due
@@ -105,6 +108,7 @@ func (p *policyState) groupObstacle(name string) (Obstacle, op.Elapsed) {
 }
 
 // ahead counts the jobs before one of a group: its own group's, and one of each other group for every turn.
+// A group that is at its limit holds up no other.
 func (o *order) ahead(name string, place uint64) int {
 	own, found := o.groups.Get(name)
 	if !found {
@@ -118,8 +122,8 @@ func (o *order) ahead(name string, place uint64) int {
 	}
 	turns := below(member{own.number, place}) - below(member{own.number, 0})
 	count := turns
-	for _, other := range o.groups.Scan {
-		switch {
+	for _, ready := range o.ready.Scan {
+		switch other, _ := o.groups.Get(ready); {
 		case other.turn < own.turn:
 			count += min(other.size, turns+1)
 		case other.turn > own.turn:
@@ -129,8 +133,36 @@ func (o *order) ahead(name string, place uint64) int {
 	return count
 }
 
-// LockHolder returns the reservation whose job holds a lock, if a job does.
-func (s *State) LockHolder(lock string) (*Reservation, bool) { return s.lockHolders.Get(lock) }
+// LockUser is a job that holds a lock, or is the first of its queue to wait for it.
+type LockUser struct {
+	JID, Queue string
+	WID        string      // only if it is reserved
+	Owner      locks.Owner // the connection that fetched it, while that is open
+}
+
+// LockUsers returns the job that holds a lock, or the zero value, and those that wait for it, in the order of their claims.
+func (s *State) LockUsers(lock string) (holder LockUser, waiters []LockUser) {
+	if r, held := s.lockHolders.Get(lock); held {
+		fetcher, _ := s.fetchers.Get(r.conn)
+		holder = LockUser{JID: r.JID, Queue: r.Queue, WID: r.WID, Owner: fetcher.Owner}
+	}
+	claims := s.claims.byLock.Range(&lineClaim{lock: lock}, func(claim *lineClaim) bool { return claim.lock == lock })
+	for _, claim := range slices.SortedFunc(claims, func(a, b *lineClaim) int { return cmp.Compare(a.ticket, b.ticket) }) {
+		user := LockUser{Queue: claim.queue}
+		if q, known := s.queues.Get(claim.queue); known {
+			id, _ := q.firstInLine(lock)
+			if first, found := q.find(id); found {
+				user.JID = first.job.jid()
+			}
+		}
+		if claim.granted {
+			holder = user
+		} else {
+			waiters = append(waiters, user)
+		}
+	}
+	return holder, waiters
+}
 
 // Busy returns the number of a queue's jobs that are reserved. It visits each.
 func (s *State) Busy(queue string) (count int) {

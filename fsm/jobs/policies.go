@@ -176,7 +176,7 @@ func (s *State) changePolicy(tx *op.Tx, p *policyState, policy Policy) {
 		p.carryOver(tx.Elapsed, tokens)
 	}
 	if old.GroupBy != p.GroupBy || old.GroupConcurrency != p.GroupConcurrency || old.GroupRate != p.GroupRate || old.Priorities != p.Priorities {
-		s.reorder(tx, p, old.GroupBy == p.GroupBy && old.GroupRate == p.GroupRate)
+		s.reorder(tx, p, old.GroupBy == p.GroupBy && p.GroupRate.Count > 0)
 	}
 	if old.RescueAfter != p.RescueAfter {
 		s.rewatchQueue(tx, p.queue)
@@ -200,6 +200,7 @@ func (p *policyState) carryOver(now op.Elapsed, tokens int64) {
 }
 
 // reorder starts a new order. The running jobs are counted at once, so that its limits hold from the start.
+// Groups that stay the same keep their rests, so that a change of their rate is no refill.
 func (s *State) reorder(tx *op.Tx, p *policyState, keepRests bool) {
 	old := p.order
 	p.order = nil

@@ -73,6 +73,7 @@ func (p Policy) Equal(other Policy) bool {
 // Check returns the error that [SetPolicy] would. It names the key at fault as people write it.
 func (p Policy) Check() error {
 	b := p.Backoff
+	_, rulesRequeue := p.ruleFor(requeued.ErrType)
 	for _, rule := range []struct {
 		holds bool
 		says  string
@@ -90,6 +91,7 @@ func (p Policy) Check() error {
 		{b == Backoff{} || perMille <= b.FactorPerMille && b.FactorPerMille <= 1000*perMille, "backoff.factor must be from 1 to 1000"},
 		{0 <= b.JitterPerMille && b.JitterPerMille <= perMille, "backoff.jitter must be from 0 to 1"},
 		{validErrorRules(p.OnError), "on_error may name up to 100 errtypes of 1 to 100 bytes, and snooze for up to 366 days"},
+		{!rulesRequeue, "on_error cannot name Requeued: an operator's requeue is no failure"},
 		{p.RescueAfter == 0 || time.Second <= p.RescueAfter && p.RescueAfter <= MaxReserveSeconds*time.Second, "rescue_after must be from 1s to 24h"},
 	} {
 		if !rule.holds {
@@ -152,7 +154,7 @@ const (
 	Snooze // schedule it after Delay, with no failure counted and no retry used
 )
 
-// ErrorRule acts on each [Fail] with one errtype.
+// ErrorRule acts on each failure with one errtype, be it a [Fail] or one that the cluster finds itself.
 type ErrorRule struct {
 	ErrType string
 	Action  ErrorAction

@@ -54,3 +54,23 @@ func BenchmarkLocateAmongAMillion(b *testing.B) {
 		}
 	}
 }
+
+// BenchmarkRegroup is the one entry that changes the groups of a queue with many running jobs.
+func BenchmarkRegroup(b *testing.B) {
+	const running = 50_000
+	for _, groups := range []int{100, running} {
+		b.Run(fmt.Sprint(groups, "-groups"), func(b *testing.B) {
+			s, tx := fsm.New().Jobs, &op.Tx{WallAgreed: true, Level: op.ResilienceLevel, Conn: 1}
+			for i := range running {
+				job := tenantJob(fmt.Sprint(i), fmt.Sprint("tenant-", i%groups))
+				_, _ = (&jobs.Push{Jobs: []jobs.Packed{job.Pack()}}).Apply(s, tx)
+				_, _ = (&jobs.Fetch{Queues: []string{"q"}, WID: fmt.Sprint("worker-", i%500)}).Apply(s, tx)
+			}
+			for b.Loop() {
+				tx.BeginPhase()
+				_, _ = (&jobs.SetPolicy{Queue: "q", Policy: jobs.Policy{GroupBy: "custom.tenant", GroupConcurrency: 1}}).Apply(s, tx)
+				_, _ = (&jobs.RemovePolicy{Queue: "q"}).Apply(s, tx)
+			}
+		})
+	}
+}

@@ -97,8 +97,11 @@ func (m *policyModel) start(job modelJob) {
 func (m *policyModel) set(policy jobs.Policy) {
 	old := m.policy
 	m.policy = policy
-	if old.GroupBy != policy.GroupBy || old.GroupRate != policy.GroupRate {
+	if old.GroupBy != policy.GroupBy {
 		clear(m.rests)
+	}
+	for group, rest := range m.rests {
+		m.rests[group] = min(rest, ticksPerToken(policy.GroupRate))
 	}
 	if old.GroupBy != policy.GroupBy || old.GroupRate != policy.GroupRate || old.GroupConcurrency != policy.GroupConcurrency || old.Priorities != policy.Priorities {
 		m.turns = nil

@@ -9,6 +9,7 @@ import (
 	"trivet/fsm"
 	"trivet/fsm/fsmtest"
 	"trivet/fsm/jobs"
+	"trivet/fsm/locks"
 	"trivet/fsm/op"
 )
 
@@ -246,4 +247,105 @@ func TestRescueSparesAWorkerThatBeatsMoreSlowlyThanItsLimit(t *testing.T) {
 		r.Wait(15 * time.Second)
 	}
 	equal(t, "working", r.Jobs.Working(), 1)
+}
+
+func TestChangingTheGroupRateRefillsNoGroup(t *testing.T) {
+	r := fsmtest.New(t)
+	r.SkipTwin = true
+	every := func(per time.Duration) {
+		setPolicy(r, jobs.Policy{GroupBy: "custom.tenant", GroupRate: jobs.Rate{Count: 1, Per: per}})
+		catchUp(r)
+	}
+	every(time.Hour)
+	for i := range manyJobs {
+		push(r, slices.Repeat([]jobs.Job{tenantJob("j", fmt.Sprint(i))}, 2)...)
+	}
+	equal(t, "at first", drain(r), manyJobs)
+	for _, per := range []time.Duration{2 * time.Hour, 3 * time.Hour, time.Minute} {
+		every(per)
+		equal(t, fmt.Sprint("after a change to 1/", per), drain(r), 0)
+	}
+	r.Restart()
+	r.Wait(time.Minute - 1)
+	equal(t, "before the looser rate gives a token", drain(r), 0)
+	equal(t, "deadline", r.Next().Elapsed, r.Stamp.Elapsed+1)
+	r.Wait(1)
+	catchUp(r)
+	equal(t, "a minute later", drain(r), manyJobs)
+}
+
+func TestShorteningManyRestsTakesSeveralEntries(t *testing.T) {
+	r := fsmtest.New(t)
+	r.SkipTwin = true
+	policy := jobs.Policy{GroupBy: "custom.tenant", GroupRate: jobs.Rate{Count: 1, Per: time.Hour}}
+	setPolicy(r, policy)
+	for i := range manyJobs {
+		push(r, tenantJob("j", fmt.Sprint(i)))
+	}
+	drain(r)
+	r.SkipTwin, policy.GroupRate.Per = false, time.Second
+	r.Restart()
+	setPolicy(r, policy)
+	equal(t, "work is left", r.Jobs.Sorting("q"), true)
+	catchUp(r)
+	equal(t, "work is left afterwards", r.Jobs.Sorting("q"), false)
+}
+
+func TestRulesActOnTheFailuresThatTheClusterFinds(t *testing.T) {
+	for errType, cause := range map[string]func(*fsmtest.Replica){
+		"WorkerLost":         func(r *fsmtest.Replica) { r.Wait(time.Minute) },
+		"ReservationExpired": func(r *fsmtest.Replica) { r.Wait(time.Hour) },
+		"LockRevoked":        func(r *fsmtest.Replica) { r.Send(0, &locks.Revoke{Key: "k"}) },
+	} {
+		for want, rule := range map[jobs.Place]jobs.ErrorRule{
+			jobs.InDead: {Action: jobs.SendToDead}, jobs.InHistory: {Action: jobs.DiscardJob}, jobs.InScheduled: {Action: jobs.Snooze, Delay: time.Hour},
+		} {
+			r := fsmtest.New(t)
+			rule.ErrType = errType
+			policy := jobs.Policy{OnError: []jobs.ErrorRule{rule}}
+			if errType == "WorkerLost" {
+				policy.RescueAfter = time.Minute
+			}
+			setPolicy(r, policy)
+			r.Send(1, &jobs.Beat{WID: "w", Profile: &jobs.Profile{}})
+			pushLocked(r, "j")
+			fetchOn(r, 1, "w")
+			cause(r)
+			equal(t, "the place after "+errType, r.Jobs.Locate("j")[0].Place, want)
+		}
+	}
+}
+
+func TestRuleForExpiryDiscardsNoJobThatMayNeverHaveRun(t *testing.T) {
+	r := fsmtest.New(t)
+	setPolicy(r, jobs.Policy{OnError: []jobs.ErrorRule{{ErrType: "ReservationExpired", Action: jobs.DiscardJob}}})
+	push(r, newJob("q", "j"))
+	fetchOn(r, 1, "w")
+	r.Restart()
+	r.Wait(time.Hour)
+	equal(t, "retries", errTypes(r, jobs.Retries), map[string]string{"j": "NodeLost"})
+}
+
+func TestAheadLeavesOutGroupsAtTheirLimit(t *testing.T) {
+	for _, policy := range []jobs.Policy{{GroupConcurrency: 1}, {GroupRate: jobs.Rate{Count: 1, Per: time.Hour}}} {
+		r := fsmtest.New(t)
+		policy.GroupBy = "custom.tenant"
+		setPolicy(r, policy)
+		push(r, tenantJob("a1", "a"), tenantJob("a2", "a"))
+		fetch(r, "q")
+		push(r, tenantJob("b1", "b"))
+		equal(t, "ahead", r.Jobs.Wait(r.Jobs.Locate("b1")[0].Entry, r.Jobs.Demand()).Ahead, 0)
+		run(t, r, "b1")
+	}
+}
+
+func TestBusyWorkerThatHasNamedNoQueuesRaisesNoAlarm(t *testing.T) {
+	r := fsmtest.New(t)
+	push(r, newJob("q", "1"), newJob("q", "2"), newJob("other", "3"))
+	r.Send(1, &jobs.Register{WID: "w"})
+	fetchOn(r, 1, "w")
+	equal(t, "workers", r.Jobs.Demand().Workers, map[string]int{"q": 1})
+	equal(t, "a queue that it may fetch from", r.Jobs.QueueObstacle("other", r.Jobs.Demand()), jobs.ByTurn)
+	r.Send(1, &jobs.Subscribe{WID: "w", Queues: []string{"q"}})
+	equal(t, "one that it does not", r.Jobs.QueueObstacle("other", r.Jobs.Demand()), jobs.ByWorker)
 }

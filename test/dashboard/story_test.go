@@ -103,6 +103,9 @@ func testWhyIsItWaiting(t *testing.T, s site) {
 	s.find("waits-for-lock-1")
 	explains("Waiting for a lock", key, "held by job waits-for-lock-0 on worker patient-worker")
 	s.look("story-waiting")
+	s.click(key)
+	s.sees(".card", "Holders", "job waits-for-lock-0 on worker patient-worker", "through "+s.node.Name)
+	s.sees(".card", "Waiters", "job waits-for-lock-1 in ledgers")
 	s.click("waits-for-lock-0")
 	s.sees("h1", "working")
 

@@ -3,6 +3,7 @@ package apijson
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"time"
 
 	"trivet/fsm/cron"
@@ -99,10 +100,15 @@ type CronJob struct {
 	ReserveFor int64           `json:"reserve_for,omitempty"`
 	Backtrace  int64           `json:"backtrace,omitempty"`
 	Custom     json.RawMessage `json:"custom,omitempty"`
+	Priority   int64           `json:"priority,omitempty"`
 }
 
 // pack leaves out the jid and the time, so that equal jobs give equal bytes.
 func (j *CronJob) pack(limits jobjson.Limits) (jobs.Packed, error) {
+	if j.Priority < 0 || j.Priority > jobs.MaxPriority {
+		return "", errors.New("priority must be from 1 to 9")
+	}
+	limits.KeepPriority = true
 	object, err := json.Marshal(j)
 	if err != nil {
 		return "", err
@@ -123,8 +129,8 @@ type Configuration struct {
 
 // NamedPolicy is a queue's policy in a [Configuration].
 type NamedPolicy struct {
-	Queue  string `json:"queue"`
-	Policy Policy `json:"policy"`
+	Queue  string  `json:"queue"`
+	Policy *Policy `json:"policy"`
 }
 
 // QueueThrottle is a throttle in a [Configuration]. Unlike a [NewThrottle] it has the form of

@@ -40,8 +40,9 @@ type Failure struct {
 
 // Pushed is the answer to a push.
 type Pushed struct {
-	JID   string `json:"jid"`
-	Queue string `json:"queue"`
+	JID      string `json:"jid"`
+	Queue    string `json:"queue"`
+	Priority int64  `json:"priority,omitempty"` // as stored: 0 for the default, and below feature level 3
 }
 
 // WithJobDefaults puts a jid and args at the start of an object, where its own override them.
@@ -95,7 +96,7 @@ type Queue struct {
 	Size      int    `json:"size"`
 	Paused    bool   `json:"paused"`
 	LatencyMS int64  `json:"latency_ms"`
-	Workers   int    `json:"workers"` // that fetch from it
+	Workers   *int   `json:"workers,omitempty"` // that fetch from it; nil if that is not known
 	Busy      int    `json:"busy"`
 	// WaitingFor is pause, throttle, rate, lock or worker. It is empty if nothing holds up the queue's jobs, or it has none.
 	WaitingFor string    `json:"waiting_for,omitempty"`
@@ -116,7 +117,7 @@ type Worker struct {
 	RSSKiB      int64     `json:"rss_kib"`
 	Connections int       `json:"connections"`
 	Busy        int       `json:"busy"`
-	Queues      []string  `json:"queues"` // that it fetches from
+	Queues      []string  `json:"queues,omitzero"` // that it fetches from; nil if they are not known
 }
 
 // Reservation is a job in a worker's hands.

@@ -25,6 +25,11 @@ type Claim struct {
 	RemainingMS *int64 `json:"remaining_ms,omitempty"`
 	Address     string `json:"address,omitempty"`
 	Node        string `json:"node,omitempty"`
+
+	// Only in mode job. A job has a worker, an address and a node once it is reserved.
+	JID   string `json:"jid,omitempty"`
+	Queue string `json:"queue,omitempty"`
+	WID   string `json:"wid,omitempty"`
 }
 
 // Acquire is the request for a lock. Nil fields take their defaults.

@@ -6,6 +6,7 @@ import (
 
 	"trivet/cluster"
 	"trivet/fsm/jobs"
+	"trivet/fsm/locks"
 	"trivet/fsm/op"
 )
 
@@ -44,6 +45,7 @@ func (s *session) subscribe(fetch *jobs.Fetch) {
 	changed := lost || !slices.Equal(queues, sub.queues)
 	sub.queues, sub.told = queues, fetch
 	if changed {
-		cluster.Post(s.client, &jobs.Subscribe{WID: s.wid, Queues: queues})
+		owner := locks.Owner{Address: s.conn.RemoteAddr().String(), Node: s.node.Name()}
+		cluster.Post(s.client, &jobs.Subscribe{WID: s.wid, Queues: queues, Owner: owner})
 	}
 }

@@ -1,8 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
-
 	"trivet/fsm"
 	"trivet/fsm/cron"
 	"trivet/fsm/jobs"
@@ -28,14 +26,16 @@ func (s *Server) configure(r *request, given apijson.Configuration) (apijson.App
 		}
 		spec, err := entry.Spec(s.cfg.Jobs)
 		r.require(err == nil, "cron entry %.64q: %w", entry.Name, err)
+		if spec.Job != "" && spec.Job.Unpack().Priority != 0 {
+			r.needLevel(op.ResilienceLevel)
+		}
 		if r.needLevel(max(cronspec.Level(spec), op.WorkflowLevel)) >= op.ResilienceLevel && err == nil && spec.Job != "" {
 			spec.Job, _ = jobjson.WithCanonicalKey(spec.Job) // so that it matches the other spellings of a unique job
 		}
 		command.Entries = append(command.Entries, spec)
 	}
 	for _, queue := range given.Queues {
-		policy, err := queue.Policy.Stored()
-		err = cmp.Or(jobjson.CheckQueue(queue.Queue), err)
+		policy, err := storedPolicy(queue.Queue, queue.Policy)
 		r.require(err == nil, "policy of %.64q: %w", queue.Queue, err)
 		r.needLevel(op.ResilienceLevel)
 		command.Policies = append(command.Policies, jobs.SetPolicy{Queue: queue.Queue, Policy: policy})

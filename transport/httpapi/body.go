@@ -175,7 +175,7 @@ func readScalar(value []byte, to reflect.Type, path string) (any, error) {
 	case !quoted && strings.ContainsAny(text[:1], "[{"):
 		return nil, errors.New("must be a single value")
 	case to.Kind() == reflect.String && !quoted && !isTime:
-		return nil, fmt.Errorf("must be a string, as in %.64q", text)
+		return nil, fmt.Errorf("must be a string, as in %.64q", exampleFor(path, text))
 	case to.Kind() == reflect.String:
 		return text, nil
 	case to.Kind() == reflect.Bool:
@@ -190,6 +190,25 @@ func readScalar(value []byte, to reflect.Type, path string) (any, error) {
 		return parse.Seconds(text)
 	default:
 		return parse.Int(text)
+	}
+}
+
+// exampleFor returns a string that a field would take, in place of the number or boolean that it was given.
+func exampleFor(path, given string) string {
+	number := given
+	if n, err := readFraction(given); err != nil || n <= 0 {
+		number = "10"
+	}
+	if strings.Contains(path, "on_error.") {
+		return "snooze " + number + "s"
+	}
+	switch path[strings.LastIndex(path, ".")+1:] {
+	case "rate", "group_rate":
+		return number + "/s"
+	case "rescue_after", "base", "max", "backoff", "timeout":
+		return number + "s"
+	default:
+		return given
 	}
 }
 

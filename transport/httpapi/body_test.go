@@ -52,3 +52,24 @@ func TestMapsKeepTheirKeysAndFractionsMayBeQuoted(t *testing.T) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
+
+func TestAMissingOrMistypedPolicyIsRefusedWithGoodAdvice(t *testing.T) {
+	t.Parallel()
+	const set = "PUT /v1/queues/q/policy"
+	check(t, newServer(clustertest.Start(t), Config{}), []exchange{
+		{set, `{"rate":"1/h"}`, 200, ""},
+		{set, ``, 400, "give the policy"},
+		{set, `null`, 400, "give the policy"},
+		{"POST /v1/apply", `{"queues":[{"queue":"q"}]}`, 400, "give the policy"},
+		{"PUT /v1/retention", `null`, 400, "give "},
+		{"PUT /v1/retention", ``, 400, "give "},
+		{set, `{"rate":100}`, 400, `as in \"100/s\"`},
+		{set, `{"rescue_after":45}`, 400, `as in \"45s\"`},
+		{set, `{"backoff":{"base":2}}`, 400, `as in \"2s\"`},
+		{set, `{"on_error":{"E":30}}`, 400, `as in \"snooze 30s\"`},
+		{"PUT /v1/cron/c", `{"timeout":60}`, 400, `as in \"60s\"`},
+		{set, `{"on_error":{"Requeued":"dead"}}`, 400, "is no failure"},
+		{"GET /v1/queues/q/policy", "", 200, `{"rate":"1/h"}`},
+		{set, `{}`, 200, "{}"},
+	})
+}

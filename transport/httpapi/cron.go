@@ -19,7 +19,7 @@ func (v view) cronEntry(name string, stored cron.Entry) apijson.CronEntry {
 			GraceSeconds: int32(stored.Grace / time.Second), Rule: stored.Rule,
 			Overlap: string(cmp.Or(stored.Overlap, "allow")), Retries: int64(stored.Retries), Backoff: durationOrNone(stored.Backoff), Timeout: durationOrNone(stored.Timeout),
 		},
-		Ref: apijson.Ref(name), NextAt: timeOrNone(v.nextOccurrence(stored)), LastAt: timeOrNone(stored.Last), Note: stored.Note,
+		Ref: apijson.Ref(name), NextAt: timeOrNone(v.nextOccurrence(stored)), LastAt: timeOrNone(stored.LastRun()), Note: stored.Note,
 		Runs: stored.Runs, Skipped: stored.Skipped, Refused: stored.Refused,
 		Paused: stored.Paused, Running: stored.Unfinished, Queued: len(stored.Queued),
 		LastOutcome: stored.LastOutcome, LastSuccessAt: timeOrNone(stored.LastSuccess), FailedInARow: stored.FailedInARow,
@@ -37,7 +37,7 @@ func (v view) cronEntry(name string, stored cron.Entry) apijson.CronEntry {
 		job := stored.Job.Unpack()
 		entry.Job = &apijson.CronJob{
 			Type: job.Type, Queue: job.Queue, Args: json.RawMessage(job.Args), Retry: &job.Retry,
-			ReserveFor: job.ReserveSeconds, Backtrace: job.Backtrace, Custom: json.RawMessage(job.Custom),
+			ReserveFor: job.ReserveSeconds, Backtrace: job.Backtrace, Custom: json.RawMessage(job.Custom), Priority: job.Priority,
 		}
 	}
 	return entry

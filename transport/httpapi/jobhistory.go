@@ -5,13 +5,13 @@ import (
 	"trivet/transport/apijson"
 )
 
-var endings = map[jobs.Ending]struct{ state, reason string }{
-	jobs.EndSucceeded: {"done", "acknowledged"},
-	jobs.EndDiscarded: {"discarded", "no retry"},
-	jobs.EndRejected:  {"discarded", "policy"},
-	jobs.EndExpired:   {"discarded", "expired"},
-	jobs.EndDeleted:   {"discarded", "deleted"},
-	jobs.EndCancelled: {"cancelled", "cancelled"},
+var endings = map[jobs.Ending]besideJob{
+	jobs.EndSucceeded: {state: "done", reason: "acknowledged"},
+	jobs.EndDiscarded: {state: "discarded", reason: "no retry"},
+	jobs.EndRejected:  {state: "discarded", reason: "policy"},
+	jobs.EndExpired:   {state: "discarded", reason: "expired"},
+	jobs.EndDeleted:   {state: "discarded", reason: "deleted"},
+	jobs.EndCancelled: {state: "cancelled", reason: "cancelled"},
 }
 
 func withEnding(job apijson.Job, how jobs.Ending) apijson.Job {
@@ -21,7 +21,7 @@ func withEnding(job apijson.Job, how jobs.Ending) apijson.Job {
 
 func listHistory(r *request) (apijson.Page[apijson.Job], error) {
 	var last jobs.Key
-	picks, p := matcher(r.search()), r.pagingFrom(&last)
+	picks, p := rowMatcher(r.search()), r.pagingFrom(&last)
 	oldestFirst, wanted := r.choice("order", "asc", "desc") == "asc", r.choice("state", "done", "discarded", "cancelled")
 	state, err := r.read()
 	if err != nil {
@@ -33,7 +33,10 @@ func listHistory(r *request) (apijson.Page[apijson.Job], error) {
 	}
 	return listing[jobs.Ended, apijson.Job]{
 		all: all, total: state.Jobs.HistorySize(),
-		picks:    func(e jobs.Ended) bool { return (wanted == "" || wanted == endings[e.How].state) && picks(e.Entry) },
+		picks: func(e jobs.Ended) bool {
+			ending := endings[e.How]
+			return (wanted == "" || wanted == ending.state) && picks(e.Entry, ending)
+		},
 		position: func(e jobs.Ended) string { return positionOf(&e.Key) },
 		show:     func(e jobs.Ended) apijson.Job { return withEnding(listedJob(e.Entry), e.How) },
 	}.page(p), nil

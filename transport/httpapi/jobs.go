@@ -75,8 +75,10 @@ func (r *request) wholeJob(entry jobs.Entry, found bool) (apijson.Job, error) {
 }
 
 func pageOfJobs(p paging, all iter.Seq[jobs.Entry], total int, search apijson.Search) apijson.Page[apijson.Job] {
+	picks := rowMatcher(search)
 	return listing[jobs.Entry, apijson.Job]{
-		all: all, total: total, picks: matcher(search), show: listedJob,
+		all: all, total: total, show: listedJob,
+		picks:    func(entry jobs.Entry) bool { return picks(entry, besideJob{}) },
 		position: func(entry jobs.Entry) string { return positionOf(&entry.Key) },
 	}.page(p)
 }
@@ -95,7 +97,7 @@ func (s *Server) pushJob(r *request) (apijson.Pushed, error) {
 	if err := r.check(); err != nil {
 		return apijson.Pushed{}, err
 	}
-	return apijson.Pushed{JID: job.JID, Queue: job.Queue}, jobops.Push(r.Context(), r.node, &job)
+	return apijson.Pushed{JID: job.JID, Queue: job.Queue, Priority: job.Priority}, jobops.Push(r.Context(), r.node, &job)
 }
 
 func (r *request) set() jobs.Set {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"iter"
 
+	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/transport/apijson"
@@ -21,7 +22,7 @@ func (v view) lockKind(lock locks.Summary) string {
 	if lock.Limit == 0 {
 		return "rwlock"
 	}
-	if first := v.claims(v.Locks.Holders(lock.Key), 1); len(first) > 0 && first[0].Mode == modeNames[locks.Lead] {
+	if first := v.claims(v.Locks.Holders(lock.Key), nil, 1); len(first) > 0 && first[0].Mode == modeNames[locks.Lead] {
 		return "election"
 	}
 	if lock.Limit > 1 {
@@ -30,10 +31,16 @@ func (v view) lockKind(lock locks.Summary) string {
 	return "lock"
 }
 
-func (v view) claims(all iter.Seq[locks.Claimant], limit int) []apijson.Claim {
+// claims describes holders or waiters. users are the jobs among them, in the same order.
+func (v view) claims(all iter.Seq[locks.Claimant], users []jobs.LockUser, limit int) []apijson.Claim {
 	claims := []apijson.Claim{}
 	for c := range all {
 		claim := apijson.Claim{Mode: modeNames[c.Mode], LeaseMS: c.Lease.Milliseconds(), Fence: c.Fence, Address: c.Owner.Address, Node: c.Owner.Node}
+		if c.Mode == locks.Job && len(users) > 0 {
+			user := users[0]
+			claim.JID, claim.Queue, claim.WID = abridge(user.JID, listedJobBytes), user.Queue, user.WID
+			claim.Address, claim.Node, users = user.Owner.Address, user.Owner.Node, users[1:]
+		}
 		if c.Fence != 0 {
 			claim.RemainingMS = new(c.Remaining(v.now.Elapsed).Milliseconds())
 		}
@@ -46,10 +53,11 @@ func (v view) claims(all iter.Seq[locks.Claimant], limit int) []apijson.Claim {
 }
 
 func (v view) lock(lock locks.Summary, claims int) apijson.Lock {
+	holder, waiters := v.Jobs.LockUsers(lock.Key)
 	return apijson.Lock{
 		Key: lock.Key, Ref: apijson.Ref(lock.Key), Kind: v.lockKind(lock), Limit: lock.Limit,
-		HolderCount: lock.Holders, Holders: v.claims(v.Locks.Holders(lock.Key), claims),
-		WaiterCount: lock.Waiters, Waiters: v.claims(v.Locks.Waiters(lock.Key), claims),
+		HolderCount: lock.Holders, Holders: v.claims(v.Locks.Holders(lock.Key), []jobs.LockUser{holder}, claims),
+		WaiterCount: lock.Waiters, Waiters: v.claims(v.Locks.Waiters(lock.Key), waiters, claims),
 	}
 }
 

@@ -45,12 +45,20 @@ func getPolicy(r *request) (apijson.Policy, error) {
 	return apijson.DescribePolicy(policy), nil
 }
 
+// storedPolicy checks a policy. A missing one is more likely a slip than a wish to turn every key off.
+func storedPolicy(queue string, wanted *apijson.Policy) (jobs.Policy, error) {
+	if wanted == nil {
+		return jobs.Policy{}, errors.New(`give the policy as an object, such as {"rate":"100/s"}; DELETE removes one`)
+	}
+	policy, err := wanted.Stored()
+	return policy, cmp.Or(jobjson.CheckQueue(queue), err)
+}
+
 func setPolicy(r *request) (apijson.Policy, error) {
-	var wanted apijson.Policy
+	var wanted *apijson.Policy
 	r.body(&wanted)
 	queue := r.name("queue")
-	policy, err := wanted.Stored()
-	err = cmp.Or(jobjson.CheckQueue(queue), err)
+	policy, err := storedPolicy(queue, wanted)
 	r.require(err == nil, "%w", err)
 	if _, err := write(r, &jobs.SetPolicy{Queue: queue, Policy: policy}); err != nil {
 		return apijson.Policy{}, err

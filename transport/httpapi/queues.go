@@ -4,15 +4,27 @@ import (
 	"errors"
 
 	"trivet/fsm/jobs"
+	"trivet/fsm/op"
 	"trivet/transport/apijson"
 )
 
 var errNoQueue = errors.New("no such queue")
 
+// demand is unknown below the feature level at which connections tell their queues.
+func (v view) demand() jobs.Demand {
+	if v.Level() < op.ResilienceLevel {
+		return jobs.Demand{Incomplete: true}
+	}
+	return v.Jobs.Demand()
+}
+
 func (v view) queue(q jobs.QueueInfo, demand jobs.Demand) apijson.Queue {
 	queue := apijson.Queue{
 		Name: q.Name, Ref: apijson.Ref(q.Name), Size: q.Size, Paused: q.Paused, LatencyMS: q.Latency(v.now.Wall).Milliseconds(),
-		Workers: demand.Workers[q.Name], Busy: v.Jobs.Busy(q.Name), WaitingFor: unlessTurn(v.Jobs.QueueObstacle(q.Name, demand)),
+		Busy: v.Jobs.Busy(q.Name), WaitingFor: unlessTurn(v.Jobs.QueueObstacle(q.Name, demand)),
+	}
+	if workers := demand.Workers[q.Name]; workers > 0 || !demand.Incomplete {
+		queue.Workers = &workers
 	}
 	if policy, found := v.Jobs.Policy(q.Name); found {
 		queue.Policy = new(apijson.DescribePolicy(policy))
@@ -29,7 +41,7 @@ func listQueues(r *request) (apijson.Page[apijson.Queue], error) {
 	if err != nil {
 		return apijson.Page[apijson.Queue]{}, err
 	}
-	demand := state.Jobs.Demand()
+	demand := state.demand()
 	return listing[jobs.QueueInfo, apijson.Queue]{
 		all: state.Jobs.QueuesIn(names), total: state.Jobs.QueueCount(),
 		show:     func(q jobs.QueueInfo) apijson.Queue { return state.queue(q, demand) },
@@ -56,7 +68,7 @@ func getQueue(r *request) (apijson.Queue, error) {
 	if err != nil {
 		return apijson.Queue{}, err
 	}
-	return state.queue(queue, state.Jobs.Demand()), nil
+	return state.queue(queue, state.demand()), nil
 }
 
 func changeQueue(change jobs.QueueChange) func(*request) (apijson.Outcome, error) {

@@ -17,6 +17,8 @@ type route struct {
 	needs   permission
 	// audit names the action for the audit log. Every route that changes anything has one, but for ordinary jobs and locks.
 	audit string
+	// unread checks the body of a route that acts and reads none, so that it does not act against what the body says.
+	unread func(body []byte) error
 	// payloadBytes is what the body may hold beyond the usual limit.
 	payloadBytes int
 }
@@ -30,15 +32,15 @@ func (s *Server) routes() []route {
 		{pattern: "GET " + tunnel.Path, needs: open, handle: s.acceptProxy},
 		{pattern: "GET /v1/status", needs: readCounts, handle: s.status},
 		{pattern: "GET /v1/members", needs: readAll, handle: s.listMembers},
-		{pattern: "DELETE /v1/members/{name}", needs: administer, audit: "remove member", handle: s.recordAlone(s.removeMember)},
+		{pattern: "DELETE /v1/members/{name}", needs: administer, audit: "remove member", unread: ignoreBody, handle: s.recordAlone(s.removeMember)},
 		{pattern: "POST /v1/leader", needs: administer, audit: "transfer leadership", handle: s.recordAlone(s.transferLeader)},
-		{pattern: "POST /v1/verify", needs: operate, handle: s.verify},
+		{pattern: "POST /v1/verify", needs: operate, unread: ignoreBody, handle: s.verify},
 		{pattern: "GET /v1/backup", needs: administer, audit: "download backup", handle: s.recordAlone(s.backup)},
 
 		{pattern: "GET /v1/whoami", needs: signedIn, handle: ok(s, s.whoami)},
 		{pattern: "GET /v1/tokens", needs: administer, handle: ok(s, listTokens)},
 		{pattern: "POST /v1/tokens", needs: administer, audit: "create token", handle: api(s, http.StatusCreated, s.createToken)},
-		{pattern: "DELETE /v1/tokens/{name}", needs: administer, audit: "revoke token", handle: ok(s, revokeToken)},
+		{pattern: "DELETE /v1/tokens/{name}", needs: administer, audit: "revoke token", unread: refuseBody, handle: ok(s, revokeToken)},
 		{pattern: "GET /v1/audit", needs: readAll, handle: ok(s, listAudit)},
 	}
 	table = append(table, s.resourceRoutes()...)

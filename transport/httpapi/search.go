@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"trivet/fsm/jobs"
 	"trivet/fsm/jsonpath"
+	"trivet/fsm/op"
 	"trivet/transport/apijson"
 	"trivet/transport/jobjson"
 )
@@ -31,6 +33,29 @@ func matcher(s apijson.Search) func(jobs.Entry) bool {
 		return (s.JobType == "" || s.JobType == job.Type || s.JobType == job.Wrapped()) &&
 			(s.Error == "" || s.Error == errorGroupOf(job.Failure)) &&
 			(s.Text == "" || finder.inJob(entry.Key, &job))
+	}
+}
+
+// besideJob is what a row of a listing shows apart from its job.
+type besideJob struct {
+	wid, state, reason string
+	at                 op.Wall
+}
+
+// rowMatcher is matcher for a listing, which also finds the rest of a row. Bulk actions go by the job alone.
+// A time counts only whole, or a search for a number would find nearly every row.
+func rowMatcher(s apijson.Search) func(jobs.Entry, besideJob) bool {
+	inJob, finder := matcher(s), newTextFinder(s.Text)
+	if s.Text == "" {
+		return func(entry jobs.Entry, _ besideJob) bool { return inJob(entry) }
+	}
+	wanted, err := time.Parse(time.RFC3339, s.Text)
+	isWanted := func(at op.Wall) bool { return err == nil && at != 0 && at.Time().Unix() == wanted.Unix() }
+	s.Text = ""
+	meetsTheRest := matcher(s)
+	return func(entry jobs.Entry, row besideJob) bool {
+		shown := finder.in(row.wid) || finder.in(row.state) || finder.in(row.reason) || isWanted(row.at) || isWanted(entry.Key.At) || isWanted(entry.EnqueuedAt)
+		return shown && meetsTheRest(entry) || inJob(entry)
 	}
 }
 

@@ -125,6 +125,15 @@ func (s *Server) dispatch(row route, w http.ResponseWriter, r *http.Request) err
 		r = audited(r, row)
 	}
 	r.Body = http.MaxBytesReader(w, r.Body, int64(maxBodyBytes+row.payloadBytes))
+	if row.unread != nil {
+		body, err := readBody(r)
+		if err == nil {
+			err = row.unread(body)
+		}
+		if err != nil {
+			return err
+		}
+	}
 	return row.handle(w, r)
 }
 

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"trivet/cluster"
@@ -59,7 +60,7 @@ func getStory(r *request) (apijson.Story, error) {
 
 // listByJID lists every job with a jid, since jids need not be unique. It is always one page.
 func listByJID(r *request) (apijson.Page[apijson.Job], error) {
-	jid, picks, limit := r.name("jid"), matcher(r.search()), r.count("limit", defaultPageItems, apijson.MaxPageItems)
+	jid, picks, limit := r.name("jid"), rowMatcher(r.search()), r.count("limit", defaultPageItems, apijson.MaxPageItems)
 	state, err := r.read()
 	if err != nil {
 		return apijson.Page[apijson.Job]{}, err
@@ -67,21 +68,21 @@ func listByJID(r *request) (apijson.Page[apijson.Job], error) {
 	found := state.Jobs.Locate(jid)
 	page := apijson.Page[apijson.Job]{Items: []apijson.Job{}, Total: len(found)}
 	for _, located := range found {
-		if len(page.Items) == limit || !picks(located.Entry) {
-			continue
-		}
-		job := listedJob(located.Entry)
-		job.State = placeStates[located.Place]
+		row := besideJob{state: placeStates[located.Place]}
 		if located.Place == jobs.InHistory {
-			job = withEnding(job, located.How)
+			row = endings[located.How]
 		}
-		page.Items = append(page.Items, job)
+		if len(page.Items) < limit && picks(located.Entry, row) {
+			job := listedJob(located.Entry)
+			job.State, job.Reason = row.state, row.reason
+			page.Items = append(page.Items, job)
+		}
 	}
 	return page, nil
 }
 
 func (v view) wait(entry jobs.Entry) apijson.Wait {
-	w := v.Jobs.Wait(entry, v.Jobs.Demand())
+	w := v.Jobs.Wait(entry, v.demand())
 	wait := apijson.Wait{Reason: obstacleNames[w.For], Ahead: &w.Ahead}
 	if w.Grouped {
 		wait.Group = &w.Group
@@ -96,24 +97,23 @@ func (v view) wait(entry jobs.Entry) apijson.Wait {
 }
 
 func (v view) holders(lock string) (all []apijson.LockedBy) {
-	for claim := range v.Locks.Holders(lock) {
-		holder := apijson.LockedBy{Fence: claim.Fence, Address: claim.Owner.Address, Node: claim.Owner.Node}
-		if r, byJob := v.Jobs.LockHolder(lock); byJob {
-			holder.JID, holder.WID = abridge(r.JID, listedJobBytes), r.WID
-		}
-		all = append(all, holder)
-		if len(all) == maxListedHolders {
-			break
-		}
+	job, _ := v.Jobs.LockUsers(lock)
+	for _, c := range v.claims(v.Locks.Holders(lock), []jobs.LockUser{job}, maxListedHolders) {
+		all = append(all, apijson.LockedBy{JID: c.JID, WID: c.WID, Address: c.Address, Node: c.Node, Fence: c.Fence})
 	}
 	return all
 }
 
-func cancelJob(r *request) (apijson.Story, error)  { return actOnJID(r, jobops.Cancel) }
-func requeueJob(r *request) (apijson.Story, error) { return actOnJID(r, jobops.Requeue) }
+const unknownState = "unknown"
 
-// actOnJID answers with the job's story afterwards.
-func actOnJID(r *request, act func(context.Context, *cluster.Node, string) error) (apijson.Story, error) {
+func cancelJob(r *request) (apijson.Story, error) {
+	return actOnJID(r, endings[jobs.EndCancelled].state, jobops.Cancel)
+}
+
+func requeueJob(r *request) (apijson.Story, error) { return actOnJID(r, unknownState, jobops.Requeue) }
+
+// actOnJID answers with the job's story afterwards. ifGone is its state if it has ended, and no history remembers it.
+func actOnJID(r *request, ifGone string, act func(context.Context, *cluster.Node, string) error) (apijson.Story, error) {
 	jid := r.name("jid")
 	if err := r.check(); err != nil {
 		return apijson.Story{}, err
@@ -123,7 +123,10 @@ func actOnJID(r *request, act func(context.Context, *cluster.Node, string) error
 	}
 	story, err := getStory(r)
 	if err != nil { // the history is off, or the read failed; the action stands all the same
-		story = apijson.Story{Job: apijson.Job{JID: jid, Ref: apijson.Ref(jid)}, State: "unknown", Attempts: []apijson.Attempt{}}
+		story = apijson.Story{Job: apijson.Job{JID: jid, Ref: apijson.Ref(jid)}, State: unknownState, Attempts: []apijson.Attempt{}}
+	}
+	if errors.Is(err, jobops.ErrNoJID) {
+		story.State = ifGone
 	}
 	return story, nil
 }

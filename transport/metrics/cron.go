@@ -22,7 +22,7 @@ func (out scrape) cron(state *cron.State) {
 			failing++
 		}
 		if seen <= maxCronEntries {
-			lastRun(seconds(entry.Last), name)
+			lastRun(seconds(entry.LastRun()), name)
 			lastSuccess(seconds(entry.LastSuccess), name)
 			inARow(float64(entry.FailedInARow), name)
 			paused(one(entry.Paused), name)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"trivet/cmd/trivet/exit"
+	"trivet/fsm/jobs"
 	"trivet/runners/parse"
 	"trivet/transport/apijson"
 )
@@ -64,6 +65,9 @@ func (c *jobsPushCmd) Run() error {
 	var pushed apijson.Pushed
 	if err := c.call(http.MethodPost, "/v1/jobs", job, &pushed); err != nil {
 		return err
+	}
+	if c.Priority != 0 && c.Priority != jobs.DefaultPriority && pushed.Priority == 0 {
+		fmt.Fprintln(os.Stderr, "trivet: the job was pushed without its priority, which needs feature level 3")
 	}
 	return c.print(pushed, pushed.JID)
 }

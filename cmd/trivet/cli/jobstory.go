@@ -43,6 +43,9 @@ func storyLines(story apijson.Story) (lines []string) {
 	add("jid", story.JID)
 	add("type", cmp.Or(story.Wrapped, story.Type))
 	add("queue", story.Queue)
+	if story.Priority != 0 {
+		add("priority", story.Priority)
+	}
 	add("state", story.State+choose(story.Cancelling, ", and will not be retried", ""))
 	add("reason", choose(story.Job.Reason == story.State, "", story.Job.Reason))
 	add("waiting for", describeWait(story.Wait))

@@ -23,13 +23,13 @@ func (c *locksShowCmd) Run() error {
 	if err := c.call(http.MethodGet, c.path(), nil, &lock); err != nil {
 		return err
 	}
-	lines := []string{"STATE\tMODE\tFENCE\tLEASE LEFT\tADDRESS\tNODE"}
+	lines := []string{"STATE\tMODE\tFENCE\tLEASE LEFT\tADDRESS\tNODE\tJID\tWORKER"}
 	for _, claim := range slices.Concat(lock.Holders, lock.Waiters) {
 		state, fence, left := "waits", "-", "-"
 		if claim.RemainingMS != nil {
 			state, fence, left = "holds", cell(claim.Fence), cell(roughly(*claim.RemainingMS))
 		}
-		lines = append(lines, strings.Join([]string{state, claim.Mode, fence, left, cell(claim.Address), cell(claim.Node)}, "\t"))
+		lines = append(lines, strings.Join([]string{state, claim.Mode, fence, left, cell(claim.Address), cell(claim.Node), cell(claim.JID), cell(claim.WID)}, "\t"))
 	}
 	return c.print(lock, lines...)
 }

@@ -13,10 +13,11 @@ type locksCmd struct {
 type locksListCmd struct{ named }
 
 func (c *locksListCmd) Run() error {
-	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT\tADDRESS\tNODE", func(l apijson.Lock) []any {
+	return list(&c.listing, "/v1/locks", c.query(), "KEY\tKIND\tHOLDERS\tWAITERS\tFENCE\tLEASE LEFT\tADDRESS\tNODE\tJID\tWORKER", func(l apijson.Lock) []any {
 		row := []any{l.Key, l.Kind, l.HolderCount, l.WaiterCount}
 		if len(l.Holders) > 0 && l.Holders[0].RemainingMS != nil {
-			row = append(row, l.Holders[0].Fence, roughly(*l.Holders[0].RemainingMS), l.Holders[0].Address, l.Holders[0].Node)
+			first := l.Holders[0]
+			row = append(row, first.Fence, roughly(*first.RemainingMS), first.Address, first.Node, first.JID, first.WID)
 		}
 		return row
 	})

@@ -32,7 +32,11 @@ func queuePath(name string) string { return "/v1/queues/" + apijson.Ref(name) }
 
 func (c *queuesListCmd) Run() error {
 	return list(&c.listing, "/v1/queues", c.query(), "QUEUE\tSIZE\tLATENCY\tSTATE\tBUSY\tWORKERS\tWAITING FOR", func(q apijson.Queue) []any {
-		return []any{q.Name, q.Size, roughly(q.LatencyMS), choose(q.Paused, "paused", "active"), q.Busy, q.Workers, q.WaitingFor}
+		var workers any = ""
+		if q.Workers != nil {
+			workers = *q.Workers
+		}
+		return []any{q.Name, q.Size, roughly(q.LatencyMS), choose(q.Paused, "paused", "active"), q.Busy, workers, q.WaitingFor}
 	})
 }
 

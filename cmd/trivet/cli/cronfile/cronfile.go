@@ -98,10 +98,10 @@ func (f *Files) freeName(stem string) string {
 }
 
 func readJob(t table) *apijson.CronJob {
-	t.allow("type", "queue", "args", "retry", "reserve_for", "backtrace", "custom")
+	t.allow("type", "queue", "args", "retry", "reserve_for", "backtrace", "custom", "priority")
 	job := &apijson.CronJob{
 		Type: t.text("type"), Queue: t.text("queue"), Args: asJSON[[]any](t, "args", "a list, such as [1, 2]"),
-		ReserveFor: int64(t.seconds("reserve_for")), Backtrace: t.number("backtrace"),
+		ReserveFor: int64(t.seconds("reserve_for")), Backtrace: t.number("backtrace"), Priority: t.number("priority"),
 		Custom: asJSON[map[string]any](t, "custom", "a table"),
 	}
 	if job.Type == "" {

@@ -28,7 +28,7 @@ func (f *Files) readPolicies(all table) {
 			all.fail(queue, "the queue also has a policy at %s", earlier)
 		}
 		f.policyPlaces[queue] = all.place(queue)
-		f.Queues = append(f.Queues, apijson.NamedPolicy{Queue: queue, Policy: policy})
+		f.Queues = append(f.Queues, apijson.NamedPolicy{Queue: queue, Policy: &policy})
 	}
 }
 

@@ -17,6 +17,7 @@ import { mayFireRules } from '../identity.js';
  * @property {number} [retry]
  * @property {number} [reserve_for]
  * @property {number} [backtrace]
+ * @property {number} [priority]
  *
  * @typedef {object} CronSettings
  * @property {string} name
@@ -45,6 +46,7 @@ const jobFields = (job) => [
   { name: 'retry', label: 'Retries', kind: 'number', value: job.retry, example: '25' },
   { name: 'reserve_for', label: 'Reserve for, in seconds', kind: 'number', value: job.reserve_for, example: '1800' },
   { name: 'backtrace', label: 'Lines of backtrace', kind: 'number', value: job.backtrace },
+  { name: 'priority', label: 'Priority, from 1 to 9', kind: 'number', value: job.priority, example: '5' },
 ];
 
 /**
@@ -84,6 +86,7 @@ const request = (values) => ({
     retry: optionalNumber(values.retry),
     reserve_for: optionalNumber(values.reserve_for),
     backtrace: optionalNumber(values.backtrace),
+    priority: optionalNumber(values.priority),
   },
 });
 

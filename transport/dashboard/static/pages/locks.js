@@ -5,6 +5,7 @@ import { get, post } from '../api.js';
 import { count, duration, number } from '../format.js';
 import { byPrefix, listing } from '../listing.js';
 import { badge, card, code, empty, heading, lines, link, meter, muted, table, text } from '../parts.js';
+import { storyLink } from '../progress.js';
 
 const kinds = { lock: 'Locks', semaphore: 'Semaphores', rwlock: 'Read-write', election: 'Elections' };
 
@@ -31,7 +32,7 @@ function release(lock, holders) {
 const releaseAll = (lock) => lock.holders.length === lock.holder_count && release(lock, lock.holders);
 const lease = (holder) => [meter(holder.remaining_ms, holder.lease_ms), duration(holder.remaining_ms)];
 const occupancy = (lock) => [number(lock.holder_count), lock.limit > 1 && muted(` of ${number(lock.limit)}`)];
-const holderAddresses = (lock) => [...new Set(lock.holders.map((holder) => holder.address).filter(Boolean))].join(', ');
+const holderNames = (lock) => [...new Set(lock.holders.map(({ jid, address }) => (jid ? `job ${jid}` : address)).filter(Boolean))].join(', ');
 const soonest = (holders) => holders.reduce((a, b) => (b.remaining_ms < a.remaining_ms ? b : a));
 
 export const locksPage = () => listing({
@@ -41,7 +42,7 @@ export const locksPage = () => listing({
   search: byPrefix,
   filter: { param: 'kind', choices: kinds },
   columns: [
-    { title: 'Key', kind: 'wide', cell: (lock) => lines(link(`locks/${lock.ref}`, lock.key), holderAddresses(lock)) },
+    { title: 'Key', kind: 'wide', cell: (lock) => lines(link(`locks/${lock.ref}`, lock.key), holderNames(lock)) },
     { title: 'Kind', cell: (lock) => badge(lock.kind) },
     { title: 'Holders', kind: 'number', cell: occupancy },
     { title: 'Waiters', kind: 'number', cell: (lock) => (lock.waiter_count ? badge(number(lock.waiter_count), 'warn') : muted('0')) },
@@ -55,11 +56,13 @@ export const locksPage = () => listing({
   },
 });
 
-const clientColumn = {
-  title: 'Client',
-  kind: 'wide',
-  cell: ({ address, node }) => (address || node ? lines(code(address), node && ['through ', text(node)]) : muted('not on record')),
-};
+function client({ jid, queue, wid, address, node }) {
+  const through = node && ['through ', text(node)];
+  if (!jid) return address || node ? lines(code(address), through) : muted('not on record');
+  return lines(['job ', storyLink(jid), wid ? [' on worker ', code(wid)] : [' in ', text(queue)]], address && [code(address), ' ', through]);
+}
+
+const clientColumn = { title: 'Client', kind: 'wide', cell: client };
 const modeColumn = { title: 'Mode', cell: (claim) => badge(claim.mode) };
 const leaseColumn = { title: 'Lease', kind: 'number', cell: (claim) => duration(claim.lease_ms) };
 const tally = (shown, total) => muted(shown.length < total ? `the first ${number(shown.length)} of ${number(total)}` : number(total));

@@ -55,7 +55,7 @@ export const queuesPage = () => listing({
     { title: 'State', cell: state },
     { title: 'Size', kind: 'number', cell: (queue) => number(queue.size) },
     { title: 'Busy', kind: 'number', cell: (queue) => number(queue.busy) },
-    { title: 'Workers', kind: 'number', cell: (queue) => number(queue.workers) },
+    { title: 'Workers', kind: 'number', cell: (queue) => (queue.workers === undefined ? muted('unknown') : number(queue.workers)) },
     { title: 'Latency', kind: 'number', cell: (queue) => (queue.size ? duration(queue.latency_ms) : muted('–')) },
   ],
   rowActions: queueActions,
@@ -86,7 +86,7 @@ export function queuePage(ref) {
         title: [text(queue.name), ' ', state(queue)],
         parent: ['queues', 'Queues'],
         about: [
-          `${count(queue.size, 'job')} waiting, ${number(queue.busy)} running, ${count(queue.workers, 'worker')} fetching.`,
+          `${count(queue.size, 'job')} waiting, ${number(queue.busy)} running${queue.workers === undefined ? '' : `, ${count(queue.workers, 'worker')} fetching`}.`,
           queue.size > 0 && ` The oldest has waited ${duration(queue.latency_ms)}.`,
         ],
         tools: queueActions(queue, () => location.replace(address('queues'))).map(button),

@@ -36,7 +36,7 @@ export const workersPage = () => listing({
   search: { param: 'prefix', hint: 'Worker id starts with…' },
   columns: [
     { title: 'Worker', kind: 'wide', cell: (w) => lines([text(w.hostname), muted(` · pid ${w.pid}`)], code(w.wid)) },
-    { title: 'Queues', cell: (w) => (w.queues?.length ? lines(w.queues.map((queue, i) => [i > 0 && ', ', queueLink(queue)])) : muted('none')) },
+    { title: 'Queues', cell: (w) => (w.queues?.length ? lines(w.queues.map((queue, i) => [i > 0 && ', ', queueLink(queue)])) : muted(w.queues ? 'none' : 'unknown')) },
     { title: 'Labels', cell: (w) => lines(w.labels.map((label) => [badge(label), ' '])) },
     { title: 'State', cell: (w) => badge(w.state, tones[w.state]) },
     { title: 'Busy', kind: 'number', cell: (w) => (w.busy ? link(`busy/${w.ref}`, count(w.busy, 'job')) : muted('idle')) },

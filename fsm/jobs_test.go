@@ -51,6 +51,7 @@ func drawJobsCommand(t *rapid.T, m *fsm.Machine) op.Command {
 		&jobs.Clear{Set: jobs.Set(choice)},
 		&jobs.Push{Jobs: []jobs.Packed{job.Pack(), job.Pack()[:choice]}},
 		&jobs.DoubtDeliveries{},
+		&jobs.ReturnUnseen{Seen: []uint64{uint64(choice)}},
 		&jobs.Flush{},
 	}).Draw(t, "jobs")
 }

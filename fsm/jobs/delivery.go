@@ -26,14 +26,37 @@ func (s *State) isDelivered(r *Reservation) bool {
 
 // doubtDeliveries notes that the jobs which some connections fetched may not have arrived.
 func (s *State) doubtDeliveries(gone op.Span) {
-	fetched := s.delivered.Range(&Reservation{conn: gone.First}, func(r *Reservation) bool { return gone.Contains(r.conn) })
-	for _, r := range slices.Collect(fetched) {
+	for _, r := range s.deliveredTo(gone) {
 		s.delivered.Delete(r)
 	}
 }
 
-// DoubtDeliveries follows a [Fetch] whose outcome its node did not learn in time. If it never
-// does, it cannot hand the job back. The connection's jobs then fare as those of a lost node.
+func (s *State) deliveredTo(conns op.Span) []*Reservation {
+	return slices.Collect(s.delivered.Range(&Reservation{conn: conns.First}, func(r *Reservation) bool { return conns.Contains(r.conn) }))
+}
+
+// ReturnUnseen follows a [Fetch] whose outcome its node did not learn in time, and may never learn if it
+// catches up by a snapshot. It hands back whatever the connection has reserved and its node has not seen.
+type ReturnUnseen struct {
+	Seen []uint64 // the IDs of the reservations that the client was sent, and perhaps others
+}
+
+// Fields implements [codec.Value].
+func (ru *ReturnUnseen) Fields(c *codec.Codec) { codec.Slice(c, &ru.Seen, codec.Uint) }
+
+// Apply implements [op.Op].
+func (ru *ReturnUnseen) Apply(s *State, tx *op.Tx) (op.None, error) {
+	seen := slices.Sorted(slices.Values(ru.Seen))
+	for _, r := range s.deliveredTo(op.Span{First: tx.Conn, Last: tx.Conn}) {
+		if _, found := slices.BinarySearch(seen, r.Key.ID); !found {
+			s.handBack(tx, r)
+		}
+	}
+	return op.None{}, nil
+}
+
+// DoubtDeliveries takes the place of [ReturnUnseen] for a proxied connection, whose node does not
+// know which jobs other nodes have sent it. The connection's jobs then fare as those of a lost node.
 type DoubtDeliveries struct{}
 
 // Fields implements [codec.Value].

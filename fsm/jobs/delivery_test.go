@@ -57,6 +57,17 @@ func TestJobThatMayNotHaveReachedItsWorkerIsNeverDiscarded(t *testing.T) {
 	}
 }
 
+func TestOnlyTheJobThatAConnectionWasNeverSentIsHandedBack(t *testing.T) {
+	r := fsmtest.New(t)
+	push(r, retrying("sent", 0), retrying("of another", 0), retrying("unseen", 0), retrying("next", 0))
+	sent := fetchOn(r, 1, "w")
+	fetchOn(r, 2, "w")
+	fetchOn(r, 1, "w")
+	r.Send(1, &jobs.ReturnUnseen{Seen: []uint64{sent.Key.ID}})
+	equal(t, "working", r.Jobs.Working(), 2)
+	equal(t, "the head of the queue", fetchOn(r, 1, "w").JID, "unseen")
+}
+
 func TestJobWhoseWorkerLeftFollowsItsRetry(t *testing.T) {
 	r := fsmtest.New(t)
 	push(r, retrying("once", 0), retrying("no retry", -1))

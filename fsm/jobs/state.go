@@ -48,6 +48,7 @@ var Commands = []op.Definition[State]{
 	op.Define(21, (*Report).Apply, op.Traits{Level: op.WorkflowLevel}),
 	op.Define(22, (*SubmitRespelled).Apply, op.Traits{Grows: true, Serial: true, Level: op.ResilienceLevel}),
 	op.Define(23, (*DoubtDeliveries).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(36, (*ReturnUnseen).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(24, (*DeleteBatch).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(25, (*SetBatchRetention).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(26, (*SetPolicy).Apply, op.Traits{Level: op.ResilienceLevel}),

@@ -78,6 +78,18 @@ func (h *handouts) add(r *jobs.Reservation, to recipient) bool {
 	return true
 }
 
+// sentTo returns the IDs of the reservations that a recipient was sent, among them all that have yet to end.
+func (h *handouts) sentTo(to recipient) (ids []uint64) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, given := range h.given {
+		if given.to == to {
+			ids = append(ids, given.reservation.ID)
+		}
+	}
+	return ids
+}
+
 // prune forgets the jobs whose reservations have ended. It needs h.mu.
 func (h *handouts) prune() {
 	h.peek(func(m *fsm.Machine) {

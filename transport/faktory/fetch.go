@@ -119,6 +119,14 @@ func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline tim
 	}
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
+	atLevel := s.node.Level() >= op.ResilienceLevel
+	if atLevel && !s.client.Proxied() {
+		reserved, err := cluster.Do(ctx, s.client, command)
+		if errors.Is(err, cluster.ErrOutcomeUnknown) {
+			cluster.Post(s.client, &jobs.ReturnUnseen{Seen: s.handouts.sentTo(s.recipient())})
+		}
+		return reserved, err
+	}
 	reserved, err := cluster.DoOrUndo(ctx, s.client, command, func(late *jobs.Reservation) op.Command {
 		if late == nil {
 			return nil
@@ -126,7 +134,7 @@ func (s *session) reserve(ctx context.Context, command *jobs.Fetch, deadline tim
 		return late.Return()
 	})
 	// If this node catches up by a snapshot it never sees the result, and cannot give the job back.
-	if errors.Is(err, cluster.ErrOutcomeUnknown) && s.node.Level() >= op.ResilienceLevel {
+	if errors.Is(err, cluster.ErrOutcomeUnknown) && atLevel {
 		cluster.Post(s.client, &jobs.DoubtDeliveries{})
 	}
 	return reserved, err

@@ -16,6 +16,8 @@ func (n *Node) answer(ctx context.Context, from peer.Card, req rpc.Request) (res
 	defer cancel()
 	switch {
 	case req.Verb == rpc.Describe:
+		// A newcomer ties itself to a cluster that has a leader, so one that has only just lost it must not seem to.
+		resp.Leaderless = resp.Leaderless || from.Cluster == "" && !n.hasMajority(ctx)
 		return resp, nil
 	case req.Verb == rpc.Pledge:
 		return resp, n.joiner.Pledge(from.Node, req.Expect)
@@ -46,4 +48,11 @@ func (n *Node) answer(ctx context.Context, from peer.Card, req rpc.Request) (res
 	default:
 		return resp, fmt.Errorf("%w: node %s does not know the request %q", ErrRefused, n.cfg.Name, req.Verb)
 	}
+}
+
+// hasMajority reports whether a majority of voters confirms this node's leader now.
+func (n *Node) hasMajority(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, membership.MaxLag)
+	defer cancel()
+	return n.catchUp(ctx) == nil
 }

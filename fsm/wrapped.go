@@ -30,7 +30,7 @@ func codeWrapped(c *codec.Codec, command *op.Command, allowed func(*kind) bool) 
 	codec.Uint(c, &id.code)
 	k := kinds.byID[id]
 	if k == nil || !allowed(k) {
-		if !c.Reading() {
+		if !c.Reading() && *command != nil {
 			// Losing this node is the lesser harm: in the log, the command would stop every node at every start.
 			panic(fmt.Sprintf("%T cannot be wrapped", *command))
 		}

@@ -3,7 +3,9 @@ package faults
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -45,10 +47,20 @@ func (h holder) isConnected() bool {
 func behindHAProxy(t *testing.T, c *harness.Cluster) (addr string, holders []holder) {
 	t.Helper()
 	host := harness.FreeHost(t)
-	balancer := exec.Command(harness.NeedProgram(t, "haproxy"), "-db", "-f", filepath.Join(harness.Root(t), "scripts", "haproxy.cfg"))
+	stats := harness.WriteFile(t, "stats.cfg", "frontend stats\n mode http\n bind "+host+":8404\n stats uri /\n")
+	balancer := exec.Command(harness.NeedProgram(t, "haproxy"), "-db", "-f", filepath.Join(harness.Root(t), "scripts", "haproxy.cfg"), "-f", stats)
 	balancer.Env = []string{"BIND=" + host, "NODE1=" + c.Nodes[0].Host, "NODE2=" + c.Nodes[1].Host, "NODE3=" + c.Nodes[2].Host}
 	harness.Spawn(t, balancer)
-	harness.Eventually(t, "HAProxy", (&harness.Node{Host: host}).Ready)
+	// Until a node has passed one check, HAProxy gives it up at the first failure.
+	harness.WaitFor(t, "HAProxy to check each node", func() bool {
+		response, err := http.Get("http://" + host + ":8404/;csv")
+		if err != nil {
+			return false
+		}
+		defer response.Body.Close()
+		table, _ := io.ReadAll(response.Body)
+		return strings.Count(string(table), ",L7OK,") == len(c.Nodes)
+	})
 	addr = net.JoinHostPort(host, "6388")
 	for i := range 2 * len(c.Nodes) {
 		holders = append(holders, hold(t, addr, fmt.Sprint("k", i)))
@@ -126,7 +138,9 @@ func TestHAProxyDisconnectsNobodyForAnElectionOrWhileANodeStops(t *testing.T) {
 	c.Followers()[0].Signal(syscall.SIGTERM)
 	time.Sleep(7 * time.Second) // in which HAProxy gives up a node that is merely unready
 	for _, h := range holders {
-		must.Succeed(t, h.Renew(h.key, h.token, 3600))
+		if err := h.Renew(h.key, h.token, 3600); err != nil {
+			t.Errorf("the holder of %s: %v", h.key, err)
+		}
 	}
 }
 

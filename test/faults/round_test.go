@@ -68,6 +68,7 @@ func newRound(t *testing.T, seed uint64, size int, binary string, flags ...strin
 func (r *round) equip(n *harness.Node) {
 	n.Env = append(n.Env, workload.NodeVariable+"="+n.Name, hooks.FileVariable+"="+hookFile(n))
 	n.Flags = append(n.Flags, fmt.Sprint("--snapshot-entries=", snapshotEntries), fmt.Sprint("--trailing-entries=", trailingEntries))
+	n.Flags = append(n.Flags, "--drain-timeout=2s") // some workloads hold jobs on purpose, which a stop would wait for
 	r.changeHooks(n, func(*hooks.Settings) {})
 	if r.network != nil {
 		r.network.Attach(n)

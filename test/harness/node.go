@@ -139,6 +139,7 @@ func (n *Node) Restart() {
 func (n *Node) Pause() {
 	n.t.Helper()
 	n.Signal(syscall.SIGSTOP)
+	awaitStop(n.PID())
 	n.paused = true
 }
 

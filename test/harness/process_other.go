@@ -6,3 +6,5 @@ import "syscall"
 
 // Only Linux has a parent-death signal.
 func dieWithParent(*syscall.SysProcAttr) {}
+
+func awaitStop(int) {}

@@ -72,7 +72,7 @@ func TestALinkLetsNobodyPastALogin(t *testing.T) {
 	// What a node without passwords would have put in a checkpoint, for a client that has logged in.
 	for port, attempt := range map[string]struct{ state, request string }{
 		"faktory": {"\x01\x00\x00\x00\x00\x00\x00\x00", "FLUSH\r\n"},
-		"dflockd": {"\x00\x01\x00\x00", "kset\nk\nv\n"},
+		"dflockd": {"\x00\x01\x00\x00\x00", "kset\nk\nv\n"},
 		"ztick":   {"\x01" + strings.Repeat("\x00", 32), "1 SET mine.1 2100-01-01 00:00:00\n"},
 	} {
 		opening := tunnel.Opening{Port: port, Epoch: 2, State: []byte(attempt.state)}

@@ -64,6 +64,9 @@ var verdicts = []struct{ workload, want, history string }{
 	{"schedules", "nobody set", "2 2 fire key=j"},
 	{"schedules", "early", "0 1 set key=j number=3000000000; 2 2 fire key=j"},
 
+	{"policies", "", "0 1 look result=[]"}, // policies_test.go has the other checks
+	{"policies", "was rescued", "0 1 look result=WorkerLost"},
+
 	{"cron", "", "0 1 edit number=5; 2 3 read; 4 5 read number=6; 6 6 run number=5; 6 6 run number=6; 6 6 run number=7"},
 	{"cron", "at 5 was doubled", "6 6 run number=5; 6 6 run number=5"},
 	{"cron", "at 6 was lost", "6 6 run number=5; 6 6 run number=7"},

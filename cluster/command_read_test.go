@@ -14,7 +14,7 @@ import (
 )
 
 func TestAReadWaitsForASlowReplica(t *testing.T) {
-	n := startNet(t, patient)
+	n := startNet(t, longCommitWait)
 	leader, followers := n.roles()
 	slow := followers[0]
 
@@ -25,7 +25,7 @@ func TestAReadWaitsForASlowReplica(t *testing.T) {
 	mustDo(t, leader, &values.Push{Item: values.Item{Key: "list", Text: "x"}})
 	select {
 	case <-entered:
-	case <-time.After(harness.Patience):
+	case <-time.After(harness.Timeout):
 		t.Fatal("the waiter got nothing")
 	}
 	mustDo(t, leader, add("n", 1))
@@ -75,7 +75,7 @@ func TestStaleReadsNeedNoLeader(t *testing.T) {
 }
 
 func TestANewLeaderAnswersReadsWithAllThatWasAcknowledged(t *testing.T) {
-	n := startNet(t, patient)
+	n := startNet(t, longCommitWait)
 	for want := int64(1); want <= 3; want++ {
 		n.waitReady(n.nodes...)
 		leader, followers := n.roles()
@@ -92,7 +92,7 @@ func TestANewLeaderAnswersReadsWithAllThatWasAcknowledged(t *testing.T) {
 }
 
 func TestVerifyNoticesAReplicaThatDiffers(t *testing.T) {
-	n := startNet(t, patient)
+	n := startNet(t, longCommitWait)
 	n.requireAgreement()
 	n.nodes[1].Peek(func(m *fsm.Machine) { _, _ = add("stray", 1).Apply(m.Values, &op.Tx{}) })
 	if result, err := n.nodes[0].Verify(t.Context()); err != nil || result.Agreed {

@@ -26,17 +26,17 @@ import (
 // TestMain waits longer than goleak would, since memberlist lets a probe run to its timeout after Shutdown.
 func TestMain(m *testing.M) {
 	code := m.Run()
-	if err := harness.Poll(harness.Patience, func() error { return goleak.Find() }); err != nil {
+	if err := harness.Poll(harness.Timeout, func() error { return goleak.Find() }); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		code = 1
 	}
 	os.Exit(code)
 }
 
-func patient(cfg *cluster.Config) { cfg.CommitWait = harness.Patience }
+func longCommitWait(cfg *cluster.Config) { cfg.CommitWait = harness.Timeout }
 
 func TestCommandsTakeEffectOnceAndInOrderWhileLinksBreakAndLeadersChange(t *testing.T) {
-	n := startNet(t, patient)
+	n := startNet(t, longCommitWait)
 	ctx, stop := context.WithCancel(t.Context())
 	var senders sync.WaitGroup
 	for i := range 12 {
@@ -97,7 +97,7 @@ func TestWithoutAMajorityOutcomesAreUnknownOrRefusedAndExpire(t *testing.T) {
 }
 
 func TestACommandThatSucceedsAfterItsSenderGaveUpIsUndone(t *testing.T) {
-	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = harness.Patience, time.Second })
+	n := startNet(t, func(cfg *cluster.Config) { cfg.CommitWait, cfg.ElectionTimeout = harness.Timeout, time.Second })
 	leader, _ := n.roles()
 	n.isolate(leader)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
@@ -136,7 +136,7 @@ func TestAHolderThatLeavesACutOffNodeKeepsItsLock(t *testing.T) {
 }
 
 func TestLeavingCommitsWhatItsLastCommandsHandBack(t *testing.T) {
-	_, followers := startNet(t, patient).roles()
+	_, followers := startNet(t, longCommitWait).roles()
 	leaver := followers[0]
 	waiter := leaver.Connect(&handler{deliver: func(event op.Event) {
 		cluster.Post(leaver, &values.Restore{Item: event.(values.Popped).Item})
@@ -152,7 +152,7 @@ func TestLeavingCommitsWhatItsLastCommandsHandBack(t *testing.T) {
 }
 
 func TestAnIdleClusterWritesNothingAndTicksOnlyForADeadline(t *testing.T) {
-	n := startNet(t, patient)
+	n := startNet(t, longCommitWait)
 	leader, followers := n.roles()
 	mustDo(t, followers[0], &values.Set{Key: "k", Text: "v", TTL: 1500 * time.Millisecond})
 	harness.WaitFor(t, "the leader to expire the key unasked", func() (gone bool) {
@@ -188,7 +188,7 @@ func TestAnIdleClusterWritesNothingAndTicksOnlyForADeadline(t *testing.T) {
 func TestAFullQueueSlowsSendersAndLosesNothing(t *testing.T) {
 	t.Parallel()
 	cfg := clustertest.Config(t)
-	patient(&cfg)
+	longCommitWait(&cfg)
 	node := clustertest.StartWith(t, cfg)
 
 	// A grant to this waiter holds up the apply loop, so that nothing leaves the outbox.

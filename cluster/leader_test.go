@@ -12,7 +12,7 @@ import (
 )
 
 func TestAFollowerThatWasCutOffLearnsOfItsDeathAndDeposesNobody(t *testing.T) {
-	n := startNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.ElectionTimeout = time.Second })
+	n := startNet(t, func(cfg *cluster.Config) { longCommitWait(cfg); cfg.ElectionTimeout = time.Second })
 	leader, followers := n.roles()
 	away, client := followers[0], &handler{}
 	away.Connect(client)
@@ -39,7 +39,7 @@ func TestAFollowerThatWasCutOffLearnsOfItsDeathAndDeposesNobody(t *testing.T) {
 }
 
 func TestADeposedLeaderWithAnUncommittedTailCatchesUpByOneSnapshot(t *testing.T) {
-	n := startNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.TrailingEntries = 1 })
+	n := startNet(t, func(cfg *cluster.Config) { longCommitWait(cfg); cfg.TrailingEntries = 1 })
 	old, followers := n.roles()
 	client := &handler{}
 	sender := old.Connect(client)
@@ -75,7 +75,7 @@ func TestADeposedLeaderWithAnUncommittedTailCatchesUpByOneSnapshot(t *testing.T)
 func TestLeaderWorkRunsOnceATermAndHoldsUpAHandOver(t *testing.T) {
 	t.Parallel()
 	var working, finished atomic.Int64
-	n := newNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.ElectionTimeout = time.Second })
+	n := newNet(t, func(cfg *cluster.Config) { longCommitWait(cfg); cfg.ElectionTimeout = time.Second })
 	n.setup = func(node *cluster.Node) {
 		node.Lead(func(term *cluster.Term) {
 			if working.Add(1) > 1 {
@@ -121,7 +121,7 @@ func TestAHandOverToAFollowerThatJustWentAwayIsRefused(t *testing.T) {
 func TestARetiringLeaderPassesOverAFollowerThatJustWentAway(t *testing.T) {
 	for away := range 2 {
 		t.Run("", func(t *testing.T) {
-			n := startNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.ElectionTimeout = time.Second })
+			n := startNet(t, func(cfg *cluster.Config) { longCommitWait(cfg); cfg.ElectionTimeout = time.Second })
 			leader, followers := n.roles()
 			n.isolate(followers[away])
 			leader.Retire(t.Context())
@@ -135,7 +135,7 @@ func TestARetiringLeaderPassesOverAFollowerThatJustWentAway(t *testing.T) {
 func TestACommandOfADeposedLeaderIsNotForwarded(t *testing.T) {
 	t.Parallel()
 	var current atomic.Pointer[cluster.Term]
-	n := newNet(t, func(cfg *cluster.Config) { patient(cfg); cfg.ElectionTimeout = time.Second })
+	n := newNet(t, func(cfg *cluster.Config) { longCommitWait(cfg); cfg.ElectionTimeout = time.Second })
 	n.setup = func(node *cluster.Node) { node.Lead(current.Store) }
 	n.launch(3, func(cfg *cluster.Config) { cfg.BootstrapExpect = 3 })
 	old, followers := n.roles()
@@ -163,7 +163,7 @@ func TestMoreFoundersThanExpectedMakeOneCluster(t *testing.T) {
 	for range 4 {
 		t.Run("", func(t *testing.T) {
 			t.Parallel()
-			n := newNet(t, patient)
+			n := newNet(t, longCommitWait)
 			n.launch(4, func(cfg *cluster.Config) { cfg.BootstrapExpect = 2 })
 			for _, node := range n.nodes {
 				if got, want := node.Status().Cluster, n.nodes[0].Status().Cluster; got != want {

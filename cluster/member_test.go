@@ -20,7 +20,7 @@ type runningNode struct {
 func loneConfig(t *testing.T, name string) Config {
 	return Config{
 		Name: name, DataDir: t.TempDir(), RaftAddr: "127.0.0.1:0", GossipAddr: "127.0.0.1:0",
-		CommitWait: harness.Patience, Logger: slog.New(slog.NewTextHandler(t.Output(), nil)),
+		CommitWait: harness.Timeout, Logger: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	}
 }
 

@@ -135,7 +135,8 @@ func TestFailuresAreNotedAndObserved(t *testing.T) {
 		r := <-reports
 		seen = append(seen, fmt.Sprint(r.Kind, "/", r.Outcome, "/", r.Ran, "/", r.Lateness.Truncate(time.Hour)))
 	}
-	if slices.Sort(seen); strings.Join(seen, " ") != "/failed/false/0s direct/failed/true/1h0m0s shell/failed/true/1h0m0s" {
+	slices.Sort(seen)
+	if strings.Join(seen, " ") != "/failed/false/0s direct/failed/true/1h0m0s shell/failed/true/1h0m0s" {
 		t.Errorf("observed %s", seen)
 	}
 }

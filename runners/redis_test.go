@@ -19,7 +19,7 @@ import (
 func waitForPort(t *testing.T, addr string, server *harness.Process) {
 	t.Helper()
 	// Erlang starts slowly on a busy machine.
-	err := harness.Poll(4*harness.Patience, func() error {
+	err := harness.Poll(4*harness.Timeout, func() error {
 		if !server.Running() {
 			t.Fatalf("the server for %s exited", addr)
 		}

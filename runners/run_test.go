@@ -26,7 +26,7 @@ func testConfig() Config {
 	return Config{
 		Policy:    rulespec.Policy{Kinds: rulespec.Kinds(), AMQPS: true, RedisS: true},
 		Limit:     4,
-		TimeLimit: harness.Patience,
+		TimeLimit: harness.Timeout,
 		Shell:     []string{"/bin/sh", "-c"},
 		Logger:    slog.New(slog.DiscardHandler),
 	}

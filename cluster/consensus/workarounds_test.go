@@ -60,7 +60,7 @@ func TestAnAppendRepeatedAfterASnapshotIsAccepted(t *testing.T) {
 func TestAFollowerThatRejectsAppendsUnderLoadCatchesUpInTheSameTerm(t *testing.T) {
 	leader, follower, _ := snapshotted(t)
 	term := leader.Term()
-	ctx, stop := context.WithTimeout(t.Context(), harness.Patience)
+	ctx, stop := context.WithTimeout(t.Context(), harness.Timeout)
 	var writer sync.WaitGroup
 	defer writer.Wait()
 	defer stop()

@@ -123,7 +123,8 @@ func (c *client) column(path, field string) (values []string) {
 		for _, item := range page.Items {
 			values = append(values, fmt.Sprint(item[field]))
 		}
-		if cursor = page.Next; cursor == "" {
+		cursor = page.Next
+		if cursor == "" {
 			return values
 		}
 	}

@@ -68,7 +68,7 @@ func TestAllDisksAreLostAndTheClusterIsRestoredFromTheEncryptedBackupInS3(t *tes
 	public, secretFile := newKey(t)
 	_, wrongFile := newKey(t)
 	const url = "s3://bucket/prod"
-	c := harness.Start(t, 3, patient, harness.Env(s3.env...),
+	c := harness.Start(t, 3, longCommitWait, harness.Env(s3.env...),
 		harness.Flags("--backup-to", url, "--backup-every", "1s", "--backup-keep", "2", "--backup-recipient", public))
 	locks := wire.Dflockd(t, c.Nodes[0].Dflockd())
 	grant, err := locks.Lock("held", 0, 600)
@@ -114,7 +114,7 @@ func TestAllDisksAreLostAndTheClusterIsRestoredFromTheEncryptedBackupInS3(t *tes
 func TestAStoreThatHangsDelaysNothingAndShows(t *testing.T) {
 	t.Parallel()
 	s3 := startS3(t)
-	c := harness.Start(t, 3, patient, harness.Env(s3.env...), harness.Flags("--backup-to", "s3://bucket", "--backup-every", "1s"))
+	c := harness.Start(t, 3, longCommitWait, harness.Env(s3.env...), harness.Flags("--backup-to", "s3://bucket", "--backup-every", "1s"))
 	follower := c.Followers()[0]
 	awaitBackups(t, follower, 1)
 
@@ -154,7 +154,7 @@ func TestRunnersDoNotInheritTheCredentials(t *testing.T) {
 
 func TestBackupByHandToS3(t *testing.T) {
 	t.Parallel()
-	s3, n := startS3(t), harness.Start(t, 1, patient).Nodes[0]
+	s3, n := startS3(t), harness.Start(t, 1, longCommitWait).Nodes[0]
 	// More than one part of an upload, however well it is compressed.
 	jobs := wire.Faktory(t, n.Faktory())
 	for range 5 {

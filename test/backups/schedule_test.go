@@ -15,8 +15,8 @@ import (
 	"trivet/test/wire"
 )
 
-// patient makes an error mean a refusal, and never just a busy machine.
-var patient = harness.Flags("--commit-wait", "25s")
+// longCommitWait makes an error mean a refusal, and never just a busy machine.
+var longCommitWait = harness.Flags("--commit-wait", "25s")
 
 func metric(t *testing.T, n *harness.Node, name string) (value float64) {
 	t.Helper()
@@ -67,7 +67,7 @@ func TestANewLeaderNeitherRepeatsNorSkipsABackup(t *testing.T) {
 	t.Parallel()
 	const every = "87600h" // so that the test lies within one period
 	var dirs []string
-	c := harness.New(t, 3, patient, func(n *harness.Node) {
+	c := harness.New(t, 3, longCommitWait, func(n *harness.Node) {
 		dirs = append(dirs, filepath.Join(t.TempDir(), "blocked", "backups"))
 		n.Flags = append(n.Flags, "--backup-to", dirs[len(dirs)-1], "--backup-every", every)
 	})
@@ -103,7 +103,7 @@ func TestOnlyTheClustersOwnOlderBackupsArePrunedAndTheNewestIsRestored(t *testin
 	for _, name := range others {
 		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte("not ours"), 0o600))
 	}
-	n := harness.Start(t, 1, patient, harness.Flags("--backup-to", dir, "--backup-every", "1s", "--backup-keep", "2")).Nodes[0]
+	n := harness.Start(t, 1, longCommitWait, harness.Flags("--backup-to", dir, "--backup-every", "1s", "--backup-keep", "2")).Nodes[0]
 	awaitBackups(t, n, 2)
 	must.Succeed(t, wire.Dflockd(t, n.Dflockd()).Set("k", "latest"))
 	awaitBackups(t, n, 2)
@@ -127,7 +127,7 @@ func TestOnlyTheClustersOwnOlderBackupsArePrunedAndTheNewestIsRestored(t *testin
 
 func TestBackupThroughAPipe(t *testing.T) {
 	t.Parallel()
-	n := harness.Start(t, 1, patient).Nodes[0]
+	n := harness.Start(t, 1, longCommitWait).Nodes[0]
 	public, secretFile := newKey(t)
 	for start, flags := range map[string][]string{"trivet-state": nil, "age-encryption.org": {"--recipient", public}} {
 		content := harness.MustCLI(t, append([]string{"backup", "--addr", n.HTTP(), "-"}, flags...)...)

@@ -66,7 +66,7 @@ func BenchmarkGrowth(b *testing.B) {
 func BenchmarkSnapshotUnderLoad(b *testing.B) {
 	c := harness.Start(b, 3)
 	work := fill(b, bench.Jobs, hosts(c), records(b))
-	work.Connections, work.Duration, work.Timeout = 64, longWait, harness.Patience
+	work.Connections, work.Duration, work.Timeout = 64, longWait, harness.Timeout
 	for _, n := range c.Nodes {
 		snapshotOften(b, n, "500")
 	}

@@ -105,7 +105,8 @@ func hosts(c *harness.Cluster) []string {
 // load runs for one sample's time, unless cfg has a limit of its own.
 func load(b *testing.B, cfg bench.Config) bench.Report {
 	b.Helper()
-	if cfg.Timeout = harness.Patience; cfg.Count == 0 && cfg.Duration == 0 {
+	cfg.Timeout = harness.Timeout
+	if cfg.Count == 0 && cfg.Duration == 0 {
 		cfg.Duration = sampleTime(b)
 	}
 	result, err := bench.Run(b.Context(), cfg)

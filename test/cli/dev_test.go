@@ -39,7 +39,8 @@ func (d *devRun) waitOutput(text string) (output string) {
 	d.t.Helper()
 	harness.Eventually(d.t, text, func() error {
 		raw, err := os.ReadFile(d.logPath)
-		if output = string(raw); !strings.Contains(output, text) {
+		output = string(raw)
+		if !strings.Contains(output, text) {
 			return fmt.Errorf("got %q (%w)", output, err)
 		}
 		return nil

@@ -71,7 +71,8 @@ func TestLosingNodesThenRecovering(t *testing.T) {
 	survivor.Terminate()
 	for _, answer := range []string{"", "no\n"} {
 		got := recoverWith(answer)
-		if contains(t, got.Stderr, "are lost", "nothing was changed"); got.Code != 1 {
+		contains(t, got.Stderr, "are lost", "nothing was changed")
+		if got.Code != 1 {
 			t.Errorf("answer %q: exit code %d", answer, got.Code)
 		}
 	}

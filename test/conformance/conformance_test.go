@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	casesAtOnce = 12
-	patience    = 10 * time.Second
+	casesAtOnce  = 12
+	replyTimeout = 10 * time.Second
 )
 
 var transcripts = []struct {
@@ -56,7 +56,7 @@ func replayAll(t *testing.T, path string, addrs []string) {
 	run := func(i int) {
 		t.Run(cases[i].Name, func(t *testing.T) {
 			first := i % len(addrs)
-			if err := cases[i].Replay(slices.Concat(addrs[first:], addrs[:first]), patience); err != nil {
+			if err := cases[i].Replay(slices.Concat(addrs[first:], addrs[:first]), replyTimeout); err != nil {
 				t.Error(err)
 			}
 		})

@@ -21,9 +21,9 @@ const pollInterval = 50 * time.Millisecond
 // A replay is one run of one case.
 type replay struct {
 	scope
-	addrs    []string
-	patience time.Duration
-	conns    map[string]*conn
+	addrs        []string
+	replyTimeout time.Duration
+	conns        map[string]*conn
 }
 
 type conn struct {
@@ -32,9 +32,9 @@ type conn struct {
 }
 
 // Replay runs the case, opening its connections to each of addrs in turn and waiting up to
-// patience for each reply. It returns the first step at which the server departed from it.
-func (c Case) Replay(addrs []string, patience time.Duration) error {
-	r := replay{newScope(), addrs, patience, map[string]*conn{}}
+// replyTimeout for each reply. It returns the first step at which the server departed from it.
+func (c Case) Replay(addrs []string, replyTimeout time.Duration) error {
+	r := replay{newScope(), addrs, replyTimeout, map[string]*conn{}}
 	defer func() {
 		for _, conn := range r.conns {
 			conn.Close()
@@ -59,7 +59,7 @@ func (r replay) step(text string) error {
 		return r.less(rest)
 	}
 	if r.conns[name] == nil {
-		opened, err := wire.Dial(r.addrs[len(r.conns)%len(r.addrs)], wire.Timeout(r.patience))
+		opened, err := wire.Dial(r.addrs[len(r.conns)%len(r.addrs)], wire.Timeout(r.replyTimeout))
 		if err != nil {
 			return err
 		}
@@ -94,7 +94,7 @@ func (r replay) act(c *conn, verb, argument string) error {
 		}
 		return c.silent(limit, os.ErrDeadlineExceeded)
 	case "closed":
-		return c.silent(r.patience, io.EOF, syscall.ECONNRESET)
+		return c.silent(r.replyTimeout, io.EOF, syscall.ECONNRESET)
 	case "shutdown":
 		return c.Socket.(*net.TCPConn).CloseWrite()
 	case "close":
@@ -151,7 +151,7 @@ func (r replay) bulk(c *conn, pattern string) error {
 
 func (r replay) poll(c *conn, argument string) error {
 	request, pattern, _ := strings.Cut(argument, " => ")
-	for deadline := time.Now().Add(2 * r.patience); ; time.Sleep(pollInterval) {
+	for deadline := time.Now().Add(2 * r.replyTimeout); ; time.Sleep(pollInterval) {
 		if err := r.send(c, request); err != nil {
 			return err
 		}

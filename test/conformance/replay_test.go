@@ -44,7 +44,7 @@ func TestEachStepCanPassAndFail(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		limit := patience
+		limit := replyTimeout
 		if !passes {
 			limit = 200 * time.Millisecond
 		}

@@ -112,7 +112,7 @@ func (b *tab) until(what, function string, args ...any) {
 	}
 	expression := fmt.Sprintf(`(%s)(...%s) || ''`, function, encoded)
 	harness.Eventually(b.t, what, func() error {
-		ctx, cancel := context.WithTimeout(b.ctx, harness.Patience)
+		ctx, cancel := context.WithTimeout(b.ctx, harness.Timeout)
 		defer cancel()
 		complaint, err := chromedp.Run(ctx, chromedp.Evaluate[string](expression))
 		if err == nil && complaint != "" {

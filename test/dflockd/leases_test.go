@@ -96,7 +96,7 @@ func TestElectionsNeitherShortenNorRestartALease(t *testing.T) {
 			neglected.succeededBy(t, next)
 			t.Logf("through %d elections", elections)
 			break
-		} else if time.Since(neglected.asked) > harness.Patience {
+		} else if time.Since(neglected.asked) > harness.Timeout {
 			t.Fatalf("still held after %d elections: %v", elections, err)
 		}
 	}

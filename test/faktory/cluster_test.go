@@ -91,7 +91,7 @@ func TestWithoutAMajorityWorkersGetNoErrors(t *testing.T) {
 	// The FETCH may commit now, long after its client was told that there is no job.
 	c.Start()
 	harness.Eventually(t, "both jobs to be in their queue", func() error {
-		must.Succeed(t, harness.Poll(harness.Patience, func() error { return fetcher.Ack("none") })) // follows the FETCH in the log
+		must.Succeed(t, harness.Poll(harness.Timeout, func() error { return fetcher.Ack("none") })) // follows the FETCH in the log
 		info, err := producer.Info()
 		if err == nil && info.Queues["default"] != 2 {
 			err = fmt.Errorf("%+v", info)

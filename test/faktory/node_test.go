@@ -118,7 +118,8 @@ func TestNodeWorkerBehindHAProxyLivesThroughARollingRestart(t *testing.T) {
 	}
 	harness.WaitFor(t, "every job to be worked", func() bool { return len(worker.jids()) >= pushed })
 	worked := worker.jids()
-	if slices.Sort(worked); len(slices.Compact(worked)) != pushed || !worker.Running() {
+	slices.Sort(worked)
+	if len(slices.Compact(worked)) != pushed || !worker.Running() {
 		t.Fatalf("%d jobs were pushed and %d worked; the worker runs: %v", pushed, len(worker.jids()), worker.Running())
 	}
 }

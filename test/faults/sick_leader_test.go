@@ -159,7 +159,7 @@ func TestASnapshotThatIsCutOffIsGivenUpAndSentAgain(t *testing.T) {
 		if found, _ := filepath.Glob(filepath.Join(behind[0].DataDir, "snapshots", "*.tmp")); len(found) > 0 {
 			break
 		}
-		if time.Since(start) > harness.Patience {
+		if time.Since(start) > harness.Timeout {
 			t.Fatal("no snapshot was sent")
 		}
 		time.Sleep(time.Millisecond)

@@ -35,7 +35,7 @@ func TestAChildDoesNotOutliveAKilledTestBinary(t *testing.T) {
 	writer.Close()
 
 	// The pipe ends only when the child, which shares it, is gone too.
-	if err := reader.SetReadDeadline(time.Now().Add(Patience)); err != nil {
+	if err := reader.SetReadDeadline(time.Now().Add(Timeout)); err != nil {
 		t.Fatal(err)
 	}
 	if output, err := io.ReadAll(reader); err != nil || string(output) != "started" {

@@ -90,8 +90,8 @@ func (p *Process) Wait() int {
 	p.t.Helper()
 	select {
 	case <-p.done:
-	case <-time.After(2 * Patience):
-		p.t.Fatalf("%s has not exited after %v", p.cmd, 2*Patience)
+	case <-time.After(2 * Timeout):
+		p.t.Fatalf("%s has not exited after %v", p.cmd, 2*Timeout)
 	}
 	return p.cmd.ProcessState.ExitCode()
 }

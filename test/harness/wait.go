@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// Patience is how long a wait lasts before it fails the test. It is generous, since a loaded
+// Timeout is how long a wait lasts before it fails the test. It is generous, since a loaded
 // machine is not a fault.
-const Patience = 30 * time.Second
+const Timeout = 30 * time.Second
 
 const pollInterval = 20 * time.Millisecond
 
@@ -27,8 +27,8 @@ func Poll(limit time.Duration, check func() error) error {
 // Eventually waits until check returns nil, and otherwise fails the test with its last error.
 func Eventually(t testing.TB, what string, check func() error) {
 	t.Helper()
-	if err := Poll(Patience, check); err != nil {
-		t.Fatalf("waited %v for %s: %v", Patience, what, err)
+	if err := Poll(Timeout, check); err != nil {
+		t.Fatalf("waited %v for %s: %v", Timeout, what, err)
 	}
 }
 

@@ -196,7 +196,8 @@ func TestInterruptedImportResumesWithoutDuplicates(t *testing.T) {
 			}
 			next++
 		}
-		if path = "/v1/queues/a/jobs?cursor=" + url.QueryEscape(page.Next); page.Next == "" {
+		path = "/v1/queues/a/jobs?cursor=" + url.QueryEscape(page.Next)
+		if page.Next == "" {
 			break
 		}
 	}

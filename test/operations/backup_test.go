@@ -22,7 +22,8 @@ func risingFences(t *testing.T) func(*harness.Node) {
 	return func(n *harness.Node) {
 		t.Helper()
 		grant, err := wire.Dflockd(t, n.Dflockd()).Lock(fmt.Sprint("after-", last), 0, 60)
-		if must.Succeed(t, err); grant.Fence <= last || grant.Fence >= 1<<53 {
+		must.Succeed(t, err)
+		if grant.Fence <= last || grant.Fence >= 1<<53 {
 			t.Fatalf("fence %d after %d", grant.Fence, last)
 		}
 		last = grant.Fence
@@ -56,7 +57,7 @@ func TestEachRestoreOfOneBackupHasHigherFencesAndTakesNewMembers(t *testing.T) {
 // One client writes to each protocol in turn, so at any instant their counts are in order and within one.
 func TestABackupUnderLoadHoldsOneInstant(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	source := c.Nodes[0]
 	counters, queue, schedule := wire.Dflockd(t, source.Dflockd()), wire.Faktory(t, source.Faktory()), wire.Ztick(t, source.Ztick())
 	var rounds atomic.Int64
@@ -96,7 +97,7 @@ func TestABackupUnderLoadHoldsOneInstant(t *testing.T) {
 
 func TestARecoveredClusterHasHigherFencesAndOnlyNewMembers(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	survivor, lost := c.Nodes[0], c.Nodes[1:]
 	load, fence := traffic.Start(t, survivor), risingFences(t)
 	load.Stop()

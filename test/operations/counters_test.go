@@ -14,7 +14,7 @@ import (
 func TestCountersDoNotDipWhileANodeReplaysItsLog(t *testing.T) {
 	t.Parallel()
 	const processed = "\ntrivet_jobs_processed_total "
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	n := c.Nodes[0]
 	client := wire.Faktory(t, n.Faktory())
 	for i := range 3 {

@@ -10,8 +10,8 @@ import (
 	"trivet/test/harness"
 )
 
-// patient makes an error mean a refusal, and never just a busy machine.
-var patient = harness.Flags("--commit-wait", "25s")
+// longCommitWait makes an error mean a refusal, and never just a busy machine.
+var longCommitWait = harness.Flags("--commit-wait", "25s")
 
 // waitMembers waits until n sees exactly these members. A name in brackets has no vote.
 func waitMembers(t *testing.T, n *harness.Node, want ...string) []harness.Member {

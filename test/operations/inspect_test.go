@@ -41,7 +41,7 @@ func filesOf(t *testing.T, dir string) map[string]string {
 
 func TestTheEndOfTheLogPicksTheSurvivorThatHasTheMost(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	followers := c.Followers()
 	ahead, behind := followers[0], followers[1]
 	behind.Kill()

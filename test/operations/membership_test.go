@@ -20,7 +20,7 @@ import (
 func TestGrowToFiveAndShrinkAgainUnderLoad(t *testing.T) {
 	t.Parallel()
 	// The trailing entries outlast a transfer at the load's pace, and a longer log makes each newcomer need one.
-	c := harness.Start(t, 1, patient, harness.Flags("--snapshot-entries", "50", "--trailing-entries", "1000"))
+	c := harness.Start(t, 1, longCommitWait, harness.Flags("--snapshot-entries", "50", "--trailing-entries", "1000"))
 	first := c.Nodes[0]
 	writer := wire.Dflockd(t, first.Dflockd())
 	for range 1500 {

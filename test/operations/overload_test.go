@@ -56,7 +56,7 @@ func TestPastTheMemoryBudgetOnlyCommandsThatAddDataAreRefused(t *testing.T) {
 
 func TestFinishedJobsDoNotCountAgainstTheMemoryBudget(t *testing.T) {
 	t.Parallel()
-	n := harness.Start(t, 1, patient, harness.Flags("--memory-budget", "64MiB")).Nodes[0]
+	n := harness.Start(t, 1, longCommitWait, harness.Flags("--memory-budget", "64MiB")).Nodes[0]
 	client, jobs := wire.Faktory(t, n.Faktory()), backlog.New(t, 4<<20)
 	for range 20 {
 		harness.Eventually(t, "an empty node to take a job", func() error { return jobs.Push(client) })

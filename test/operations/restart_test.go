@@ -11,7 +11,7 @@ import (
 )
 
 func TestARollingRestartCostsOtherNodesClientsOnlyAPause(t *testing.T) {
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	load := traffic.Start(t, c.Nodes...)
 	grant, err := wire.Dflockd(t, c.Nodes[0].Dflockd()).Lock("held", 0, 600)
 	must.Succeed(t, err)

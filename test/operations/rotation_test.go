@@ -63,7 +63,7 @@ func logIn(n *harness.Node, secret string) (failures []error) {
 func TestPasswordsAndTokensChangeWhileClientsLogIn(t *testing.T) {
 	t.Parallel()
 	const protocols, reloaded = 3, `what="HTTP token"`
-	n := harness.Start(t, 1, patient, oldPasswords(t)).Nodes[0]
+	n := harness.Start(t, 1, longCommitWait, oldPasswords(t)).Nodes[0]
 	connected := wire.Dflockd(t, n.Dflockd(), wire.Secret("old"))
 
 	for _, step := range []struct {
@@ -105,7 +105,7 @@ func TestPasswordsAndTokensChangeWhileClientsLogIn(t *testing.T) {
 
 func TestAProxiedConnectionMovesOnlyWhileItsPasswordIsAccepted(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 1, patient, oldPasswords(t))
+	c := harness.Start(t, 1, longCommitWait, oldPasswords(t))
 	n, proxy := c.Nodes[0], c.Proxy()
 	writeSecrets(t, n, "new", "old")
 	reload(t, n, `what="HTTP token"`)

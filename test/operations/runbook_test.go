@@ -41,14 +41,14 @@ func joining(seeds ...*harness.Node) harness.Option {
 
 func TestWipingEachNodeInTurnKeepsTheQuorum(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	set(t, c.Nodes[0], "k")
 	for _, n := range c.Nodes {
 		n.Wipe()
 		n.Start()
 		// Without a pause between the probes, and without one before the next wipe.
 		for start := time.Now(); n.Ready() != nil; {
-			if time.Since(start) > harness.Patience {
+			if time.Since(start) > harness.Timeout {
 				t.Fatalf("%s is not ready: %v", n.Name, n.Ready())
 			}
 			time.Sleep(time.Millisecond)
@@ -60,7 +60,7 @@ func TestWipingEachNodeInTurnKeepsTheQuorum(t *testing.T) {
 
 func TestAVoterThatMissedChangesOfMembersElectsANodeItNeverKnew(t *testing.T) {
 	t.Parallel()
-	all := harness.Start(t, 3, patient)
+	all := harness.Start(t, 3, longCommitWait)
 	a, b, c := all.Nodes[0], all.Nodes[1], all.Nodes[2]
 	b.Terminate()
 	joining(a, b, c)(b)
@@ -83,7 +83,7 @@ func TestAVoterThatMissedChangesOfMembersElectsANodeItNeverKnew(t *testing.T) {
 
 func TestWipedFoundersDoNotFoundAClusterBesideTheSurvivors(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	founders := c.Nodes[:3:3]
 	for _, n := range founders {
 		joining(founders...)(n)
@@ -118,7 +118,7 @@ func TestWipedFoundersDoNotFoundAClusterBesideTheSurvivors(t *testing.T) {
 
 func TestTwoRemovalsAtOnceLeaveAMajority(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 4, patient)
+	c := harness.Start(t, 4, longCommitWait)
 	leader, followers := c.Leader(), c.Followers()
 	followers[0].Kill()
 	// Either may go, but without both the leader and the dead node would be the only voters.
@@ -143,7 +143,7 @@ func TestTwoRemovalsAtOnceLeaveAMajority(t *testing.T) {
 
 func TestARemovalDoesNotCountOnAVoterThatHasJustStopped(t *testing.T) {
 	t.Parallel()
-	c := harness.Start(t, 3, patient)
+	c := harness.Start(t, 3, longCommitWait)
 	leader, followers := c.Leader(), c.Followers()
 	followers[0].Kill()
 	result := harness.CLI(t, "members", "remove", followers[1].Name, "--addr", leader.HTTP())

@@ -51,7 +51,7 @@ func greet(t *testing.T, n *harness.Node, as harness.Member, config *tls.Config)
 	conn, err := net.Dial("tcp", net.JoinHostPort(n.Host, "7421"))
 	must.Succeed(t, err)
 	defer conn.Close()
-	must.Succeed(t, conn.SetDeadline(time.Now().Add(harness.Patience)))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(harness.Timeout)))
 	if config != nil {
 		conn = tls.Client(conn, config)
 	}

@@ -51,7 +51,7 @@ func TestShortOfDiskAClusterRefusesDataRestartsAndWorksItsJobsOff(t *testing.T) 
 	t.Parallel()
 	for _, jobBytes := range []int{100 << 10, 3 << 20} {
 		t.Run(strconv.Itoa(jobBytes), func(t *testing.T) {
-			c := harness.New(t, 3, patient)
+			c := harness.New(t, 3, longCommitWait)
 			for _, n := range c.Nodes {
 				giveSmallDisk(t, n)
 			}
@@ -78,7 +78,7 @@ func TestShortOfDiskAClusterRefusesDataRestartsAndWorksItsJobsOff(t *testing.T) 
 
 func TestOnlyAMajorityThatIsShortOfDiskStopsTheOthersTakingData(t *testing.T) {
 	t.Parallel()
-	c := harness.New(t, 3, patient)
+	c := harness.New(t, 3, longCommitWait)
 	large, dataDirs := c.Nodes[2], []string{giveSmallDisk(t, c.Nodes[0]), giveSmallDisk(t, c.Nodes[1])}
 	c.Start()
 	client, jobs := wire.Faktory(t, large.Faktory()), backlog.New(t, 100)
@@ -106,7 +106,7 @@ func TestOnlyAMajorityThatIsShortOfDiskStopsTheOthersTakingData(t *testing.T) {
 
 func TestASnapshotThatWouldNotFitIsPutOffUntilItDoes(t *testing.T) {
 	t.Parallel()
-	c := harness.New(t, 1, patient)
+	c := harness.New(t, 1, longCommitWait)
 	n := c.Nodes[0]
 	dataDir := giveSmallDisk(t, n)
 	c.Start()
@@ -131,7 +131,7 @@ func TestASnapshotThatWouldNotFitIsPutOffUntilItDoes(t *testing.T) {
 
 func TestANodeStartsOnADiskThatIsQuiteFullAndCanDeleteItsData(t *testing.T) {
 	t.Parallel()
-	c := harness.New(t, 1, patient)
+	c := harness.New(t, 1, longCommitWait)
 	n := c.Nodes[0]
 	dataDir := giveSmallDisk(t, n)
 	c.Start()
@@ -161,7 +161,7 @@ func TestANodeStartsOnADiskThatIsQuiteFullAndCanDeleteItsData(t *testing.T) {
 func TestMembersTakeTheirSnapshotsInTurn(t *testing.T) {
 	t.Parallel()
 	const entries = 400
-	c := harness.Start(t, 3, patient, harness.Flags("--snapshot-entries", strconv.Itoa(entries)))
+	c := harness.Start(t, 3, longCommitWait, harness.Flags("--snapshot-entries", strconv.Itoa(entries)))
 	leader := c.Leader()
 	client := wire.Dflockd(t, leader.Dflockd())
 	for turn, percent := range []uint64{70, 87, 102} {

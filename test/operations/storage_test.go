@@ -53,7 +53,7 @@ func TestADamagedNodeNamesTheFileAndTheClusterLosesNothing(t *testing.T) {
 }
 
 func TestAFullDiskStopsItsNodeAndNotTheCluster(t *testing.T) {
-	c := harness.New(t, 3, patient)
+	c := harness.New(t, 3, longCommitWait)
 	full, other := c.Nodes[0], c.Nodes[1]
 	// The kernel refuses to let this process grow a file past 20 MiB. The jobs are small enough to go into raft.db.
 	full.Launcher = []string{harness.NeedProgram(t, "prlimit"), "--fsize=20971520"}

@@ -82,7 +82,7 @@ func TestItIsStillTheSameConnectionAfterEveryNodeHasFailed(t *testing.T) {
 	}
 	stopSignals()
 	for i := range sent {
-		if line, err := listener.NextPush(harness.Patience); line != fmt.Sprint("sig news ", i) {
+		if line, err := listener.NextPush(harness.Timeout); line != fmt.Sprint("sig news ", i) {
 			t.Fatalf("push %d of %d is %q (%v)", i, sent, line, err)
 		}
 	}
@@ -120,7 +120,7 @@ func TestAWaiterKeepsItsDeadline(t *testing.T) {
 			t.Logf("it timed out after %v and %d moves", time.Since(began), moves)
 			break
 		}
-		if time.Since(began) > harness.Patience {
+		if time.Since(began) > harness.Timeout {
 			t.Fatal("it still waits")
 		}
 		c.Behind(proxy).Restart()
@@ -159,12 +159,12 @@ func TestWithoutAMajorityClientsGetErrorsAndStay(t *testing.T) {
 	if err := worker.Push(wire.Job{ID: "j"}); !strings.Contains(wire.Refusal(err), "nothing was done") {
 		t.Errorf("PUSH: %v", err)
 	}
-	// They share one wait. One after another, they would outlast the client's patience.
+	// They share one wait. One after another, they would outlast the client's timeout.
 	const lines = 100
 	must.Succeed(t, timers.Send(strings.Repeat("r SET id 2100-01-01 00:00:00\n", lines)))
 	began := time.Now()
 	expect(t, timers.Conn, slices.Repeat([]string{"r ERROR internal"}, lines)...)
-	if took := time.Since(began); took > harness.Patience {
+	if took := time.Since(began); took > harness.Timeout {
 		t.Errorf("the pipelined lines took %v", took)
 	}
 
@@ -284,7 +284,7 @@ func TestClientsNeverMoveToAnotherCluster(t *testing.T) {
 	if reply, err := busy.Do("incr", "n", "1"); err == nil || wire.Refusal(err) != "" {
 		t.Errorf("with no node, a request got %q (%v), and not a close", reply, err)
 	}
-	if _, err := idle.Await(harness.Patience); !errors.Is(err, io.EOF) {
+	if _, err := idle.Await(harness.Timeout); !errors.Is(err, io.EOF) {
 		t.Errorf("the idle client: %v", err)
 	}
 	proxy.WaitReady()

@@ -195,7 +195,7 @@ func TestEventsThatPileUpDuringAMoveAllArrive(t *testing.T) {
 	}
 	taps.releaseBut(used)
 	for i := range groups * signals {
-		if _, err := subscriber.NextPush(harness.Patience); err != nil {
+		if _, err := subscriber.NextPush(harness.Timeout); err != nil {
 			t.Fatalf("after %d events: %v", i, err)
 		}
 	}

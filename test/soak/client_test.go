@@ -90,7 +90,7 @@ func (c *client) push(queue, jid, fields string) {
 
 func (c *client) fetch(queue string) (job wire.Job) {
 	c.faktory(func(f *wire.FaktoryClient) (err error) {
-		for found, deadline := false, time.Now().Add(harness.Patience); !found && err == nil; {
+		for found, deadline := false, time.Now().Add(harness.Timeout); !found && err == nil; {
 			if time.Now().After(deadline) {
 				return fmt.Errorf("no job came to queue %s", queue)
 			}
@@ -132,7 +132,7 @@ func (c *client) ask(on func(func(*wire.DflockdClient) error), command, key, arg
 // hear requires the next push to the other connection.
 func (c *client) hear(want string) {
 	c.other(func(d *wire.DflockdClient) error {
-		got, err := d.NextPush(harness.Patience)
+		got, err := d.NextPush(harness.Timeout)
 		if err == nil && got != want {
 			err = fmt.Errorf("got %q", got)
 		}
@@ -141,7 +141,7 @@ func (c *client) hear(want string) {
 }
 
 // web keeps its connections, as most programs do. Those of the harness's requests come and go.
-var web = &http.Client{Timeout: harness.Patience}
+var web = &http.Client{Timeout: harness.Timeout}
 
 // call makes an HTTP request that must succeed, and returns its reply.
 func (c *client) call(token, method, path, body string) (reply string) {

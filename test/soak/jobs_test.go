@@ -20,7 +20,8 @@ func setUpQueues(c *client) {
 }
 
 func plainJobs(c *client, s step) {
-	if c.worker = "steady"; s.number%20 == 0 {
+	c.worker = "steady"
+	if s.number%20 == 0 {
 		c.send(`BEAT {"wid":%q}`, c.worker)
 	}
 	c.push("plain", s.name, "")

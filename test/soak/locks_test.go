@@ -13,7 +13,8 @@ func locks(c *client, s step) {
 	c.ask(c.other, "e", s.name, lease, "queued")
 	c.ask(c.dflockd, "n", s.name, token, "ok")
 	c.ask(c.dflockd, "r", s.name, token, "ok")
-	if token = c.ask(c.other, "w", s.name, "10", "ok"); !lapses {
+	token = c.ask(c.other, "w", s.name, "10", "ok")
+	if !lapses {
 		c.ask(c.other, "r", s.name, token, "ok")
 	}
 }

@@ -41,7 +41,7 @@ func schedules(c *client, s step) {
 	default:
 		var got wire.Scheduled
 		c.ztick(func(z *wire.ZtickClient) (err error) {
-			timeout := harness.Poll(harness.Patience, func() error {
+			timeout := harness.Poll(harness.Timeout, func() error {
 				if got, err = z.Get(id); err == nil && (got.Status == "planned" || got.Status == "triggered") {
 					return fmt.Errorf("schedule %s stays %s", id, got.Status)
 				}
@@ -59,6 +59,6 @@ func cron(c *client, s step) {
 	if s.number%10 == 9 {
 		entry := c.call(c.tokens["viewer"], "GET", "/v1/cron/ruled", "")
 		last, err := time.Parse(time.RFC3339, c.field(entry, "last_success_at"))
-		c.require(err == nil && time.Since(last) < harness.Patience, "the rule has not succeeded of late: %s", entry)
+		c.require(err == nil && time.Since(last) < harness.Timeout, "the rule has not succeeded of late: %s", entry)
 	}
 }

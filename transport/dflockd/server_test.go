@@ -41,7 +41,7 @@ func serve(t *testing.T, configure func(*dflockd.Config, *listener.Config)) fixt
 func serveIn(t *testing.T, dialect dflockd.Dialect, configure func(*dflockd.Config, *listener.Config)) fixture {
 	t.Parallel()
 	logger := slog.New(slog.DiscardHandler)
-	cfg := dflockd.Config{GreetTimeout: harness.Patience, DefaultLease: time.Hour, Locks: locks.Policy{Linger: time.Hour}, Logger: logger}
+	cfg := dflockd.Config{GreetTimeout: harness.Timeout, DefaultLease: time.Hour, Locks: locks.Policy{Linger: time.Hour}, Logger: logger}
 	portCfg := listener.Config{Name: "dflockd", Addr: "127.0.0.1:0", Logger: logger}
 	if configure != nil {
 		configure(&cfg, &portCfg)

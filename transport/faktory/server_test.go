@@ -84,7 +84,8 @@ func expect(t testing.TB, c *wire.FaktoryClient, line, pattern string) {
 func expectReply(t testing.TB, c *wire.FaktoryClient, pattern string) {
 	t.Helper()
 	reply, err := c.ReadReply()
-	if reply += wire.Refusal(err); wire.Refusal(err) == "" {
+	reply += wire.Refusal(err)
+	if wire.Refusal(err) == "" {
 		must.Succeed(t, err)
 	}
 	if !regexp.MustCompile(`^(` + pattern + `)$`).MatchString(reply) {

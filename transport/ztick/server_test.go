@@ -78,7 +78,7 @@ func (f fixture) pipe(input string) string {
 		_ = conn.Send(input) // the server may rightly close first
 		_ = conn.Socket.(*net.TCPConn).CloseWrite()
 	}()
-	_ = conn.Socket.SetReadDeadline(time.Now().Add(harness.Patience))
+	_ = conn.Socket.SetReadDeadline(time.Now().Add(harness.Timeout))
 	output, err := io.ReadAll(conn.Socket)
 	if err != nil {
 		f.t.Fatal(err)

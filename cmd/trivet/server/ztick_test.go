@@ -29,7 +29,8 @@ func TestAuthFileIsReadAsPeopleSaveIt(t *testing.T) {
 		for secret, want := range map[string]int{"s3cret": http.StatusNotFound, "other": http.StatusUnauthorized} {
 			request, reply := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/none", nil), httptest.NewRecorder()
 			request.Header.Set("Authorization", "Bearer "+secret)
-			if ztick.New(nil, ztick.Config{Auth: s.auth}).ServeHTTP(reply, request); reply.Code != want {
+			ztick.New(nil, ztick.Config{Auth: s.auth}).ServeHTTP(reply, request)
+			if reply.Code != want {
 				t.Errorf("%s: the secret %q got %d, want %d", name, secret, reply.Code, want)
 			}
 		}

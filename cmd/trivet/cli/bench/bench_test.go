@@ -150,7 +150,8 @@ func TestPercentiles(t *testing.T) {
 			t.Errorf("%v: got %v, want %v", fraction, got, want)
 		}
 	}
-	if odd.add(100 * time.Hour); odd.quantile(1) != 100*time.Hour {
+	odd.add(100 * time.Hour)
+	if odd.quantile(1) != 100*time.Hour {
 		t.Errorf("the longest is %v", odd.quantile(1))
 	}
 }

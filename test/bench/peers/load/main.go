@@ -15,8 +15,8 @@ import (
 	"time"
 )
 
-// patience is for the cluster's start, and for the last rounds.
-const patience = 40 * time.Second
+// slack is for the cluster's start, and for the last rounds.
+const slack = 40 * time.Second
 
 // A client is one connection's part in a workload. Any error ends the program.
 type client interface {
@@ -28,10 +28,11 @@ func main() {
 	workload := flag.String("workload", "", "jobs for NATS; locks or contended for etcd")
 	connections := flag.Int("connections", 64, "clients, each with its own connection")
 	duration := flag.Duration("duration", 3*time.Second, "time to run for")
-	if flag.Parse(); flag.NArg() == 0 {
+	flag.Parse()
+	if flag.NArg() == 0 {
 		log.Fatal("name at least one server")
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), *duration+patience)
+	ctx, cancel := context.WithTimeout(context.Background(), *duration+slack)
 	defer cancel()
 
 	var connect func(addr string, id int) client

@@ -3,8 +3,9 @@ package store
 import "github.com/hashicorp/raft"
 
 const (
-	// maxTail is how many entries the journal takes before it is emptied.
-	maxTail = 2048
+	// maxTail is how many entries the journal takes before it is emptied. A copy into Bolt delays a
+	// commit or two, so copies must be rare enough not to show in the 99th percentile.
+	maxTail = 8192
 	// copySteps is the number of parts in which a full journal has reached Bolt.
 	copySteps = 8
 )

@@ -5,11 +5,13 @@ VERSION ?=
 PREFIX  ?= /usr/local
 BINARY  := bin/trivet
 DIST    := dist
-PKGS    ?= ./...
+# These take a minute or more each, or need programs other than Go. `make test-all` and CI run them.
+SLOW    := $(addprefix trivet/test/,backups cli cron dashboard dflockd faktory faults importer install lock manual operations upgrade)
+PKGS    ?= $(filter-out $(SLOW),$(shell go list ./...))
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
 
-.PHONY: help test-upgrade build install dist run test demo faults planted-bugs soak bench lint clean
+.PHONY: help test-all test-upgrade build install dist run test demo faults planted-bugs soak bench lint clean
 
 build: ## build bin/trivet
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath $(if $(VERSION),-ldflags '-X main.version=$(VERSION)') -o '$(BINARY)' ./cmd/trivet
@@ -29,8 +31,11 @@ run: build ## run three nodes and a proxy on loopback until Ctrl-C
 	@exec bin/trivet dev --nodes 3 --proxy
 
 # Whole-binary tests run several processes each, so only two packages run at a time.
-test: ## run the tests, and list those skipped for want of a program or of root
+test: ## run all but the slow tests, and list those skipped for want of a program or of root
 	go run ./test/summary -p 2 -timeout 15m $(TESTFLAGS) $(PKGS)
+
+test-all: ## run the slow tests too
+	$(MAKE) test PKGS=./...
 
 test-upgrade: ## roll a loaded cluster from FROM=<commit> (default: test/upgrade/from) to the working tree
 	UPGRADE_FROM='$(FROM)' go test -count=1 -v -run Roll ./test/upgrade
@@ -55,8 +60,8 @@ bench: ## run the benchmarks, or those that BENCH matches, such as Peers/jobs
 	go test ./test/bench -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 2h -v
 
 lint: ## run golangci-lint and go vet
-	golangci-lint run $(PKGS)
-	go vet $(PKGS)
+	golangci-lint run ./...
+	go vet ./...
 
 clean: ## remove what was built
 	rm -rf bin dist

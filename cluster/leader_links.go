@@ -123,7 +123,7 @@ func (s *readServer) run(ctx context.Context, t *Term, reply func(number, index 
 			return ctx.Err()
 		}
 		number := s.asked.Load() // loaded first, so that the confirmation begins after every read that it covers
-		if err := t.committing.awaitOverdue(ctx); err != nil {
+		if err := t.unapplied.awaitOverdue(ctx); err != nil {
 			return err
 		}
 		index, err := t.readIndex(ctx)

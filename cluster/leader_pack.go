@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"crypto/rand"
+	"slices"
 	"time"
 
 	"trivet/cluster/link"
@@ -15,8 +16,8 @@ const (
 	tickPeriod = time.Second
 )
 
-// pack turns batches and deadlines into entries, one at a time. There is no delay
-// to tune: an entry takes whatever arrived while the last was committed. The one exception is [pairing].
+// pack turns batches and deadlines into entries. There is no delay to tune: an entry
+// takes whatever arrived until Raft could take another. The one exception is [pairing].
 func (t *Term) pack() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -31,13 +32,15 @@ func (t *Term) pack() {
 				arrivals = append(arrivals, first)
 			case <-timer.C:
 				continue
+			case <-t.entryApplied:
+				continue
 			case <-t.ctx.Done():
 				return
 			}
 		}
 		arrivals = t.gather(arrivals)
 		commands := countCommands(arrivals)
-		if commands == 1 && len(arrivals[0].Whole) < entryBytes {
+		if commands == 1 && len(arrivals[0].Whole) < entryBytes && t.raft.Pace() == 0 {
 			partner, came := pairs.await(t.inbox)
 			if came {
 				arrivals, commands = append(arrivals, partner), commands+1
@@ -73,6 +76,9 @@ func countCommands(arrivals []arrival) int {
 
 // untilTick says how long the log may stay quiet, or when to ask again.
 func (t *Term) untilTick(lastEntry time.Time) time.Duration {
+	if !t.unapplied.none() {
+		return time.Hour // those entries may be for the very deadlines that the state still shows
+	}
 	var next op.Deadlines
 	t.node.Peek(func(m *fsm.Machine) { next = m.Next() })
 	wait := time.Hour
@@ -96,35 +102,33 @@ func (t *Term) untilTick(lastEntry time.Time) time.Duration {
 	return wait
 }
 
-// commit stamps an entry and waits until it is applied here. After an error the
-// term must end: senders then send their batches again, to whoever leads.
+// commit stamps an entry and appends it. It returns when the next may follow, which can be before this
+// one is applied. After an error the term must end: senders then send their batches again, to whoever leads.
 func (t *Term) commit(arrivals []arrival) error {
-	var own []chan fsm.Result
-	for _, a := range arrivals {
-		if a.result != nil {
-			own = append(own, a.result)
-		}
-	}
-	t.committing.begin(arrivals)
-	receipts, err := t.raft.Commit(func() []byte {
+	entry := t.unapplied.add(arrivals) // after an error it stays: it may yet commit, and reads fail with the term
+	encode := func() []byte {
 		now, batches := time.Now(), make([]fsm.Batch, len(arrivals))
 		for i, a := range arrivals {
 			batches[i] = a.At(now)
 		}
 		return fsm.EncodeEntry(t.stamp(), batches)
-	})
-	if err != nil {
-		return err
 	}
-	t.committing.end() // not after an error: the entry may yet commit, and reads fail with the term
-	// The leader's own batches are never dropped as repeats, so each has a receipt, in order.
+	return t.raft.Commit(encode, func(receipts []fsm.Receipt) {
+		t.unapplied.remove(entry)
+		t.entryApplied.Send()
+		answerOwn(arrivals, receipts)
+	})
+}
+
+// answerOwn passes on the results of the leader's own batches. They are never dropped as repeats, so each has a receipt, in order.
+func answerOwn(arrivals []arrival, receipts []fsm.Receipt) {
+	own := slices.DeleteFunc(arrivals, func(a arrival) bool { return a.result == nil })
 	for _, receipt := range receipts {
 		if receipt.Origin == (fsm.Origin{}) && len(own) > 0 {
-			own[0] <- receipt.Results[0]
+			own[0].result <- receipt.Results[0]
 			own = own[1:]
 		}
 	}
-	return nil
 }
 
 func (t *Term) stamp() fsm.Stamp {

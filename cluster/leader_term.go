@@ -8,6 +8,7 @@ import (
 
 	"trivet/cluster/consensus"
 	"trivet/cluster/outbox"
+	"trivet/cluster/wake"
 	"trivet/fsm"
 	"trivet/fsm/op"
 )
@@ -28,10 +29,11 @@ type Term struct {
 	ctx    context.Context
 	end    context.CancelFunc
 
-	inbox      chan arrival
-	committing entryExpiry
-	reports    reports
-	clock      termClock
+	inbox        chan arrival
+	unapplied    unappliedEntries
+	entryApplied wake.Signal
+	reports      reports
+	clock        termClock
 
 	firstIndex uint64
 	opened     chan struct{} // closed once the first entry is applied, and the work has started
@@ -89,14 +91,15 @@ func (n *Node) lead(ctx context.Context, number uint64) {
 		return
 	}
 	t := &Term{
-		node:        n,
-		number:      number,
-		inbox:       make(chan arrival, inboxBatches),
-		began:       time.Now(),
-		opened:      make(chan struct{}),
-		workDone:    make(chan struct{}),
-		handingOver: make(chan struct{}),
-		changeLock:  make(chan struct{}, 1),
+		node:         n,
+		number:       number,
+		inbox:        make(chan arrival, inboxBatches),
+		entryApplied: wake.NewSignal(),
+		began:        time.Now(),
+		opened:       make(chan struct{}),
+		workDone:     make(chan struct{}),
+		handingOver:  make(chan struct{}),
+		changeLock:   make(chan struct{}, 1),
 	}
 	t.ctx, t.end = context.WithCancel(ctx)
 	t.raft = n.raft.Lead(t.ctx, number)
@@ -147,7 +150,10 @@ func (t *Term) open() error {
 	ctx, cancel := context.WithTimeout(t.ctx, clockWait)
 	defer cancel()
 	_ = t.reports.arrived.Await(ctx, func() bool { return t.wallAgreed(wallNow()) })
-	return t.commit(nil)
+	if err := t.commit(nil); err != nil {
+		return err
+	}
+	return t.unapplied.changed.Await(t.ctx, t.unapplied.none)
 }
 
 // arrival is a batch that waits for an entry.

@@ -115,6 +115,7 @@ func (n *Node) halt(err error) {
 func (n *Node) servePeers(ctx context.Context) {
 	n.network.Serve(ctx, map[peer.Service]peer.Handler{
 		peer.Raft:    n.raft.Handle,
+		peer.Feed:    n.raft.HandleFeed,
 		peer.Forward: n.serveFollower,
 		peer.Request: n.peers.Handle,
 	})

@@ -33,12 +33,10 @@ func (t *transport) answerHeartbeat(ctx context.Context, rpc raft.RPC) {
 	}
 }
 
-// filterCalls passes calls on to Raft, except a snapshot that the replica is already past.
-// Raft would install it, and with that drop later entries that it has acknowledged.
+// filterCalls passes the calls of other nodes on to Raft.
 func (t *transport) filterCalls(ctx context.Context) {
 	t.NetworkTransport.SetHeartbeatHandler(func(rpc raft.RPC) { t.answerHeartbeat(ctx, rpc) })
-	var repeats int
-	var repeatedAt uint64
+	var needless needlessSnapshots
 	for {
 		var rpc raft.RPC
 		select {
@@ -49,25 +47,52 @@ func (t *transport) filterCalls(ctx context.Context) {
 		}
 		t.raft.log.awaitOwnSync() // a deposed leader's reply says that it has its last entry, so that must be on disk
 		t.acceptAnyCandidate(rpc)
-		snapshot, ok := rpc.Command.(*raft.InstallSnapshotRequest)
-		if applied := t.raft.replica.Applied(); ok && snapshot.LastLogIndex <= applied {
-			if applied != repeatedAt {
-				repeats, repeatedAt = 0, applied
-			}
-			repeats++
-			if repeats > maxRepeatedSnapshots {
-				// Opening the store again cures it: https://github.com/hashicorp/raft/issues/697.
-				t.raft.fail(errors.New("this node takes no entries after a snapshot; start it again"))
-			}
-			go t.decline(rpc, snapshot.Term)
-			continue
-		}
-		select {
-		case t.filtered <- rpc:
-		case <-ctx.Done():
-			return
+		t.ignoreSuspectedLeader(rpc)
+		if snapshot, ok := rpc.Command.(*raft.InstallSnapshotRequest); ok {
+			t.passSnapshot(ctx, rpc, snapshot, &needless)
+		} else {
+			t.pass(ctx, rpc)
 		}
 	}
+}
+
+// pass reports whether Raft's main loop has taken a call.
+func (t *transport) pass(ctx context.Context, rpc raft.RPC) bool {
+	select {
+	case t.filtered <- rpc:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// needlessSnapshots counts those that have come since the replica last applied anything.
+type needlessSnapshots struct {
+	count   int
+	applied uint64
+}
+
+// passSnapshot declines a snapshot whose last entry this node has already. Raft
+// would install it, and with that drop later entries that it has acknowledged.
+func (t *transport) passSnapshot(ctx context.Context, rpc raft.RPC, snapshot *raft.InstallSnapshotRequest, needless *needlessSnapshots) {
+	t.appendOrInstall.Lock()
+	defer t.appendOrInstall.Unlock()
+	applied := t.raft.replica.Applied()
+	var last raft.Log
+	inLog := t.raft.log.GetLog(snapshot.LastLogIndex, &last) == nil && last.Term == snapshot.LastLogTerm
+	if snapshot.LastLogIndex > applied && !inLog {
+		t.pass(ctx, rpc)
+		return
+	}
+	if applied != needless.applied {
+		*needless = needlessSnapshots{applied: applied}
+	}
+	needless.count++
+	if needless.count > maxRepeatedSnapshots {
+		// Opening the store again cures it: https://github.com/hashicorp/raft/issues/697.
+		t.raft.fail(errors.New("this node takes no entries after a snapshot; start it again"))
+	}
+	go t.decline(rpc, snapshot.Term)
 }
 
 // decline answers that the snapshot is in place, without installing it.

@@ -2,22 +2,15 @@ package consensus
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/hashicorp/raft"
 
 	"trivet/cluster/wake"
 	"trivet/fsm"
 )
 
-const (
-	transferPause = 5 * time.Millisecond
-	// stuckTransfers is how many election timeouts a transfer may block the log.
-	stuckTransfers = 20
-)
+const transferPause = 5 * time.Millisecond
 
 // Leader is what a node may do while it leads in one of Raft's terms.
 type Leader struct {
@@ -27,6 +20,14 @@ type Leader struct {
 	began time.Time
 
 	lacksSnapshot atomic.Bool
+
+	stored  atomic.Uint64 // the end of the log
+	synced  atomic.Uint64 // the last entry of this term that is on this node's disk
+	offered atomic.Uint64 // the last entry that a follower may have committed before this node
+
+	pace           atomic.Int64  // a time.Duration
+	unapplied      atomic.Int64  // entries that Commit has appended
+	syncedCommands atomic.Uint64 // counts those that have reached the disk
 
 	round     atomic.Uint64 // raised by each read that needs a confirmation
 	confirmed wake.Broadcast
@@ -40,6 +41,7 @@ type Leader struct {
 func (r *Raft) Lead(ctx context.Context, term uint64) *Leader {
 	l := &Leader{raft: r, term: term, ctx: ctx, began: time.Now(), followers: map[fsm.NodeID]*follower{}}
 	r.leader.Store(l)
+	raise(&l.stored, r.library.LastIndex())
 	return l
 }
 
@@ -55,46 +57,6 @@ func (r *Raft) leaderOf(term uint64) *Leader {
 func (l *Leader) Close() {
 	l.raft.leader.Store(nil)
 	l.confirmed.Notify()
-}
-
-// Barrier returns once the replica has applied all that earlier leaders committed.
-func (l *Leader) Barrier() error {
-	return l.append(func() raft.Future { return l.raft.library.Barrier(0) })
-}
-
-// Commit appends an entry, and returns its receipts once it is applied here.
-// encode runs again for each attempt, so that the entry's stamp is fresh.
-func (l *Leader) Commit(encode func() []byte) ([]fsm.Receipt, error) {
-	var entry raft.ApplyFuture
-	err := l.append(func() raft.Future {
-		entry = l.raft.library.Apply(encode(), 0)
-		return entry
-	})
-	if err != nil {
-		return nil, err
-	}
-	return entry.Response().([]fsm.Receipt), nil
-}
-
-// append waits for an entry, which it offers again while a transfer of leadership is undecided.
-func (l *Leader) append(offer func() raft.Future) error {
-	for began := time.Now(); ; {
-		if l.raft.Term() != l.term {
-			return raft.ErrLeadershipLost
-		}
-		err := await(l.ctx, offer())
-		if !errors.Is(err, raft.ErrLeadershipTransferInProgress) {
-			return err
-		}
-		if time.Since(began) > stuckTransfers*l.raft.electionTimeout {
-			// Only a restart clears it: https://github.com/hashicorp/raft/issues/696.
-			l.raft.fail(errors.New("a transfer of leadership is stuck; start this node again"))
-			return err
-		}
-		if !wake.Sleep(l.ctx, transferPause) {
-			return err
-		}
-	}
 }
 
 // AddNonvoter adds a member without a vote, and waits for that to commit.
@@ -137,17 +99,5 @@ func (l *Leader) Transfer(ctx context.Context, choose func() fsm.NodeID, attempt
 		if ctx.Err() != nil {
 			return false
 		}
-	}
-}
-
-// await is Future.Error with a way out: Raft leaves some futures unanswered at shutdown.
-func await(ctx context.Context, future raft.Future) error {
-	result := make(chan error, 1)
-	go func() { result <- future.Error() }()
-	select {
-	case err := <-result:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 }

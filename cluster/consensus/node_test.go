@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"context"
 	"errors"
 	"io"
 	"log/slog"
@@ -23,6 +24,8 @@ type node struct {
 	directory *peer.Directory
 	failed    chan error
 	leading   *Leader
+	ctx       context.Context
+	kill      func()
 }
 
 type machine struct {
@@ -59,11 +62,16 @@ func (m *machine) Clone() *fsm.Machine {
 
 func (m *machine) Applied() uint64 { return m.Clone().Index() }
 
-func start(t *testing.T, id fsm.NodeID, electionTimeout time.Duration) *node {
+type wrapSocket func(net.Listener) net.Listener
+
+func start(t *testing.T, id fsm.NodeID, electionTimeout time.Duration, wrap ...wrapSocket) *node {
 	t.Helper()
 	logger := slog.New(slog.DiscardHandler)
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	must.Succeed(t, err)
+	for _, w := range wrap {
+		socket = w(socket)
+	}
 	n := &node{failed: make(chan error, 1)}
 	n.directory = peer.NewDirectory(peer.Card{Node: id, Cluster: "c", Raft: socket.Addr().String()}, nil)
 	network, err := peer.NewNetwork(socket, n.directory, [][]byte{[]byte("secret")}, logger)
@@ -82,12 +90,17 @@ func start(t *testing.T, id fsm.NodeID, electionTimeout time.Duration) *node {
 	})
 	must.Succeed(t, err)
 	var running sync.WaitGroup
-	running.Go(func() { n.Run(t.Context()) })
-	running.Go(func() { network.Serve(t.Context(), map[peer.Service]peer.Handler{peer.Raft: n.Handle}) })
-	t.Cleanup(func() {
+	ctx, cancel := context.WithCancel(t.Context())
+	running.Go(func() { n.Run(ctx) })
+	running.Go(func() {
+		network.Serve(ctx, map[peer.Service]peer.Handler{peer.Raft: n.Handle, peer.Feed: n.HandleFeed})
+	})
+	n.ctx, n.kill = ctx, sync.OnceFunc(func() {
+		cancel()
 		running.Wait()
 		must.Succeed(t, errors.Join(n.Shutdown(), n.store.Close()))
 	})
+	t.Cleanup(n.kill)
 	return n
 }
 
@@ -96,22 +109,29 @@ func startLeader(t *testing.T, electionTimeout time.Duration) *node {
 	n := start(t, 1, electionTimeout)
 	must.Succeed(t, n.Found(t.Context(), []fsm.NodeID{1}))
 	harness.WaitFor(t, "the election", func() bool { return n.Leader() == 1 })
-	n.leading = n.Lead(t.Context(), n.Term())
+	n.leading = n.Lead(n.ctx, n.Term())
 	n.write(t, 1)
 	return n
 }
 
 // recruit starts a node, and adds it without a vote.
-func (n *node) recruit(t *testing.T, id fsm.NodeID) *node {
+func (n *node) recruit(t *testing.T, id fsm.NodeID, wrap ...wrapSocket) *node {
 	t.Helper()
-	follower := start(t, id, n.electionTimeout)
+	follower := start(t, id, n.electionTimeout, wrap...)
 	n.directory.Learn(follower.directory.Self())
 	must.Succeed(t, n.leading.AddNonvoter(id))
 	return follower
 }
 
 func (n *node) commit() error {
-	_, err := n.leading.Commit(func() []byte { return []byte("entry") })
+	applied := make(chan struct{})
+	err := n.leading.Commit(func() []byte { return []byte("entry") }, func([]fsm.Receipt) { close(applied) })
+	if err == nil {
+		select {
+		case <-applied:
+		case <-n.leading.ctx.Done():
+		}
+	}
 	return err
 }
 

@@ -3,6 +3,7 @@ package consensus
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"trivet/cluster/membership"
@@ -16,56 +17,89 @@ import (
 // VerifyLeader counts non-voters and replies to earlier requests. So each
 // follower gets notices of its own: empty appends that carry the commit index,
 // and whose replies confirm the term for reads. They cost no disk write.
+// They go on its feed if it has one, and otherwise as calls.
 type follower struct {
 	noticeDue wake.Signal
-	appends   timings // of those with entries
+	accepted  wake.Signal          // it has taken one of Raft's own appends, so a feed may open
+	feed      atomic.Pointer[feed] // which then carries the notices; nil if there is none
+	appends   timings              // of those with entries
 
 	mu         sync.Mutex
 	matched    uint64    // its log equals the leader's up to here
 	told       uint64    // the commit index that it knows
 	round      uint64    // the latest round of confirmation that it has answered
 	answeredAt time.Time // when the latest heartbeat that it answered was sent
+	trips      roundTrips
 }
 
-// follower returns a member's record, and starts its notices when first asked.
+// follower returns a member's record, and starts its notices and its feed when first asked.
 func (l *Leader) follower(id fsm.NodeID) *follower {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	f := l.followers[id]
 	if f == nil {
-		f = &follower{noticeDue: wake.NewSignal()}
+		f = &follower{noticeDue: wake.NewSignal(), accepted: wake.NewSignal()}
 		l.followers[id] = f
-		go l.sendNotices(id, f) // ends with the term, or with the call it is then in
+		// Both end with the term, or with the call that they are then in.
+		go l.sendNotices(id, f)
+		go l.keepFeeding(id, f)
 	}
 	return f
 }
 
-func (l *Leader) announceCommit() {
+func (l *Leader) wakeFollowers() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, f := range l.followers {
+		f.wake()
+	}
+}
+
+// wake says that there may be something new to tell the follower.
+func (f *follower) wake() {
+	if fd := f.feed.Load(); fd != nil {
+		fd.due.Send()
+	} else {
 		f.noticeDue.Send()
 	}
 }
 
+// stored follows the success of one of Raft's own appends.
 func (f *follower) stored(matched, told uint64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.matched, f.told = max(f.matched, matched), max(f.told, told)
 	if f.told < f.matched {
-		f.noticeDue.Send()
+		f.wake()
 	}
+	f.accepted.Send()
 }
 
-func (f *follower) hasStored(index uint64) bool {
+// fed follows a reply on the feed.
+func (f *follower) fed(reply feedReply) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.matched >= index
+	f.matched, f.round = max(f.matched, reply.stored), max(f.round, reply.round)
+}
+
+func (f *follower) storedUpTo() uint64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.matched
+}
+
+func (f *follower) hasStored(index uint64) bool { return f.storedUpTo() >= index }
+
+func (f *follower) roundTrip() time.Duration {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.trips.shortest()
 }
 
 func (f *follower) answered(sentAt time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	f.trips.add(time.Since(sentAt))
 	if sentAt.After(f.answeredAt) {
 		f.answeredAt = sentAt
 	}
@@ -84,19 +118,14 @@ func (f *follower) hasConfirmed(round uint64) bool {
 }
 
 func (l *Leader) sendNotices(id fsm.NodeID, f *follower) {
-	for {
-		select {
-		case <-f.noticeDue:
-		case <-l.ctx.Done():
-			return
-		}
+	for f.noticeDue.Await(l.ctx) {
 		round := l.round.Load()
 		commit, ok := l.commitIndex()
 		f.mu.Lock()
 		commit = min(commit, f.matched)
 		hasNews := commit > f.told || round > f.round
 		f.mu.Unlock()
-		if !ok || !hasNews || !l.raft.IsMember(id) {
+		if !ok || !hasNews || f.feed.Load() != nil || !l.raft.IsMember(id) {
 			continue
 		}
 		if !l.raft.transport.notify(serverID(id), l.term, commit) {
@@ -105,7 +134,7 @@ func (l *Leader) sendNotices(id fsm.NodeID, f *follower) {
 			continue
 		}
 		f.mu.Lock()
-		f.told, f.round = max(f.told, commit), round
+		f.told, f.round = max(f.told, commit), max(f.round, round)
 		f.mu.Unlock()
 		l.confirmed.Notify()
 	}
@@ -122,9 +151,10 @@ func (l *Leader) commitIndex() (index uint64, ok bool) {
 func (l *Leader) ReadIndex(ctx context.Context) (index uint64, ok bool) {
 	round := l.round.Add(1)
 	index, ok = l.commitIndex()
+	index = max(index, l.offered.Load()) // a follower may have acknowledged these already
 	for _, id := range l.raft.Voters() {
 		if id != l.raft.self {
-			l.follower(id).noticeDue.Send()
+			l.follower(id).wake()
 		}
 	}
 	answered := func(id fsm.NodeID) bool { return id == l.raft.self || l.follower(id).hasConfirmed(round) }

@@ -4,6 +4,8 @@
 // Invariants:
 //   - An entry commits only once it is synced on a majority of voters, though a leader
 //     syncs while its followers do. log.go has the whole rule.
+//   - A read index covers every entry that any node may have committed, though a follower
+//     can do that before its leader. early.go says when.
 //   - A read index is confirmed by a majority of voters, after it was asked for.
 //   - Raft knows members by ID alone; package peer finds their addresses.
 //   - Where the library would be stuck for good, the node fails and says so.
@@ -64,6 +66,7 @@ type Raft struct {
 	self            fsm.NodeID
 	electionTimeout time.Duration
 	trailingEntries uint64
+	network         *peer.Network
 	replica         Replica
 	fail            func(error)
 	logger          *slog.Logger
@@ -74,18 +77,24 @@ type Raft struct {
 	transport *transport
 	leader    atomic.Pointer[Leader]      // nil unless this node acts as leader
 	resigned  atomic.Pointer[resignation] // nil if it never has
+
+	leaderHungUp, leaderSuspected wake.Signal
+	suspicion                     atomic.Pointer[suspicion] // the latest, or nil
 }
 
-// Open starts Raft. The caller must serve [peer.Raft] with Handle, and call Run.
+// Open starts Raft. The caller must serve [peer.Raft] with Handle and [peer.Feed] with HandleFeed, and call Run.
 func Open(cfg Config) (*Raft, error) {
 	if err := finishFounding(cfg); err != nil {
 		return nil, err
 	}
 	r := &Raft{
 		self: cfg.Self, electionTimeout: cfg.ElectionTimeout, trailingEntries: cfg.TrailingEntries,
-		replica: cfg.Replica, fail: cfg.Fail, logger: cfg.Logger,
+		network: cfg.Network, replica: cfg.Replica, fail: cfg.Fail, logger: cfg.Logger,
+		leaderHungUp: wake.NewSignal(), leaderSuspected: wake.NewSignal(),
 	}
-	r.log = &overlappingLog{Log: cfg.Store.Log, storeUnsynced: cfg.Store.Log.StoreUnsynced, leadsOtherVoters: r.leadsOtherVoters}
+	r.log = &overlappingLog{
+		Log: cfg.Store.Log, storeUnsynced: cfg.Store.Log.StoreUnsynced, leadsOtherVoters: r.leadsOtherVoters, leaderOf: r.leaderOf,
+	}
 	r.snapshots = watchedSnapshots{cfg.Store.Snapshots, wake.NewSignal()}
 	settings := librarySettings(cfg)
 	r.transport = newTransport(r, cfg.Network, settings.Logger)
@@ -116,6 +125,7 @@ func librarySettings(cfg Config) *raft.Config {
 // Handle is the [peer.Handler] for Raft's connections.
 func (r *Raft) Handle(ctx context.Context, conn net.Conn, from peer.Card) {
 	r.transport.stream.Handle(ctx, conn, from)
+	r.hungUp(from.Node)
 }
 
 // Run passes the calls of other nodes to Raft, and looks after its disk, until ctx ends.
@@ -124,6 +134,8 @@ func (r *Raft) Run(ctx context.Context) {
 	defer loops.Wait()
 	loops.Go(func() { r.probeSlowDisk(ctx) })
 	loops.Go(func() { r.repairSnapshots(ctx) })
+	loops.Go(func() { r.watchHangUps(ctx) })
+	loops.Go(func() { r.replaceSuspectedLeaders(ctx) })
 	r.transport.filterCalls(ctx)
 }
 

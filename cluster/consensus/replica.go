@@ -35,7 +35,7 @@ var _ raft.ConfigurationStore = (*stateMachine)(nil)
 // Apply implements [raft.FSM].
 func (m *stateMachine) Apply(outline *raft.Log) any {
 	if leader := m.raft.leader.Load(); leader != nil {
-		leader.announceCommit() // so that the followers apply it while this node does
+		leader.wakeFollowers() // so that the followers apply it while this node does
 	}
 	entry, err := fill(outline, m.raft.log)
 	if err != nil {
@@ -49,7 +49,7 @@ func (m *stateMachine) Apply(outline *raft.Log) any {
 // StoreConfiguration implements [raft.ConfigurationStore].
 func (m *stateMachine) StoreConfiguration(index uint64, _ raft.Configuration) {
 	if leader := m.raft.leader.Load(); leader != nil {
-		leader.announceCommit()
+		leader.wakeFollowers()
 		leader.confirmed.Notify() // a waiting read may now have its majority
 	}
 	m.raft.replica.Pass(index)

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -8,6 +9,7 @@ import (
 
 	"trivet/cluster/peer"
 	"trivet/cluster/wake"
+	"trivet/fsm"
 )
 
 const (
@@ -24,6 +26,8 @@ type transport struct {
 	stream     *stream
 	filtered   chan raft.RPC // the calls that Raft gets to see
 	heartbeats chan raft.RPC
+	// appendOrInstall keeps a feed from changing the log between the check of a snapshot and its install.
+	appendOrInstall sync.Mutex
 }
 
 var (
@@ -83,17 +87,23 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 	// Raft's follower would commit up to the end of its own log, which may not be the leader's.
 	request.LeaderCommitIndex = min(request.LeaderCommitIndex, last)
 
+	leader := t.raft.leaderOf(request.Term)
 	// Finish our sync before Raft sees the reply: it already counts this node towards the majority.
 	// A reply about committed entries commits nothing, so a follower catches up at its own pace.
-	if request.LeaderCommitIndex < last {
-		defer t.raft.log.awaitOwnSync()
-	}
-	leader := t.raft.leaderOf(request.Term)
+	defer func() {
+		if request.LeaderCommitIndex < last && (leader == nil || leader.synced.Load() < last) {
+			t.raft.log.awaitOwnSync()
+		}
+	}()
 	if leader == nil {
 		return t.NetworkTransport.AppendEntries(id, target, request, response)
 	}
 	follower := leader.follower(nodeID(id))
 	if len(request.Entries) > 0 {
+		if feed := follower.feed.Load(); feed != nil && feed.answer(request, response) {
+			last = request.PrevLogEntry + uint64(len(request.Entries))
+			return nil
+		}
 		defer follower.appends.end(follower.appends.begin())
 	}
 	for {
@@ -120,6 +130,7 @@ func (t *transport) heartbeat(to raft.ServerID, request *raft.AppendEntriesReque
 	}
 	if leader := t.raft.leaderOf(request.Term); leader != nil && err == nil && response.Success {
 		leader.follower(nodeID(to)).answered(began)
+		leader.reviewPace()
 	}
 	return err
 }
@@ -152,11 +163,12 @@ func (t *transport) notify(to raft.ServerID, term, commit uint64) bool {
 }
 
 // header starts a call that is made on Raft's behalf.
-func (t *transport) header() raft.RPCHeader {
-	self := serverID(t.raft.self)
+func (t *transport) header() raft.RPCHeader { return t.headerOf(t.raft.self) }
+
+func (t *transport) headerOf(from fsm.NodeID) raft.RPCHeader {
 	return raft.RPCHeader{
 		ProtocolVersion: raft.ProtocolVersionMax,
-		ID:              []byte(self),
-		Addr:            t.EncodePeer(self, serverAddress(t.raft.self)),
+		ID:              []byte(serverID(from)),
+		Addr:            t.EncodePeer(serverID(from), serverAddress(from)),
 	}
 }

@@ -20,6 +20,7 @@ type Service string
 // The services of the peer port.
 const (
 	Raft    Service = "raft"
+	Feed    Service = "feed"
 	Forward Service = "forward"
 	Request Service = "request" // the only one open to a node that has no cluster yet
 )

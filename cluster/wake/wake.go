@@ -22,6 +22,16 @@ func (s Signal) Send() {
 	}
 }
 
+// Await waits for the signal, and reports false if ctx ends first.
+func (s Signal) Await(ctx context.Context) bool {
+	select {
+	case <-s:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
 // Broadcast wakes every goroutine that waits for a condition. The zero value is ready.
 type Broadcast struct {
 	mu   sync.Mutex

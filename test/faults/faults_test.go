@@ -104,7 +104,7 @@ func TestEachFault(t *testing.T) {
 	for name, onNetworkAlone := range map[string]bool{"network": true, "nodes": false} {
 		t.Run(name, func(t *testing.T) {
 			faults := slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool {
-				return (f.layer == onNetwork) != onNetworkAlone || !regexp.MustCompile(*only).MatchString(f.name) ||
+				return f.needsNetwork() != onNetworkAlone || !regexp.MustCompile(*only).MatchString(f.name) ||
 					f.needsProxies() && !*viaProxies
 			})
 			if len(faults) == 0 {

@@ -19,6 +19,7 @@ const (
 	onClock
 	onProcess
 	alone // needs a majority throughout, so it is combined with nothing
+	onAll // acts on the network and on processes, and is combined with nothing either
 )
 
 type fault struct {
@@ -46,6 +47,7 @@ var allFaults = []fault{
 	{"block-leader-port", onNetwork, sickLeaderLimit, on((*scene).theLeader, blockPort)},
 	{"block-follower-port", onNetwork, progressLimit, on((*scene).aMinority, blockPort)},
 	{"delay", onNetwork, progressLimit, delayMessages},
+	{"strand-leader", onNetwork, progressLimit, strandLeader},
 	{"cut-proxies", onNetwork, progressLimit, cutProxies},
 	{"deafen-proxies", onNetwork, progressLimit, deafenProxies},
 	{"delay-behind-proxies", onNetwork, progressLimit, delayBehindProxy},
@@ -78,8 +80,11 @@ var allFaults = []fault{
 	{"abandon-frozen-node", alone, progressLimit, abandonFrozenNode},
 	{"kill-until-compacted", alone, progressLimit, untilCompacted(kill)},
 	{"pause-until-compacted", alone, progressLimit, untilCompacted(pause)},
+
+	{"lose-unsynced-entry", onAll, outage, loseUnsyncedEntry},
 }
 
+func (f fault) needsNetwork() bool { return f.layer == onNetwork || f.layer == onAll }
 func (f fault) needsProxies() bool { return strings.HasSuffix(f.name, "-proxies") }
 
 func faultNamed(name string) fault {
@@ -152,7 +157,7 @@ func (r *round) suffer(faults ...fault) {
 
 func (r *round) usableFaults() []fault {
 	return slices.DeleteFunc(slices.Clone(allFaults), func(f fault) bool {
-		return f.layer == onNetwork && r.network == nil || f.needsProxies() && len(r.proxies) == 0
+		return f.needsNetwork() && r.network == nil || f.needsProxies() && len(r.proxies) == 0
 	})
 }
 
@@ -171,7 +176,7 @@ func (r *round) drawFaults() []fault {
 }
 
 func conflict(a, b fault) bool {
-	return a.layer == b.layer || a.layer == alone || b.layer == alone
+	return a.layer == b.layer || max(a.layer, b.layer) >= alone
 }
 
 // tookHold fails the round unless a fault had the effect that shows it.

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -24,7 +25,11 @@ type plantedBug struct {
 	verdict string // a pattern
 	flags   []string
 	proxies bool
+	nodes   int // 3 if not given
 }
+
+// lostWrite is what the checkers say of an acknowledged write that is gone.
+const lostWrite = "not linearizable|jobs were lost|a fence"
 
 var plantedBugs = []plantedBug{
 	{
@@ -87,8 +92,18 @@ var plantedBugs = []plantedBug{
 		// No snapshot outruns the log, so that a cluster is left to ask.
 		name:  "log-is-not-synced",
 		patch: overlay.Patch{File: journalSource, Old: "if err := j.sync(); err != nil {", New: "if err := error(nil); err != nil {"},
-		fault: "cut-power-all", verdict: "not linearizable|jobs were lost|a fence",
+		fault: "cut-power-all", verdict: lostWrite,
 		flags: []string{"--snapshot-entries=1000000"},
+	},
+	{
+		name:  "follower-commits-before-the-leaders-sync",
+		patch: overlay.Patch{File: "cluster/consensus/early.go", Old: "l.synced.Load()", New: "l.stored.Load()"},
+		fault: "lose-unsynced-entry", verdict: lostWrite,
+	},
+	{
+		name:  "follower-commits-without-a-majority",
+		patch: overlay.Patch{File: "cluster/consensus/early.go", Old: "earlyVoters = 3", New: "earlyVoters = 5"},
+		fault: "strand-leader", verdict: lostWrite, nodes: 5,
 	},
 	{
 		name:  "slow-leader-stays",
@@ -203,7 +218,7 @@ func TestPlantedBugs(t *testing.T) {
 }
 
 func (bug plantedBug) search(t *testing.T, seed uint64, binary string) (caught bool) {
-	r := newRound(t, seed, 3, binary, bug.flags...)
+	r := newRound(t, seed, cmp.Or(bug.nodes, 3), binary, bug.flags...)
 	if bug.proxies {
 		r.useProxies()
 	}

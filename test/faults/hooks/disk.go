@@ -45,8 +45,8 @@ func Syncing(file *os.File) {
 	if current.Load().DiskHangs {
 		select {}
 	}
-	// In steps, so that a disk that is cured is fast at once.
-	for began := time.Now(); time.Since(began) < current.Load().SyncDelay; time.Sleep(time.Millisecond) {
+	// In steps, so that a cure or a power cut takes effect at once.
+	for began := time.Now(); time.Since(began) < current.Load().SyncDelay && current.Load().PowerCut == 0; time.Sleep(time.Millisecond) {
 		reportSlowSync.once(ReportSlowSync, current.Load().SyncDelay)
 	}
 	if share := current.Load().PowerCut; share > 0 {

@@ -77,7 +77,8 @@ func (cf *Configure) Apply(s *State, tx *op.Tx) (Changes, error) {
 	return changes, err
 }
 
-// configureAll is [Configure] with its policies and the [Options] of its entries, which that does not store.
+// configureAll is the form of [Configure] for feature level 3. It also encodes the policies and each
+// entry's [Options], which the released encoding has no room for.
 type configureAll struct{ Configure }
 
 func (cf *configureAll) Fields(c *codec.Codec) {
@@ -155,7 +156,7 @@ func (cf *Configure) Preview(s *State) (Changes, error) {
 func (cf *Configure) previewPolicies(state *jobs.State) (changes []Change, err error) {
 	named := map[string]bool{}
 	for _, set := range cf.Policies {
-		if err := set.Policy.Check(); err != nil {
+		if err := set.Check(); err != nil {
 			return nil, err
 		}
 		if named[set.Queue] {

@@ -156,3 +156,15 @@ func TestFromLevel3ACorrectionMayMoveTheNextOccurrenceCloser(t *testing.T) {
 		}
 	}
 }
+
+func TestAPolicyForAnImpossibleQueueRefusesTheWholeConfiguration(t *testing.T) {
+	r := fsmtest.New(t)
+	configure := &cron.Configure{
+		Entries:  []cron.Spec{pushing("a")},
+		Policies: []jobs.SetPolicy{{Queue: "no spaces", Policy: jobs.Policy{Priorities: true}}},
+	}
+	changes, err := fsmtest.Do(r, 0, configure.Command())
+	if !errors.Is(err, jobs.ErrBadPolicy) || r.Cron.Len() != 0 {
+		t.Errorf("got %+v and %v, with %d entries", changes, err, r.Cron.Len())
+	}
+}

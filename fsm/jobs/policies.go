@@ -151,12 +151,17 @@ func (sp *SetPolicy) Fields(c *codec.Codec) {
 	sp.Policy.Fields(c)
 }
 
+// Check returns the error that Apply would.
+func (sp *SetPolicy) Check() error {
+	if !ValidQueue(sp.Queue) {
+		return fmt.Errorf("%w: no queue can have that name", ErrBadPolicy)
+	}
+	return sp.Policy.Check()
+}
+
 // Apply implements [op.Op].
 func (sp *SetPolicy) Apply(s *State, tx *op.Tx) (op.None, error) {
-	if !ValidQueue(sp.Queue) {
-		return op.None{}, fmt.Errorf("%w: no queue can have that name", ErrBadPolicy)
-	}
-	if err := sp.Policy.Check(); err != nil {
+	if err := sp.Check(); err != nil {
 		return op.None{}, err
 	}
 	p, replaced := s.policies.GetMut(sp.Queue)

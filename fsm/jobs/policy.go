@@ -70,7 +70,7 @@ func (p Policy) Equal(other Policy) bool {
 	return sameRules && reflect.DeepEqual(p, other)
 }
 
-// Check returns the error that [SetPolicy] would. It names the key at fault as people write it.
+// Check returns an error if the policy is not valid. The error names the key at fault as people write it.
 func (p Policy) Check() error {
 	b := p.Backoff
 	_, rulesRequeue := p.ruleFor(requeued.ErrType)

@@ -2,7 +2,6 @@ package fsm
 
 import (
 	"errors"
-	"io"
 	"time"
 
 	"trivet/fsm/codec"
@@ -94,9 +93,4 @@ func (e *EndBackup) Apply(m *Machine, tx *op.Tx) (op.None, error) {
 	}
 	m.backups.Failure = e.Failure
 	return op.None{}, nil
-}
-
-// CheckSnapshot reads a snapshot to its end and checks its framing and checksums, in little memory.
-func CheckSnapshot(from io.Reader) error {
-	return readRecords(from, func(partID, uint8, []byte) error { return nil })
 }

@@ -135,7 +135,8 @@ func decodeEntry(data []byte) (Stamp, []batch, error) {
 	batches := make([]batch, len(entry.batches))
 	for i, encoded := range entry.batches {
 		var err error
-		if batches[i], err = decodeBatch(encoded); err != nil {
+		batches[i], err = decodeBatch(encoded)
+		if err != nil {
 			return Stamp{}, nil, err
 		}
 	}
@@ -150,7 +151,8 @@ func decodeBatch(data Batch) (batch, error) {
 	b := batch{origin: fields.origin, seq: fields.seq, calls: make([]call, len(fields.calls))}
 	for i, encoded := range fields.calls {
 		var err error
-		if b.calls[i], err = decodeCall(encoded); err != nil {
+		b.calls[i], err = decodeCall(encoded)
+		if err != nil {
 			return batch{}, err
 		}
 	}

@@ -84,6 +84,11 @@ func Load(from io.Reader) (*Machine, error) {
 	return m, nil
 }
 
+// CheckSnapshot reads a snapshot to its end and checks its framing and checksums, in little memory.
+func CheckSnapshot(from io.Reader) error {
+	return readRecords(from, func(partID, uint8, []byte) error { return nil })
+}
+
 func (m *Machine) load(part partID, kind uint8, record []byte) error {
 	switch {
 	case part == partCore && kind == recordHeader:

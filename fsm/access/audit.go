@@ -14,7 +14,8 @@ const (
 	maxFieldBytes = 256
 )
 
-// Note says who is making a change. As a command by itself, it records one that does not go through the log.
+// Note says who is making a change. It usually travels with the command that makes the change.
+// It is also a command of its own, for a change that has none to travel with.
 type Note struct {
 	Actor   string // a token's name, or else the way in
 	Address string
@@ -44,7 +45,7 @@ func (n *Note) Apply(s *State, tx *op.Tx) (op.None, error) {
 	return op.None{}, nil
 }
 
-// clip copies what it keeps, so that the rest can be freed.
+// clip cuts a text to maxFieldBytes. A cut text is a copy, so the long original can be freed.
 func clip(text string) string {
 	const ellipsis = "..."
 	if len(text) <= maxFieldBytes {

@@ -33,6 +33,17 @@ type Spec struct {
 	Options // not among its Fields, which are those of feature level 2
 }
 
+// Fields implements [codec.Value].
+func (s *Spec) Fields(c *codec.Codec) {
+	codec.String(c, &s.Name)
+	codec.String(c, &s.Schedule)
+	codec.String(c, &s.Zone)
+	codec.String(c, &s.Missed)
+	codec.Int(c, &s.Grace)
+	codec.String(c, &s.Rule)
+	codec.String(c, &s.Job)
+}
+
 // Overlap says what becomes of an occurrence while an earlier run has not ended.
 type Overlap string
 
@@ -72,17 +83,6 @@ func (q *Queued) Fields(c *codec.Codec) {
 	codec.Bool(c, &q.Manual)
 }
 
-// Fields implements [codec.Value].
-func (s *Spec) Fields(c *codec.Codec) {
-	codec.String(c, &s.Name)
-	codec.String(c, &s.Schedule)
-	codec.String(c, &s.Zone)
-	codec.String(c, &s.Missed)
-	codec.Int(c, &s.Grace)
-	codec.String(c, &s.Rule)
-	codec.String(c, &s.Job)
-}
-
 // Occurrence is one of a schedule's times.
 type Occurrence struct {
 	At op.Wall
@@ -111,15 +111,15 @@ type Entry struct {
 	Refused uint64
 
 	// From [op.ResilienceLevel] on:
-	Paused       bool     // its Next is then never
+	Paused       bool     // Next is op.Never while this is true
 	Queued       []Queued // oldest first
-	Unfinished   uint32   // runs
+	Unfinished   uint32   // how many of its runs are open
 	LastOutcome  Outcome  // of the newest run that has succeeded or failed, if any
 	LastSuccess  op.Wall
 	FailedInARow uint64
 	lastRun      uint64  // the number of the newest run
-	judgedRun    uint64  // that of the run that gave LastOutcome
-	lastManual   op.Wall // apart from Last, which plans start from
+	judgedRun    uint64  // the number of the run that gave LastOutcome
+	lastManual   op.Wall // the latest [RunNow]; kept out of Last, since the leader plans from that
 }
 
 // LastRun returns the latest occurrence that was run or refused, be it the schedule's or an operator's, or 0.

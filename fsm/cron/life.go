@@ -53,7 +53,7 @@ func (s *State) occur(tx *op.Tx, name string, o Queued) (Run, bool) {
 // skip records, as one run, that count occurrences do not run.
 func (s *State) skip(entry Entry, o Queued, count uint64, reason string) Run {
 	entry.Skipped += count
-	run := s.add(&entry, Run{At: o.At, Manual: o.Manual, Outcome: Skipped, Error: reason})
+	run := s.addRun(&entry, Run{At: o.At, Manual: o.Manual, Outcome: Skipped, Error: reason})
 	s.put(entry)
 	return run
 }
@@ -72,7 +72,7 @@ func (s *State) start(tx *op.Tx, entry Entry, o Queued) Run {
 	if rule, found := s.schedule.Rule(entry.Rule); found && entry.Rule != "" {
 		run.ID = rule.Pattern + run.ID
 	}
-	run = s.add(&entry, run)
+	run = s.addRun(&entry, run)
 	s.put(entry)
 
 	err := s.launch(tx, &entry.Spec, run)
@@ -107,7 +107,7 @@ func (s *State) launch(tx *op.Tx, spec *Spec, run Run) (err error) {
 	case errors.Is(err, jobs.ErrNotUnique):
 		run.Outcome, run.ID, run.Error = Skipped, "", err.Error()
 		entry, _ := s.Entry(run.Entry)
-		s.close(&entry, run)
+		s.closeRun(&entry, run)
 		s.put(entry)
 	case err != nil:
 		s.conclude(tx, run, err.Error())
@@ -136,8 +136,9 @@ func (s *State) attemptEnded(tx *op.Tx, run Run, reason string) {
 	s.putRun(run)
 }
 
-// judge gives a run its outcome: a success if reason is empty. The entry shows that of its newest run that has one.
-func (*State) judge(tx *op.Tx, entry *Entry, run *Run, reason string) {
+// judge gives a run its outcome: a success if reason is empty. The entry takes
+// that outcome as its own, unless a newer run has already had one.
+func judge(tx *op.Tx, entry *Entry, run *Run, reason string) {
 	firstFailure := reason != "" && run.Outcome != Failed
 	run.Outcome, run.Error = Failed, clip(reason)
 	if run.Ended == 0 {
@@ -165,12 +166,13 @@ func (s *State) conclude(tx *op.Tx, run Run, reason string) {
 		return
 	}
 	entry, _ := s.Entry(run.Entry)
-	s.judge(tx, &entry, &run, reason)
-	s.close(&entry, run)
+	judge(tx, &entry, &run, reason)
+	s.closeRun(&entry, run)
 	s.put(entry)
 }
 
-func (s *State) close(entry *Entry, run Run) {
+// closeRun stops following a run, and deletes it unless it is among the latest. The caller must store the entry.
+func (s *State) closeRun(entry *Entry, run Run) {
 	run.phase, run.RetryAt = ended, 0
 	entry.Unfinished--
 	if run.Number+KeptRuns > entry.lastRun {
@@ -238,7 +240,7 @@ func (s *State) JobChanged(tx *op.Tx, news jobs.News) {
 	case jobs.StepRetrying:
 		// The run counts as failed at once, since a job's retries can go on for weeks.
 		entry, _ := s.Entry(run.Entry)
-		s.judge(tx, &entry, &run, news.Attempt.Error)
+		judge(tx, &entry, &run, news.Attempt.Error)
 		s.putRun(run)
 		s.put(entry)
 	case jobs.StepSucceeded:

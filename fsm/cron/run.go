@@ -132,8 +132,9 @@ func (s *State) unindexRun(run *Run) {
 	}
 }
 
-// add numbers and stores an entry's newest run, and drops the one that has thereby become too old.
-func (s *State) add(entry *Entry, run Run) Run {
+// addRun numbers and stores an entry's newest run, and drops the one that has thereby become too old.
+// The caller must store the entry.
+func (s *State) addRun(entry *Entry, run Run) Run {
 	entry.lastRun++
 	run.Entry, run.Number = entry.Name, entry.lastRun
 	s.putRun(run)
@@ -143,7 +144,7 @@ func (s *State) add(entry *Entry, run Run) Run {
 	if run.Open() {
 		entry.Unfinished++
 	}
-	// Runs that have ended are only among the latest, so the oldest of so many is open.
+	// An ended run is kept only among the latest KeptRuns, so with this many runs the oldest is an open one.
 	for ; entry.Unfinished > maxOpenRuns; entry.Unfinished-- {
 		if oldest, found := s.runs.Seek(&Run{Entry: entry.Name}); found {
 			s.deleteRun(entry.Name, oldest.Number)

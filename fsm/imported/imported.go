@@ -65,7 +65,8 @@ func (m Marks) Has(mark Mark) bool {
 
 // Add puts mark in the set, and says whether its record is new.
 func (m Marks) Add(mark Mark) Outcome {
-	if _, found := m.set.Set(mark); found {
+	_, found := m.set.Set(mark)
+	if found {
 		return Repeated
 	}
 	return Taken

@@ -24,7 +24,7 @@ type Attempt struct {
 
 	// takenAway is true if the cluster ended it, so that its holder may yet report on the job.
 	takenAway bool
-	conn      op.Conn // tells the holder of such an attempt if it has no WID
+	conn      op.Conn // identifies that holder if it has no WID
 }
 
 // Attempt describes the reservation as it stands at a time.
@@ -80,8 +80,8 @@ func (r *Reservation) tried(tx *op.Tx, cause *Cause, failure *Failure) *try {
 	return t
 }
 
-// withoutItsHolder marks a try that the reservation's holder knows nothing of.
-func (t *try) withoutItsHolder(r *Reservation) *try {
+// takenFrom marks a try that the cluster has ended, without the knowledge of the reservation's holder.
+func (t *try) takenFrom(r *Reservation) *try {
 	t.takenAway, t.conn = true, holderFor(r.WID, r.conn).conn
 	return t
 }

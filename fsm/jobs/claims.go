@@ -94,7 +94,8 @@ func (s *State) withdrawIfIdle(tx *op.Tx, claim *lineClaim) {
 
 // withdrawClaimsOf gives up the claims of those of the queues that are paused or gone.
 func (s *State) withdrawClaimsOf(tx *op.Tx, queues []string) {
-	if tx.Level < op.ResilienceLevel { // it looked at all claims, in this order
+	if tx.Level < op.ResilienceLevel {
+		// Earlier levels visit every claim, by lock. The order decides who gets which fence, so it must stay.
 		for _, claim := range s.claims.byLock.Items() {
 			s.withdrawIfIdle(tx, claim)
 		}
@@ -120,7 +121,8 @@ func (s *State) withdrawFlushed(tx *op.Tx, flushed *store) {
 	s.runDeferred(tx)
 }
 
-// reviewClaim gives up a claim of an earlier moment, unless a line or a reserved job still has a use for it.
+// reviewClaim gives up a claim from doubtfulClaims, which may be out of date,
+// unless a line or a reserved job still has a use for it.
 func (s *State) reviewClaim(tx *op.Tx, earlier *lineClaim) {
 	if claim, found := s.claims.withTicket(earlier.ticket); found {
 		s.withdrawIfIdle(tx, claim)

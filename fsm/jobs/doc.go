@@ -2,9 +2,8 @@
 //
 // A job is in exactly one place: waiting in a queue, reserved for a worker, or
 // in the scheduled, retries or dead [Set]. Once it has ended, the history remembers it
-// for a while. Each placement gets an ID that is
-// never used again, so a [Key] means one job for as long as it stays there, and
-// nothing afterwards.
+// for a while. Each placement gets an ID that is never used again, so a [Key] means
+// one job for as long as it stays there, and nothing afterwards.
 //
 // A stored job is one string, a [Packed]. Its arguments are kept as bytes, and
 // only a [Policy] that groups by them looks inside.

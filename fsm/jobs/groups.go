@@ -160,7 +160,8 @@ func (o *order) next() uint64 {
 	return first.place & (1<<idBits - 1)
 }
 
-// served sends a group that has had its turn to the back, and takes its token.
+// served sends a group that has had its turn to the back, and takes its token. If that was
+// its last job the group is already forgotten, but it must still rest.
 func (p *policyState) served(now op.Elapsed, name string) {
 	o := p.order
 	g, found := o.groups.Get(name)

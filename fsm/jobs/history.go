@@ -29,7 +29,7 @@ type HistoryLimits struct {
 	Jobs     int64
 	Bytes    int64
 	Age      time.Duration
-	KeepArgs bool // and custom; Faktory's users expect an ACK to purge them
+	KeepArgs bool // keep args and custom; off by default, since Faktory's users expect an ACK to purge them
 }
 
 // DefaultHistoryLimits hold until [SetHistoryLimits]. Outcomes depend on them, so they never change.
@@ -156,7 +156,7 @@ func (sl *SetHistoryLimits) Apply(s *State, _ *op.Tx) (op.None, error) {
 
 // ClearHistory deletes the history of ended jobs. Its result is how many it deleted.
 type ClearHistory struct {
-	OlderHalf bool // of it only, as far as one entry has time for
+	OlderHalf bool // delete only the older half, and at most trimLimit records
 }
 
 // Fields implements [codec.Value].

@@ -224,7 +224,7 @@ func (s *State) handBack(tx *op.Tx, r *Reservation) {
 
 // free takes a job from its worker at an operator's word, and enqueues it with no retry used.
 func (s *State) free(tx *op.Tx, r *Reservation) {
-	entry, last := s.release(tx, r), r.tried(tx, &requeued, nil).withoutItsHolder(r)
+	entry, last := s.release(tx, r), r.tried(tx, &requeued, nil).takenFrom(r)
 	tx.Spend(2 + len(entry.Job)/bytesPerStep)
 	if r.Cancelled {
 		s.end(tx, entry, EndCancelled, last)
@@ -290,14 +290,14 @@ func (s *State) takeAway(tx *op.Tx, r *Reservation, cause Cause) {
 		cause, otherwise = nodeLost, EndDied
 	}
 	last := r.tried(tx, &cause, job.nextFailure(tx, &Fail{Cause: cause}))
-	s.failByPolicy(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), otherwise)
+	s.failByPolicy(tx, r, last.takenFrom(r), job.hasRetryLeft(), otherwise)
 }
 
 // rescue fails the job of a worker that is gone or silent. Only a rule for that errtype discards it.
 func (s *State) rescue(tx *op.Tx, r *Reservation) {
 	job := r.Job.Unpack()
 	last := r.tried(tx, &workerLost, job.nextFailure(tx, &Fail{Cause: workerLost}))
-	s.failByPolicy(tx, r, last.withoutItsHolder(r), job.hasRetryLeft(), EndDied)
+	s.failByPolicy(tx, r, last.takenFrom(r), job.hasRetryLeft(), EndDied)
 }
 
 // fail ends a reservation with a failure. The job is retried if it may be, and otherwise ends as told.

@@ -96,7 +96,7 @@ func (s *State) optionsOf(job Packed) *Options {
 	return job.Options()
 }
 
-// noteOptions keeps sawOptions true to a job that comes from a snapshot, and returns its options.
+// noteOptions returns the options of a job from a snapshot, and sets sawOptions if it has any.
 func (s *State) noteOptions(job Packed) *Options {
 	o := job.Options()
 	s.sawOptions = s.sawOptions || o != nil

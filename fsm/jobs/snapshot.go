@@ -47,13 +47,14 @@ func (r totalsRecord) Fields(c *codec.Codec) {
 	r.counters.Fields(c)
 }
 
-type dayRecord struct {
-	day int64
+// periodRecord is the outcomes of one day or one second, counted from 1970.
+type periodRecord struct {
+	period int64
 	Outcomes
 }
 
-func (r *dayRecord) Fields(c *codec.Codec) {
-	codec.Int(c, &r.day)
+func (r *periodRecord) Fields(c *codec.Codec) {
+	codec.Int(c, &r.period)
 	r.Outcomes.Fields(c)
 }
 
@@ -106,7 +107,7 @@ func (r *fetchedRecord) Fields(c *codec.Codec) {
 func (s *State) Save(put op.SaveFunc) {
 	put(recordTotals, totalsRecord{s})
 	s.days.Scan(func(day int64, outcomes Outcomes) bool {
-		put(recordDay, &dayRecord{day, outcomes})
+		put(recordDay, &periodRecord{day, outcomes})
 		return true
 	})
 	var job setRecord // shared by all jobs, which saves an allocation each
@@ -166,7 +167,7 @@ func (s *State) Load(kind uint8, record []byte) error {
 	case recordTotals:
 		return codec.Decode(record, totalsRecord{s})
 	case recordDay:
-		return load(record, func(r *dayRecord) { s.days.Set(r.day, r.Outcomes) })
+		return load(record, func(r *periodRecord) { s.days.Set(r.period, r.Outcomes) })
 	case recordQueue:
 		return load(record, func(r *queueRecord) { s.openQueue(r.name).paused = r.paused })
 	case recordWaiting, recordBlocked:

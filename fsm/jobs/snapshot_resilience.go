@@ -112,7 +112,7 @@ func (s *State) saveHistory(put op.SaveFunc) {
 		put(recordJobType, t)
 	}
 	for second, outcomes := range s.seconds.Scan {
-		put(recordSecond, &dayRecord{second, outcomes})
+		put(recordSecond, &periodRecord{second, outcomes})
 	}
 }
 
@@ -157,7 +157,7 @@ func (s *State) loadResilience(kind uint8, record []byte) error {
 	case recordJobType:
 		return load(record, func(t *JobType) { s.jobTypes.Set(t.Name, t) })
 	case recordSecond:
-		return load(record, func(r *dayRecord) { s.seconds.Set(r.day, r.Outcomes) })
+		return load(record, func(r *periodRecord) { s.seconds.Set(r.period, r.Outcomes) })
 	case recordDeletedJob:
 		return load(record, func(e *Entry) {
 			s.noteOptions(e.Job)

@@ -48,7 +48,6 @@ var Commands = []op.Definition[State]{
 	op.Define(21, (*Report).Apply, op.Traits{Level: op.WorkflowLevel}),
 	op.Define(22, (*SubmitRespelled).Apply, op.Traits{Grows: true, Serial: true, Level: op.ResilienceLevel}),
 	op.Define(23, (*DoubtDeliveries).Apply, op.Traits{Level: op.ResilienceLevel}),
-	op.Define(36, (*ReturnUnseen).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(24, (*DeleteBatch).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(25, (*SetBatchRetention).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(26, (*SetPolicy).Apply, op.Traits{Level: op.ResilienceLevel}),
@@ -61,6 +60,7 @@ var Commands = []op.Definition[State]{
 	op.Define(33, (*ReleaseUnique).Apply, op.Traits{Level: op.ResilienceLevel}),
 	op.Define(34, (*Subscribe).Apply, op.Traits{Binds: true, Repeatable: true, Level: op.ResilienceLevel}),
 	op.Define(35, (*FailWithinRoom).Apply, op.Traits{Level: op.ResilienceLevel}),
+	op.Define(36, (*ReturnUnseen).Apply, op.Traits{Level: op.ResilienceLevel}),
 }
 
 const (

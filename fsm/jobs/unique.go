@@ -19,7 +19,8 @@ type uniqueLock struct {
 	owner   uint64 // the job's serial, so that a job that outlives its lock does not release a later job's
 	expires op.Elapsed
 
-	// From [op.ResilienceLevel] on, a lock says whose it is. That of an [Options.CanonicalKey] only names its twin.
+	// From [op.ResilienceLevel] on, a lock says whose it is. The lock on an
+	// [Options.CanonicalKey] leaves these empty, and has only twin.
 	jid, queue, jobType string
 	twin                string // the job's other key, if it has two
 }

@@ -25,7 +25,7 @@ type Claimant struct {
 	Mode     Mode
 	Lease    time.Duration
 	Fence    uint64     // zero for a waiter
-	Deadline op.Elapsed // zero for a waiter
+	Deadline op.Elapsed // zero for a waiter, unless it has a ref and no connection; see [DetachedWait]
 }
 
 // Remaining returns what is left of a holder's lease, less the grace.

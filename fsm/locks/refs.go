@@ -85,6 +85,7 @@ func (w *CollectAs) Apply(s *State, tx *op.Tx) (Grant, error) {
 	return w.Collect.Apply(s, tx)
 }
 
+// detached reports whether a claim has outlived its connection, and waits for its ref to come back.
 func (c *claim) detached() bool { return c.ref != "" && c.conn == 0 }
 
 func byKeyAndRef(a, b *claim) bool {

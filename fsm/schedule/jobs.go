@@ -66,7 +66,8 @@ func earlier(a, b timed) bool { return a.time < b.time || a.time == b.time && a.
 
 // putJob stores job in place of any other with its id.
 func (s *State) putJob(job Job) {
-	if old, replaced := s.jobs.Set(job.ID, &job); replaced {
+	old, replaced := s.jobs.Set(job.ID, &job)
+	if replaced {
 		s.unindex(old)
 	}
 	s.timeIndex(job.Status).Set(job.timed())

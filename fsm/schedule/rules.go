@@ -60,7 +60,8 @@ func patternBefore(a, b *Rule) bool {
 }
 
 func (s *State) putRule(rule Rule) {
-	if old, replaced := s.rules.Set(&rule); replaced {
+	old, replaced := s.rules.Set(&rule)
+	if replaced {
 		s.patterns.Delete(old)
 	}
 	s.patterns.Set(&rule)

@@ -154,7 +154,7 @@ func (b *bucket) Remove(ctx context.Context, name string) error {
 	return b.explain(b.client.RemoveObject(ctx, b.name, b.key(name), minio.RemoveObjectOptions{}))
 }
 
-// explain says so if a request went unsigned, which a server reports only as a refusal.
+// explain adds a hint to a refusal if no credentials were found, since the server's error does not say that.
 func (b *bucket) explain(err error) error {
 	if minio.ToErrorResponse(err).StatusCode/100 != 4 {
 		return err

@@ -61,7 +61,7 @@ func Find(ctx context.Context, store Store) ([]Found, error) {
 	return backups, err
 }
 
-// prune leaves a maker keep backups: the one named latest, and the newest of the rest.
+// prune removes a maker's older backups until keep are left: the one named latest, and the newest of the rest.
 func prune(ctx context.Context, store Store, maker, latest string, keep int, progress func()) error {
 	backups, err := Find(ctx, store)
 	older := slices.DeleteFunc(backups, func(b Found) bool { return b.Maker != maker || b.Name == latest })

@@ -26,7 +26,7 @@ const (
 	poll = time.Second
 	// A store is given up after one period without progress, within these bounds.
 	minStall, maxStall = 5 * time.Second, time.Minute
-	// maxRetryPause follows a failure, or a quarter of the period if that is less.
+	// The pause after a failure is a quarter of the period, and at most maxRetryPause.
 	maxRetryPause = time.Minute
 	// handOverGrace lets a backup that is almost done finish, so that the next leader need not repeat it.
 	handOverGrace   = time.Second

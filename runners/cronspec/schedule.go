@@ -31,7 +31,7 @@ type Schedule struct {
 	calendar *calendar // nil for an interval
 	every    time.Duration
 	zone     *time.Location
-	extended bool // see parser
+	extended bool // it has syntax that nodes of feature level 2 cannot read
 }
 
 // Parse reads an expression and the name of its zone. Its error is a [*FieldError].

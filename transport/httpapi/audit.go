@@ -28,8 +28,9 @@ func audited(r *http.Request, row route) *http.Request {
 		name, _ := apijson.ParseRef(r.PathValue(match[1])) // the handler refuses a bad one
 		names = append(names, name)
 	}
-	// A command on one named thing answers 404 if it finds none.
-	namesOne := len(names) > 0 && r.PathValue("set") == ""
+	// A command on one named thing answers 404 if it finds none. Not so one on a set, nor one on a jid:
+	// that job is looked for again if it has moved, and the next command would have no note to carry.
+	namesOne := len(names) > 0 && r.PathValue("set") == "" && r.PathValue("jid") == ""
 	if query := r.URL.Query(); query.Get("prefix") != "" {
 		names = append(names, "prefix "+query.Get("prefix"))
 	} else if query.Has("all") {
@@ -87,7 +88,7 @@ func describeBody(body any) string {
 }
 
 // recordAlone is for a route whose change is no command of the log, and so cannot carry its note.
-// It is recorded once it has succeeded, or first if nothing could be done about a failure afterwards.
+// The note is committed by itself, normally once the change has succeeded.
 func (s *Server) recordAlone(serve handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		record := func() error {
@@ -98,8 +99,8 @@ func (s *Server) recordAlone(serve handler) handler {
 			_, err := cluster.Do(context.Background(), s.node, &audit.Note)
 			return err
 		}
-		// A backup has left by then, and a node that has removed itself can write no more.
-		if r.Method == http.MethodGet || r.PathValue("name") == s.node.Name() {
+		// Two are recorded first: a backup cannot be called back, and a node that has removed itself can write no more.
+		if onlyReads(r) || r.PathValue("name") == s.node.Name() {
 			if record() != nil {
 				return cluster.ErrUnavailable
 			}

@@ -34,8 +34,8 @@ func (im *importReport) admit(fault error) bool {
 	return fault == nil
 }
 
-// records is body for an import. It is decoded as it is if it can be, which spares copies of
-// many megabytes, and it need not be UTF-8, since one bad record must not spoil the others.
+// records reads the body of an import. It tries plain decoding before the lenient kind, which spares copies of
+// many megabytes. The body need not be UTF-8, since one bad record must not spoil the others.
 func (r *request) records(into any) {
 	body, err := readBody(r.Request)
 	if err != nil {
@@ -61,7 +61,8 @@ func runImport[S any](r *request, im importReport, command importCommand[S], dry
 	var err error
 	if dryRun {
 		var state view
-		if state, err = r.read(); err == nil {
+		state, err = r.read()
+		if err == nil {
 			outcomes = command.Preview(part(state))
 		}
 	} else {

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"iter"
 
+	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/fsm/locks"
 	"trivet/fsm/op"
 	"trivet/transport/apijson"
+	"trivet/transport/jobops"
 )
 
 // listedClaims is how many of a key's holders, and of its waiters, a listing shows.
@@ -100,7 +102,7 @@ func revokeLock(r *request) (apijson.Changed, error) {
 		revoke.Fence = *which.Fence
 		r.require(revoke.Fence > 0, "no grant has fence 0; leave it out to end all")
 	}
-	if which.Fence != nil || r.needLevel(op.BaseLevel) < op.ResilienceLevel {
+	if which.Fence != nil || r.node.Level() < op.ResilienceLevel {
 		return changed(write(r, revoke))
 	}
 	return changed(revokeAll(r, revoke.Key))
@@ -108,11 +110,19 @@ func revokeLock(r *request) (apijson.Changed, error) {
 
 // revokeAll takes as many entries as a key's grants need.
 func revokeAll(r *request, key string) (count int, err error) {
-	for step := (locks.Revoked{More: true}); step.More && err == nil; count += step.Count {
+	if err := r.check(); err != nil {
+		return 0, err
+	}
+	// Look first: RevokeAll succeeds on a key that nobody holds, so the refusal would be in the audit log.
+	var lock locks.Summary
+	if err := r.node.ReadCurrent(r.Context(), func(m *fsm.Machine) { lock, _ = m.Locks.Lookup(key) }); err != nil {
+		return 0, err
+	}
+	for step := (locks.Revoked{More: lock.Holders > 0}); step.More && err == nil; count += step.Count {
 		step, err = write(r, &locks.RevokeAll{Key: key, Through: step.Through})
 	}
 	if err == nil && count == 0 {
 		err = locks.ErrNotHeld
 	}
-	return count, err
+	return count, jobops.PartlyDone(err, count, "grants")
 }

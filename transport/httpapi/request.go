@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -37,8 +38,20 @@ func api[T any](s *Server, status int, serve func(*request) (T, error)) handler 
 		if err != nil {
 			return err
 		}
-		return writeAnswer(w, r, status, result)
+		err = writeAnswer(w, r, status, result)
+		if errors.Is(err, listener.ErrNoRoom) && !onlyReads(r) {
+			return errAnswerDropped
+		}
+		return err
 	}
+}
+
+// errAnswerDropped replaces [listener.ErrNoRoom], which means "not done", once a request may have changed something.
+var errAnswerDropped = fmt.Errorf("%w: the request has run, but there is no room now for so large an answer", cluster.ErrOutcomeUnknown)
+
+// onlyReads counts HEAD too, which every GET route also serves.
+func onlyReads(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead
 }
 
 func ok[T any](s *Server, serve func(*request) (T, error)) handler {
@@ -133,7 +146,7 @@ func (r *request) read() (view, error) {
 		return view{}, err
 	}
 	frozen, err := r.node.Frozen(r.Context())
-	if err == nil && r.Method == http.MethodGet {
+	if err == nil && onlyReads(r.Request) {
 		listener.Reserve(r.Request, answerBytes)
 	}
 	return view{frozen, r.node.Now()}, err

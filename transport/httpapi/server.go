@@ -1,7 +1,7 @@
 // Package httpapi serves a node's HTTP routes.
 //
-// Every route is a row in routes.go or resources.go. Every request passes the Host
-// and Origin guard, and needs a token with the permission that its row names. A row
+// Every route is a row in routes.go, resources.go or jobroutes.go. Every request passes
+// the Host and Origin guard, and needs a token with the permission that its row names. A row
 // that names an action is written to the audit log with its change. A handler
 // returns its error, and errors.go alone decides the status that it gets.
 package httpapi

@@ -104,6 +104,7 @@ func (v view) holders(lock string) (all []apijson.LockedBy) {
 	return all
 }
 
+// unknownState is shown for a job that was acted on, and could not be found afterwards.
 const unknownState = "unknown"
 
 func cancelJob(r *request) (apijson.Story, error) {

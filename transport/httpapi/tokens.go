@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	// secretPrefix marks a named token's secret, for scanners and so that no other costs a round to the leader.
+	// secretPrefix starts every named token's secret. Secret scanners can look for it, and a
+	// secret without it is refused without asking the leader.
 	secretPrefix = "trivet_"
 	// countsWait is how long a request for counts waits for the leader to confirm its token.
 	countsWait = 2 * time.Second

@@ -3,7 +3,6 @@ package jobops
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"trivet/cluster"
@@ -47,12 +46,13 @@ func Requeue(ctx context.Context, node *cluster.Node, jid string) error {
 }
 
 // chase finds the jobs with a jid on a frozen copy, and acts on each. If one has moved meanwhile it starts again.
+// act reports whether the job had ended before, and whether it was still where the copy shows it.
 func chase(ctx context.Context, node *cluster.Node, jid string, act func(jobs.Located) (ended, reached bool, err error)) error {
-	acted := false
+	acted := 0
 	for range maxChases {
 		frozen, err := current(ctx, node)
 		if err != nil {
-			return err
+			return PartlyDone(err, acted, "jobs")
 		}
 		found, missed := frozen.Jobs.Locate(jid), false
 		for _, job := range found {
@@ -61,13 +61,16 @@ func chase(ctx context.Context, node *cluster.Node, jid string, act func(jobs.Lo
 			}
 			ended, reached, err := act(job)
 			if err != nil {
-				return err
+				return PartlyDone(err, acted, "jobs")
 			}
-			acted, missed = acted || reached && !ended, missed || !reached
+			if reached && !ended {
+				acted++
+			}
+			missed = missed || !reached
 		}
 		switch {
 		case missed:
-		case acted:
+		case acted > 0:
 			return nil
 		case len(found) == 0:
 			return ErrNoJID
@@ -93,11 +96,8 @@ func FreeWorker(ctx context.Context, node *cluster.Node, wid string) (freed int,
 	}
 	for chunk := range slices.Chunk(held, chunkReservations) {
 		count, err := cluster.Do(ctx, node, &jobs.Free{Reservations: chunk})
-		if err != nil && freed > 0 {
-			err = fmt.Errorf("%w: stopped after %d jobs: %w", cluster.ErrOutcomeUnknown, freed, err)
-		}
 		if err != nil {
-			return freed, err
+			return freed, PartlyDone(err, freed, "jobs")
 		}
 		freed += count
 	}

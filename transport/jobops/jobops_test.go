@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"trivet/cluster"
 	"trivet/cluster/clustertest"
 	"trivet/fsm/jobs"
 	"trivet/test/must"
@@ -64,5 +65,25 @@ func TestEveryOneOfVeryManyQueuesIsChanged(t *testing.T) {
 	paused := slices.DeleteFunc(slices.Collect(frozen.Jobs.Queues()), func(q jobs.QueueInfo) bool { return !q.Paused })
 	if len(paused) != queues {
 		t.Fatalf("%d of %d queues are paused", len(paused), queues)
+	}
+}
+
+func TestAFailureAfterOneJobOfAJIDIsAnUnknownOutcome(t *testing.T) {
+	t.Parallel()
+	node := clustertest.Start(t)
+	_, err := PushAll(t.Context(), node, manyJobs(2, func(_ int, job *jobs.Job) { job.JID = "twin" }))
+	must.Succeed(t, err)
+	for failAt, unknown := range []bool{false, true} {
+		calls := 0
+		err := chase(t.Context(), node, "twin", func(jobs.Located) (ended, reached bool, err error) {
+			calls++
+			if calls > failAt {
+				return false, false, cluster.ErrUnavailable
+			}
+			return false, true, nil
+		})
+		if !errors.Is(err, cluster.ErrUnavailable) || errors.Is(err, cluster.ErrOutcomeUnknown) != unknown {
+			t.Errorf("after %d jobs: got %v", failAt, err)
+		}
 	}
 }

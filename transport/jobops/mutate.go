@@ -2,10 +2,8 @@ package jobops
 
 import (
 	"context"
-	"fmt"
 
 	"trivet/cluster"
-	"trivet/fsm"
 	"trivet/fsm/jobs"
 	"trivet/transport/jobjson"
 )
@@ -58,14 +56,5 @@ func MutateWhere(ctx context.Context, from cluster.Sender, set jobs.Set, action 
 			break
 		}
 	}
-	if err != nil && changed > 0 {
-		err = fmt.Errorf("%w: stopped after %d jobs: %w", cluster.ErrOutcomeUnknown, changed, err)
-	}
-	return changed, err
-}
-
-// current returns a frozen copy that holds every acknowledged write, also on a node that allows stale reads.
-func current(ctx context.Context, node *cluster.Node) (frozen *fsm.Machine, err error) {
-	err = node.ReadCurrent(ctx, func(m *fsm.Machine) { frozen = m.Clone() })
-	return frozen, err
+	return changed, PartlyDone(err, changed, "jobs")
 }

@@ -2,7 +2,6 @@ package jobops
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"trivet/cluster"
@@ -34,11 +33,8 @@ func ChangeAllQueues(ctx context.Context, from cluster.Sender, change jobs.Queue
 	done := 0
 	for chunk := range slices.Chunk(names, chunkQueues) {
 		_, err := cluster.Do(ctx, from, &jobs.ChangeQueues{Change: change, Names: chunk})
-		if err != nil && done > 0 {
-			err = fmt.Errorf("%w: stopped after %d queues: %w", cluster.ErrOutcomeUnknown, done, err)
-		}
 		if err != nil {
-			return err
+			return PartlyDone(err, done, "queues")
 		}
 		done += len(chunk)
 	}

@@ -26,7 +26,7 @@ func (c *checkpoint) Fields(to *codec.Codec) {
 	codec.String(to, &c.ref)
 }
 
-// proofOf stands for a token, which only one who knows the token can have had from a node.
+// proofOf stands for a token in checkpoints. Only a client that knew the token is given its proof.
 func proofOf(token string) string {
 	if token == "" {
 		return ""
@@ -61,7 +61,8 @@ func (s *session) checkpoint() {
 	}
 }
 
-// rememberWait spares the next node the result that queued the request. A wait can outlast every node that saw it.
+// rememberWait notes in the checkpoint that the request is queued. The next node then need not recall
+// the result that said so, which matters because a wait can outlast every node that saw it.
 func (s *session) rememberWait() {
 	if s.conn.Resumable() {
 		s.conn.Remember(s.encodeState(s.request.number-1, true))

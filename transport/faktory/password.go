@@ -21,7 +21,8 @@ const (
 	minRounds    = 4000
 	roundChoices = 4096
 	saltBytes    = 8
-	// proxiedSalt starts the salt of a proxied connection. A proxy may bring only one of that length, so it cannot replay a direct login.
+	// proxiedSalt makes the salt of a proxied connection longer than that of a direct one. A node takes
+	// only the longer kind from a proxy, so an overheard direct login cannot be replayed through a link.
 	proxiedSalt = "00"
 
 	// One hash runs at a time for every coresPerSlot cores. After a wrong guess its slot rests for

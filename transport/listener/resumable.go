@@ -57,7 +57,7 @@ func (c *Conn) Connect(node *cluster.Node, handler cluster.Handler) *cluster.Cli
 // Resumable reports whether the connection can move to another node, and so needs checkpoints.
 func (c *Conn) Resumable() bool { return c.resumable != nil }
 
-// State returns that of the connection's last checkpoint on another node, or nil if it is new.
+// State returns what the protocol saved at the connection's last checkpoint on another node, or nil if it is new.
 // Anyone can claim any state, so it must prove what the client's login proved.
 func (c *Conn) State() []byte {
 	if c.resumable == nil {

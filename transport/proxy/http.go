@@ -53,20 +53,27 @@ func (p *Proxy) HTTP(guard httpguard.Guard) http.Handler {
 		ErrorLog: slog.NewLogLogger(p.cfg.Logger.Handler(), slog.LevelDebug),
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		err := guard.Check(r)
-		switch path := r.URL.Path; {
+		switch err := guard.Check(r); {
 		case err != nil:
 			answer(w, http.StatusForbidden, apijson.Problem{Error: err.Error()})
-		case path == "/readyz" && p.Ready() != nil:
-			answer(w, http.StatusServiceUnavailable, apijson.Problem{Error: fmt.Sprint("not ready: ", p.Ready())})
-		case path == "/readyz" || path == "/healthz":
+		case r.URL.Path == "/readyz":
+			p.readyz(w)
+		case r.URL.Path == "/healthz":
 			answer(w, http.StatusOK, apijson.Outcome{Status: "ok"})
 		default:
-			// A link would pass for one from the proxy's own machine.
+			// No client may open a tunnel link through here: the node would trust it as coming from the proxy's machine.
 			r.Header.Del("Upgrade")
 			forward.ServeHTTP(w, r)
 		}
 	})
+}
+
+func (p *Proxy) readyz(w http.ResponseWriter) {
+	if err := p.Ready(); err != nil {
+		answer(w, http.StatusServiceUnavailable, apijson.Problem{Error: "not ready: " + err.Error()})
+		return
+	}
+	answer(w, http.StatusOK, apijson.Outcome{Status: "ok"})
 }
 
 func answer[T apijson.Problem | apijson.Outcome](w http.ResponseWriter, status int, body T) {
@@ -110,7 +117,7 @@ func (t roundTripper) RoundTrip(request *http.Request) (response *http.Response,
 	return response, err
 }
 
-// send makes one attempt at a request whose body starts with head.
+// send makes one attempt at a request whose body starts with head. again says that another node may be tried.
 func send(request *http.Request, head []byte, r *route) (response *http.Response, again bool, err error) {
 	reads, whole := request.Method == http.MethodGet || request.Method == http.MethodHead, len(head) <= maxRepeatableBytes
 	// The answer's body is read under this context too. It ends with the client's request.

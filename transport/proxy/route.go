@@ -22,8 +22,8 @@ type route struct {
 	node    *node
 	contact *contact
 	status  tunnel.Status
-	link    *tunnel.Link // nil if the node can only be relayed to
-	left    context.Context
+	link    *tunnel.Link    // nil if the node can only be relayed to
+	left    context.Context // ends when the proxy stops using this route
 	leave   context.CancelFunc
 }
 

@@ -144,6 +144,7 @@ func (s *session) forward() {
 	}
 }
 
+// hangUp tells the node that the client sends no more. With cut that was not the client's choice, so it keeps its locks.
 func (s *session) hangUp(cut bool) {
 	if !s.hungUp {
 		s.hungUp, s.afterOutage = true, cut || s.outages.count() != s.provenReply
@@ -239,10 +240,10 @@ func (s *session) handle(from *tunnel.Link, frame *tunnel.Frame) (over bool) {
 	return false
 }
 
-// checkpoint needs s.mu.
+// checkpoint forgets the input that is answered, and lets the client have its replies. It needs s.mu.
 func (s *session) checkpoint(position uint64, state []byte) {
 	if position < s.next.Position || position > s.sent {
-		s.link.Close() // no node says that
+		s.link.Close() // the node is broken: it names a position that it cannot have reached
 		return
 	}
 	if len(state) > 0 {

@@ -73,9 +73,7 @@ func (n namespace) confine(ctx context.Context, node *cluster.Node, w write) (wr
 	default:
 		return w, nil
 	}
-	var level op.Level
-	node.Peek(func(m *fsm.Machine) { level = m.Level() })
-	if level >= op.ResilienceLevel {
+	if node.Level() >= op.ResilienceLevel {
 		return confined, nil
 	}
 	var foreign error

@@ -87,7 +87,8 @@ func (s *session) read(requestID string, req request) error {
 
 func findJob(read viewer, id string) (job schedule.Job, err error) {
 	var found bool
-	if err = read(func(m *fsm.Machine) { job, found = m.Schedule.Job(id) }); err == nil && !found {
+	err = read(func(m *fsm.Machine) { job, found = m.Schedule.Job(id) })
+	if err == nil && !found {
 		err = schedule.ErrNoJob
 	}
 	return job, err

@@ -1,12 +1,10 @@
 package server
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/alecthomas/kong"
 
-	"trivet/cmd/trivet/exit"
 	"trivet/cmd/trivet/settings"
 )
 
@@ -35,10 +33,8 @@ type configCheckProxyCmd struct {
 func (*configCheckProxyCmd) BeforeResolve(ctx *kong.Context) error { return settings.UseFile(ctx) }
 
 func (c *configCheckProxyCmd) Run(ctx *kong.Context) error {
-	s := &c.Settings
-	p := &proxyProcess{clientPorts: newClientPorts(&s.Addrs, &s.Clients, s.Log.logger()), settings: s}
-	if err := cmp.Or(refuseNegative(ctx.Flags()), p.load()); err != nil {
-		return exit.With(exit.Usage, err)
+	if _, err := prepareProxy(ctx, &c.Settings); err != nil {
+		return err
 	}
 	return printInForce(ctx)
 }

@@ -26,17 +26,22 @@ type httpSettings struct {
 	accepted *passwords.Set
 }
 
-func (s *httpSettings) token() passwordSetting {
+// httpToken is the token as nodes and proxies both read it. A proxy has no second file.
+func httpToken(token settings.Secret, file, secondFile string) passwordSetting {
 	return passwordSetting{
-		read: func() (string, error) { return s.Token.OrFile("http-token", s.TokenFile) },
+		read: func() (string, error) { return token.OrFile("http-token", file) },
 		check: func(token string) error {
 			if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
 				return errors.New("the HTTP token must be one line of visible characters, or no client could send it")
 			}
 			return nil
 		},
-		secondFlag: "http-second-token", secondFile: s.SecondTokenFile,
+		secondFlag: "http-second-token", secondFile: secondFile,
 	}
+}
+
+func (s *httpSettings) token() passwordSetting {
+	return httpToken(s.Token, s.TokenFile, s.SecondTokenFile)
 }
 
 func (s *httpSettings) load(addrs *addressSettings) (ports []port, err error) {
@@ -85,10 +90,14 @@ func (s *httpSettings) attach(p *process) error {
 
 // guard knows the names under which HTTP clients may reach this node.
 func (p *process) guard() httpguard.Guard {
-	addrs := &p.settings.Addrs
+	return httpguard.Guard{Hosts: append(p.addrs.ownHosts(), p.settings.Peers.Advertise), Listed: p.settings.Services.HTTP.Hosts}
+}
+
+// ownHosts returns the names that a node or a proxy answers to without being told.
+func (s *addressSettings) ownHosts() []string {
 	hostname, _ := os.Hostname() // an empty name admits nothing more
-	bound, _, _ := net.SplitHostPort(string(addrs.HTTPAddr))
-	return httpguard.Guard{Hosts: []string{hostname, bound, addrs.Bind, p.settings.Peers.Advertise}, Listed: p.settings.Services.HTTP.Hosts}
+	bound, _, _ := net.SplitHostPort(string(s.HTTPAddr))
+	return []string{hostname, bound, s.Bind}
 }
 
 // advertisedHTTP returns the HTTP address for member lists, or "" if the port is off.

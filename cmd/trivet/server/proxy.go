@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"time"
 
 	"github.com/alecthomas/kong"
@@ -49,12 +48,20 @@ type proxyCmd struct {
 func (*proxyCmd) BeforeResolve(ctx *kong.Context) error { return settings.UseFile(ctx) }
 
 func (c *proxyCmd) Run(ctx *kong.Context) error {
-	s := &c.Settings
-	p := &proxyProcess{clientPorts: newClientPorts(&s.Addrs, &s.Clients, s.Log.logger()), settings: s}
-	if err := cmp.Or(refuseNegative(ctx.Flags()), p.load()); err != nil {
-		return exit.With(exit.Usage, err)
+	p, err := prepareProxy(ctx, &c.Settings)
+	if err != nil {
+		return err
 	}
 	return p.run(p.start, p.serveUntil, watchParent(c.Supervised))
+}
+
+// prepareProxy is [prepare] for a proxy.
+func prepareProxy(ctx *kong.Context, s *proxySettings) (*proxyProcess, error) {
+	p := &proxyProcess{clientPorts: newClientPorts(&s.Addrs, &s.Clients, s.Log.logger()), settings: s}
+	if err := cmp.Or(refuseNegative(ctx.Flags()), p.load()); err != nil {
+		return nil, exit.With(exit.Usage, err)
+	}
+	return p, nil
 }
 
 // proxyProcess is a running `trivet proxy`.
@@ -80,7 +87,7 @@ func (p *proxyProcess) load() (err error) {
 	if err != nil {
 		return err
 	}
-	token := passwordSetting{read: func() (string, error) { return s.Token.OrFile("http-token", s.TokenFile) }}
+	token := httpToken(s.Token, s.TokenFile, "")
 	p.cfg.Token, err = token.load()
 	if err != nil {
 		return err
@@ -123,15 +130,9 @@ func (p *proxyProcess) start() error {
 	for _, wanted := range p.ports {
 		p.serve(wanted.name, p.proxy.Port(wanted.name))
 	}
-	p.serveHTTP(httpPort, p.proxy.HTTP(p.guard()))
+	p.serveHTTP(httpPort, p.proxy.HTTP(httpguard.Guard{Hosts: p.addrs.ownHosts(), Listed: p.settings.Hosts}))
 	p.logger.Info("listening", bound...)
 	return nil
-}
-
-func (p *proxyProcess) guard() httpguard.Guard {
-	hostname, _ := os.Hostname() // an empty name admits nothing more
-	bound, _, _ := net.SplitHostPort(string(p.addrs.HTTPAddr))
-	return httpguard.Guard{Hosts: []string{hostname, bound, p.addrs.Bind}, Listed: p.settings.Hosts}
 }
 
 // serveUntil lets the commands in progress finish. Clients keep their locks, as those of a stopping node do.

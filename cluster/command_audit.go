@@ -47,18 +47,3 @@ func (a *Audit) wrap(command op.Command) op.Command {
 	}
 	return &fsm.Audited{Note: a.Note, SkipIfNone: a.SkipIfNone, Command: command}
 }
-
-// Level returns the feature level that this node's replica has reached. It takes no lock.
-func (n *Node) Level() op.Level { return n.replica.Level() }
-
-// ReadCurrent is [Node.Read] for what must never be stale, whatever the settings allow.
-func (n *Node) ReadCurrent(ctx context.Context, view func(*fsm.Machine)) error {
-	if err := n.catchUp(ctx); err != nil {
-		return err
-	}
-	n.Peek(view)
-	return nil
-}
-
-// Name returns the name under which the node shows in lists.
-func (n *Node) Name() string { return n.cfg.Name }

@@ -35,7 +35,7 @@ func (c *Client) Attach(carrier resume.Carrier, handler Handler, start resume.St
 	place := proxied.Place{Link: c.conn.Number, Epoch: start.Epoch}
 	client.proxied = &proxiedClient{Attachment: attachment, client: client, carrier: carrier, place: place, waited: start.Waited}
 	if start.Ticket.Conn != 0 {
-		client.conn.Bind() // whatever it did before
+		client.conn.Bind() // it may hold grants or subscriptions from its earlier nodes
 		n.outbox.Post(newProposal(client, &proxied.Resume{Ticket: start.Ticket, Place: place}))
 	}
 	return client

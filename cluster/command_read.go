@@ -23,6 +23,15 @@ func (n *Node) Read(ctx context.Context, view func(*fsm.Machine)) error {
 	return nil
 }
 
+// ReadCurrent is [Node.Read] for what must never be stale, whatever the settings allow.
+func (n *Node) ReadCurrent(ctx context.Context, view func(*fsm.Machine)) error {
+	if err := n.catchUp(ctx); err != nil {
+		return err
+	}
+	n.Peek(view)
+	return nil
+}
+
 // Peek is Read without asking whether the replica is current.
 func (n *Node) Peek(view func(*fsm.Machine)) {
 	n.replica.mu.Lock()

@@ -11,7 +11,8 @@ const (
 
 // pairing gets two busy clients, such as a lock's last holder and its next, into
 // one entry. Left alone they take turns, and each waits for the other's commit.
-// A client on its own is never delayed, and after a wait that brought no partner there is no other.
+// A client on its own is never delayed. Once a wait has brought no partner, there are
+// no more waits until two clients are busy again.
 type pairing struct {
 	entriesLeft int
 	until       time.Time // a later partner would gain nothing over an entry of its own

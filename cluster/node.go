@@ -16,6 +16,7 @@ import (
 	"trivet/cluster/store"
 	"trivet/cluster/wake"
 	"trivet/fsm"
+	"trivet/fsm/op"
 )
 
 // Node is this process's member of the cluster.
@@ -137,6 +138,12 @@ func (n *Node) Retiring() bool { return n.retiring.Load() }
 
 // ID returns the node's Raft ID.
 func (n *Node) ID() fsm.NodeID { return n.origin.Node }
+
+// Name returns the name under which the node shows in lists.
+func (n *Node) Name() string { return n.cfg.Name }
+
+// Level returns the feature level that this node's replica has reached. It takes no lock.
+func (n *Node) Level() op.Level { return n.replica.Level() }
 
 // Leave commits what was posted, and then this incarnation's death, so that
 // nobody waits behind its clients. The node stays a member.

@@ -40,7 +40,7 @@ type capacityTracker struct {
 	ofMembers sync.Map                        // on a leader, the latest capacity.Report of each fsm.NodeID
 }
 
-func (n *Node) newRoom() *capacityTracker {
+func (n *Node) newCapacityTracker() *capacityTracker {
 	r := &capacityTracker{
 		memory: capacity.NewMemory(n.cfg.MemoryBudget, n.logger),
 		disk:   capacity.NewDisk(n.store.Space, n.store.Snapshots.LatestBytes(), func() int64 { return n.replica.measure() }, n.logger),
@@ -112,9 +112,9 @@ func (n *Node) watchCapacity(ctx context.Context) {
 
 // keepBallast sets room aside for the next start, once the disk is getting tight and while it still can.
 func (n *Node) keepBallast() {
-	const tight = 4 // reserves
+	const tightReserves = 4 // the disk is tight with less headroom than so many reserves
 	space, _ := n.room.disk.Space()
-	if n.room.disk.Headroom() < tight*space.Reserve() && space.Free > space.Reserve() {
+	if n.room.disk.Headroom() < tightReserves*space.Reserve() && space.Free > space.Reserve() {
 		n.store.KeepBallast()
 	}
 }

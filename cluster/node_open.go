@@ -78,7 +78,7 @@ func (n *Node) openStore() (identity store.Identity, err error) {
 	}
 	n.origin = fsm.Origin{Node: identity.Node, Boot: identity.Boot}
 	n.outbox = outbox.New(n.origin, n.cfg.CommitWait, n.cfg.ObserveCommit)
-	n.room = n.newRoom()
+	n.room = n.newCapacityTracker()
 	n.replica = &replica{
 		origin: n.origin, outbox: n.outbox, room: n.room, events: &n.events, logger: n.logger,
 		halt: n.halt, eventsLost: n.eventsLost, levelReached: n.levelReached,

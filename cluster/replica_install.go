@@ -44,10 +44,3 @@ func (r *replica) Restore(snapshot io.Reader) {
 
 // Installing reports whether the node is loading a snapshot from its leader. Peek waits until that ends.
 func (n *Node) Installing() bool { return n.replica.nodesDuringInstall.Load() != nil }
-
-// clear lets go of the states that Verify has pinned.
-func (c *checkpoints) clear() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	clear(c.states)
-}

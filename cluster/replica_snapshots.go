@@ -56,8 +56,8 @@ func (n *Node) compactLog(ctx context.Context) {
 	}
 }
 
-// padLog appends as many tiny entries as must stay behind a snapshot, so that all others can go.
-// Nothing else would, on a cluster that refuses data. It reports whether it could.
+// padLog appends as many tiny entries as must stay behind a snapshot, so that all earlier ones can be dropped.
+// A cluster that refuses data may get no other entries to push those out. It reports whether it succeeded.
 func (n *Node) padLog(ctx context.Context) bool {
 	for range consensus.MinTrailingEntries {
 		if _, err := Do(ctx, n, &fsm.Introduce{}); err != nil { // of no node, so it changes nothing

@@ -106,3 +106,10 @@ func (c *checkpoints) at(index uint64) *fsm.Machine {
 	defer c.mu.Unlock()
 	return c.states[index]
 }
+
+// clear lets go of the states that Verify has pinned.
+func (c *checkpoints) clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	clear(c.states)
+}

@@ -22,9 +22,9 @@ type Attachment struct {
 	// delivering keeps the handler's calls in order. It is taken before mu, which is never held during them.
 	delivering sync.Mutex
 	listening  bool       // the protocol has reached its first request, and expects that one's answer
-	held       []op.Event // answers that came before
+	held       []op.Event // answers that came before it was listening
 	rejoined   bool       // that request was already waiting
-	gap        bool       // there was one before it was reached
+	gap        bool       // a gap was reported on resuming, perhaps before it was listening
 
 	mu       sync.Mutex
 	ticket   proxied.Ticket
@@ -134,7 +134,7 @@ func (a *Attachment) replayAnswers() {
 	begun := a.rejoined || len(a.past.results) > 0
 	a.mu.Unlock()
 	if !intact || a.gap && begun {
-		a.handler.Gap() // again, since the protocol takes an earlier one for none of this request's business
+		a.handler.Gap() // again, since the protocol ignores a gap from before the request began
 	}
 	for _, answer := range a.held {
 		a.handler.Deliver(answer)

@@ -105,7 +105,8 @@ func (l *Log) append(entries []*raft.Log) (journaled bool, err error) {
 		tail = append(tail, *entry)
 	}
 	if len(tail) <= maxTail && tail[len(tail)-1].Index-tail[0].Index == uint64(len(tail)-1) {
-		if journaled, err = l.journal.append(tail[len(old):]); err != nil {
+		journaled, err = l.journal.append(tail[len(old):])
+		if err != nil {
 			return false, err
 		}
 	}

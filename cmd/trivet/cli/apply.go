@@ -1,13 +1,11 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
 	"slices"
 
-	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/cmd/trivet/cli/cronfile"
 	"trivet/cmd/trivet/exit"
 	"trivet/transport/apijson"
@@ -50,7 +48,7 @@ func (c *applyCmd) Run() error {
 func (c *applyCmd) findRules(places map[string]string) error {
 	for _, id := range slices.Sorted(maps.Keys(places)) {
 		err := c.call(http.MethodGet, "/v1/rules/"+apijson.Ref(id), nil, nil)
-		if refusal, ok := errors.AsType[*apiclient.Error](err); ok && refusal.Status == http.StatusNotFound {
+		if isNotFound(err) {
 			return fmt.Errorf("%s: rule: %q: %w", places[id], id, err)
 		}
 		if err != nil {

@@ -132,7 +132,8 @@ func locate(ctx context.Context, s3 settings.S3, location string) (store backup.
 	}
 	found, err = backup.Find(ctx, store)
 	folder, name := path.Split(location)
-	// S3 has no folders, so a prefix is one if it looks like one or holds backups. Who may not list can still name a file.
+	// S3 has no folders, so a prefix is one if it looks like one or holds backups.
+	// A failed listing is no error for a file, since its reader may lack the right to list.
 	if !backup.IsURL(location) || name == "" || strings.HasSuffix(folder, "://") || len(found) > 0 {
 		if err != nil {
 			err = fmt.Errorf("list %s: %w", store, err)

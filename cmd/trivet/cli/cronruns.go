@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"time"
 
 	"trivet/fsm/cron"
 	"trivet/transport/apijson"
@@ -32,7 +31,7 @@ func (c *cronRunsCmd) Run() error {
 	lines := []string{"AT\tOUTCOME\tATTEMPTS\tDURATION\tID\tERROR OR OUTPUT"}
 	for _, run := range page.Items {
 		outcome := string(run.Outcome) + choose(run.Retrying, ", retrying", "") + choose(run.Manual, " (by hand)", "")
-		duration := choose(run.StartedAt.IsZero(), "-", (time.Duration(run.DurationMS) * time.Millisecond).String())
+		duration := choose(run.StartedAt.IsZero(), "-", exactly(run.DurationMS).String())
 		said := cmp.Or(run.Error, run.Output[strings.LastIndexByte(run.Output, '\n')+1:]) // --json has all lines
 		lines = append(lines, fmt.Sprintf("%s\t%s\t%d\t%s\t%s\t%s", cell(run.At), outcome, run.Attempts, duration, cell(run.ID), cell(said)))
 	}

@@ -2,14 +2,12 @@ package cli
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
-	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/cmd/trivet/exit"
 	"trivet/transport/apijson"
 )
@@ -117,11 +115,6 @@ func (c *queuesSetCmd) changeErrorRules(p *apijson.Policy) error {
 		}
 	}
 	return nil
-}
-
-func isNotFound(err error) bool {
-	refusal, ok := errors.AsType[*apiclient.Error](err)
-	return ok && refusal.Status == http.StatusNotFound
 }
 
 func describePolicy(p apijson.Policy) string {

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"net/http"
 	"strings"
 	"time"
 
@@ -54,6 +55,11 @@ func (r *remote) call(method, path string, in, out any) error {
 		return err
 	}
 	return client.Call(context.Background(), method, path, in, out)
+}
+
+func isNotFound(err error) bool {
+	refusal, ok := errors.AsType[*apiclient.Error](err)
+	return ok && refusal.Status == http.StatusNotFound
 }
 
 // act makes a request whose answer says only that it was done.

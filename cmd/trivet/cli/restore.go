@@ -121,7 +121,7 @@ func (c *restoreCmd) open(ctx context.Context) (content io.ReadCloser, from stri
 }
 
 // explainChoice also names the newest backup of each other cluster. Nodes that come back with
-// empty disks found an empty cluster, whose backup is then the newest and not the one to want.
+// empty disks start a new, empty cluster. Its backup is then the newest, but not the one to restore.
 func explainChoice(store backup.Store, found []backup.Found) {
 	fmt.Fprintf(os.Stderr, "The newest backup is %s.\n", backup.Path(store, found[0].Name))
 	seen := map[string]bool{found[0].Maker: true, backup.ByHand: true, "": true}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"trivet/cluster"
+	"trivet/cluster/wake"
 	"trivet/fsm"
 	"trivet/fsm/access"
 	"trivet/fsm/op"
@@ -15,23 +16,21 @@ import (
 type auditLogger struct {
 	node     *cluster.Node
 	logger   *slog.Logger
-	recorded chan struct{}
+	recorded wake.Signal
 }
 
 func logAudit(node *cluster.Node, logger *slog.Logger) {
-	a := &auditLogger{node: node, logger: logger, recorded: make(chan struct{}, 1)}
+	a := &auditLogger{node: node, logger: logger, recorded: wake.NewSignal()}
 	node.Listen(a)
-	// A hand-over waits for the leader's work to return, but records can be made until the term ends.
+	// Records can be made until the term ends, so lead must run that long. It gets a goroutine
+	// of its own because a hand-over waits for the function given here to return.
 	node.Lead(func(term *cluster.Term) { go a.lead(term) })
 }
 
 // Deliver implements [cluster.Handler]. Logging can block, so it only wakes lead.
 func (a *auditLogger) Deliver(event op.Event) {
 	if _, ok := event.(access.Recorded); ok {
-		select {
-		case a.recorded <- struct{}{}:
-		default:
-		}
+		a.recorded.Send()
 	}
 }
 

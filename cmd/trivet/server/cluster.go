@@ -136,6 +136,10 @@ func (s *peerSettings) tidy() (err error) {
 	return err
 }
 
+func (s *peerSettings) ports() []port {
+	return []port{{name: "raft", addr: s.RaftAddr}, {name: "gossip", addr: s.GossipAddr}}
+}
+
 // check holds the nodes' own ports to the same rule as the clients'.
 func (s *peerSettings) check(addrs *addressSettings, hasSecret bool) error {
 	for _, peer := range s.ports() {

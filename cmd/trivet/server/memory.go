@@ -45,11 +45,11 @@ func (b memoryBudget) String() string {
 	return b.size.String()
 }
 
-// within returns the budget of a process that may use so many bytes, or 0 for none.
+// bytes returns the budget of a process that has so much memory available, or 0 for no budget.
 //
 // auto is meant to refuse only what the node could not survive. It leaves the collector the
 // headroom of leanPercent, and a fixed amount for the program and the largest requests.
-func (b memoryBudget) within(available uint64) uint64 {
+func (b memoryBudget) bytes(available uint64) uint64 {
 	const fixedBytes = 128 << 20
 	if !b.auto {
 		return uint64(b.size)

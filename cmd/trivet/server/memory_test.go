@@ -22,7 +22,7 @@ func TestTheMemoryBudgetFollowsWhatIsAvailableUnlessItIsGiven(t *testing.T) {
 	} {
 		var setting memoryBudget
 		must.Succeed(t, setting.UnmarshalText([]byte(c.setting)))
-		budget := setting.within(c.available * MiB)
+		budget := setting.bytes(c.available * MiB)
 		limit := collectorLimit(budget, c.available*MiB)
 		if budget/MiB != c.budget || budget > 0 && limit/MiB != c.limit {
 			t.Errorf("%s of %d MiB: a budget of %d MiB, and the collector's limit at %d", c.setting, c.available, budget/MiB, limit/MiB)

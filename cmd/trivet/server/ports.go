@@ -50,10 +50,6 @@ func (s *addressSettings) tidy() (err error) {
 	return err
 }
 
-func (s *peerSettings) ports() []port {
-	return []port{{name: "raft", addr: s.RaftAddr}, {name: "gossip", addr: s.GossipAddr}}
-}
-
 // check applies the rule that only loopback may go without authentication.
 func (s *addressSettings) check(wanted port) error {
 	if wanted.addr == settings.Off {
@@ -171,7 +167,7 @@ func (p *clientPorts) serve(name string, handler listener.Handler) {
 	}
 }
 
-// serveHTTP is serve for a port that speaks HTTP. The handler must apply p.guard.
+// serveHTTP is serve for a port that speaks HTTP. The handler must apply an httpguard.Guard.
 func (p *clientPorts) serveHTTP(name string, handler http.Handler) {
 	if open, ok := p.open[name].(*listener.HTTPPort); ok {
 		p.background(func(context.Context) error { return open.Serve(handler) })

@@ -74,7 +74,8 @@ func (p *process) start() error {
 	if err != nil {
 		return err
 	}
-	p.settings.Storage.beforeOpen(p)
+	limitMemory(p.cluster.MemoryBudget, availableMemory()) // before the node loads its state
+	p.background(paceCollector)
 	p.cluster.Logger, p.cluster.HTTPAddr = p.logger, p.advertisedHTTP()
 	p.metrics = metrics.New()
 	p.cluster.ObserveCommit = p.metrics.Committed

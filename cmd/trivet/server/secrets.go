@@ -32,11 +32,11 @@ func (s passwordSetting) load() (*passwords.Set, error) {
 }
 
 // reloadInto has SIGHUP read the files again. A reload cannot turn a password off, since an empty file is an error.
-func (s passwordSetting) reloadInto(p *lifecycle, what string, accepted *passwords.Set) {
+func (s passwordSetting) reloadInto(l *lifecycle, what string, accepted *passwords.Set) {
 	if accepted == nil {
 		return
 	}
-	p.onReload(what, func() error {
+	l.onReload(what, func() error {
 		values, err := s.values()
 		if err == nil {
 			accepted.Replace(values...)

@@ -39,7 +39,7 @@ func (s *storageSettings) configure(cfg *cluster.Config) error {
 		return fmt.Errorf("--data-dir: %s is not a directory", s.DataDir)
 	}
 	cfg.DataDir = s.DataDir
-	cfg.MemoryBudget = s.MemoryBudget.within(availableMemory())
+	cfg.MemoryBudget = s.MemoryBudget.bytes(availableMemory())
 	cfg.DiskTimeout = s.DiskTimeout
 	cfg.SnapshotEntries = s.SnapshotEntries
 	cfg.TrailingEntries = s.TrailingEntries
@@ -48,10 +48,4 @@ func (s *storageSettings) configure(cfg *cluster.Config) error {
 		aboveZero("snapshot-entries", s.SnapshotEntries),
 		aboveZero("trailing-entries", s.TrailingEntries),
 	)
-}
-
-// beforeOpen sets up the process's memory, before the node loads its state.
-func (s *storageSettings) beforeOpen(p *process) {
-	limitMemory(p.cluster.MemoryBudget, availableMemory())
-	p.background(paceCollector)
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"time"
 
+	"trivet/cluster/wake"
 	"trivet/cmd/trivet/cli/apiclient"
 	"trivet/transport/apijson"
 )
@@ -94,7 +95,7 @@ func acquire(ctx context.Context, cfg Config) (*lease, error) {
 			continue
 		}
 		worthWaiting := answered || connected && time.Since(began) < answerTime
-		if !worthWaiting || left() == 0 || !sleep(ctx, min(left(), maxRetryPause, time.Duration(failures)*retryPause)) {
+		if !worthWaiting || left() == 0 || !wake.Sleep(ctx, min(left(), maxRetryPause, time.Duration(failures)*retryPause)) {
 			return nil, err
 		}
 		if answered && failures == warnAfterRounds*len(cfg.Nodes.Addrs) {
@@ -130,7 +131,7 @@ func (l *lease) stopTime() time.Duration { return min(l.cfg.Lease/6, maxStopTime
 
 // keep renews the lease until ctx ends, or until it is lost or about to be.
 func (l *lease) keep(ctx context.Context) error {
-	for sleep(ctx, time.Until(l.renewAt())) {
+	for wake.Sleep(ctx, time.Until(l.renewAt())) {
 		if err := l.renew(ctx, l.ends.Add(-l.stopTime())); err != nil && ctx.Err() == nil {
 			return err
 		}
@@ -151,7 +152,7 @@ func (l *lease) renew(ctx context.Context, deadline time.Time) error {
 			return nil
 		case errors.Is(err, ErrLost):
 			return err
-		case !sleep(ctx, retryPause):
+		case !wake.Sleep(ctx, retryPause):
 			return fmt.Errorf("%w: it could not be renewed in time: %w", ErrLost, err)
 		}
 	}
@@ -167,17 +168,8 @@ func (l *lease) release(ctx context.Context) error {
 		case !errors.Is(err, apiclient.ErrUnavailable):
 			return err
 		case attempt < len(l.cfg.Nodes.Addrs):
-		case time.Since(began) > min(maxStopTime, l.cfg.Lease) || !sleep(ctx, retryPause):
+		case time.Since(began) > min(maxStopTime, l.cfg.Lease) || !wake.Sleep(ctx, retryPause):
 			return err
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) (whole bool) {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

@@ -267,6 +267,21 @@ func TestAnIdleConnectionIsStillKnownAtItsSecondMove(t *testing.T) {
 	must.Succeed(t, timers.Set("b", far))
 }
 
+func TestAClientThatComesBeforeItsNodeHasReplayedTheLogStillOutlivesIt(t *testing.T) {
+	t.Parallel()
+	c := harness.Start(t, 3)
+	proxy, first := c.Proxy(), c.Nodes[0]
+	c.Kill()
+	first.Start() // alone it commits nothing, and so shows the first feature level
+	c.Behind(proxy)
+	client := wire.Faktory(t, proxy.Faktory())
+
+	c.Start()
+	first.Kill()
+	harness.WaitFor(t, "another node", func() bool { return c.Behind(proxy).Ready() == nil })
+	must.Succeed(t, client.Push(wire.Job{ID: "j"}))
+}
+
 func TestClientsNeverMoveToAnotherCluster(t *testing.T) {
 	t.Parallel()
 	ours, theirs := harness.Start(t, 1), harness.New(t, 1)

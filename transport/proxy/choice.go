@@ -22,7 +22,10 @@ type health struct {
 	ready     bool
 	leaving   bool
 	resumable bool
-	steady    bool
+	// levelUnknown is true of an unready node that seems to be below the level for resuming. It may only
+	// have yet to replay its log, and a connection that was relayed to it would end with it.
+	levelUnknown bool
+	steady       bool
 	// since is how long ready has been what it is. For a node that was never ready, it is the longest time there is.
 	since time.Duration
 	lot   uint64 // random, so that many proxies spread over the nodes
@@ -34,7 +37,7 @@ func (h health) usable() bool { return h.answers && !h.leaving }
 func choose(nodes []health, current int) int {
 	var usable []int
 	for i, node := range nodes {
-		if node.usable() {
+		if node.usable() && !node.levelUnknown {
 			usable = append(usable, i)
 		}
 	}

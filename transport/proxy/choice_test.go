@@ -32,6 +32,7 @@ func TestChoose(t *testing.T) {
 		{"a stopping node is left at once", []health{leaving, ready}, 0, 1},
 		{"but serves to its end if it is the last", []health{leaving}, 0, 0},
 		{"the last node to have been ready comes first", []health{unready(long), unready(brief)}, none, 1},
+		{"a node that may not have replayed its log is not relayed to", []health{with(func(h *health) { h.levelUnknown = true })}, none, none},
 		{"an election moves nobody", []health{unready(brief), ready}, 0, 0},
 		{"nor does its end", []health{unready(long), with(func(h *health) { h.since = brief })}, 0, 0},
 		{"a node that is cut off is left", []health{unready(unreadyLimit), ready}, 0, 1},

@@ -59,6 +59,7 @@ type Proxy struct {
 	routed         bool             // there has been a route
 	stopping       bool
 	cluster        string // the ID of the cluster that the clients are in; "" before the first ready node
+	clusterResumes bool   // that cluster has reached the feature level for resuming
 	clusterHeardAt time.Time
 
 	sessionsMu  sync.RWMutex

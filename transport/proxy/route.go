@@ -44,7 +44,7 @@ func (p *Proxy) update(change func()) {
 		if p.route != nil && p.route.contact == n.contact {
 			current = len(nodes)
 		}
-		nodes, healths = append(nodes, n), append(healths, n.health())
+		nodes, healths = append(nodes, n), append(healths, p.healthOf(n))
 	}
 	chosen := choose(healths, current)
 	if current >= 0 && chosen != current && !healths[current].answers {
@@ -59,6 +59,7 @@ func (p *Proxy) update(change func()) {
 	if chosen >= 0 && healths[chosen].ready && healths[chosen].answers {
 		p.outages.ready()
 		p.cluster = cmp.Or(p.cluster, nodes[chosen].contact.status.Cluster)
+		p.clusterResumes = p.clusterResumes || healths[chosen].resumable
 	}
 }
 
@@ -79,7 +80,7 @@ func (p *Proxy) reviewCluster() {
 		return
 	}
 	p.cfg.Logger.Warn("another cluster has taken the place of the old one; closing all clients", "old_cluster", p.cluster)
-	p.cluster = ""
+	p.cluster, p.clusterResumes = "", false
 	p.discardSessions()
 	for addr, n := range p.nodes {
 		if n.learned {
@@ -89,14 +90,21 @@ func (p *Proxy) reviewCluster() {
 	}
 }
 
-func (n *node) health() health {
+// resumes needs p.mu. A cluster's feature level never falls, whatever a node says that has only just started.
+func (p *Proxy) resumes(n *node) bool {
+	return n.contact.link != nil && (n.contact.status.Resumable || p.clusterResumes)
+}
+
+// healthOf needs p.mu.
+func (p *Proxy) healthOf(n *node) health {
 	status, since := n.contact.status, time.Duration(math.MaxInt64)
 	if !n.readinessAt.IsZero() {
 		since = time.Since(n.readinessAt)
 	}
 	return health{
 		answers: n.contact.silence() < silenceLimit, ready: status.Ready, leaving: status.Leaving,
-		resumable: status.Resumable, steady: status.Steady, since: since, lot: n.lot,
+		resumable: p.resumes(n), levelUnknown: n.contact.link != nil && !p.resumes(n) && !status.Ready,
+		steady: status.Steady, since: since, lot: n.lot,
 	}
 }
 
@@ -120,7 +128,7 @@ func (p *Proxy) reroute(to *node) {
 
 	r := &route{node: to, contact: to.contact, status: to.contact.status}
 	r.left, r.leave = context.WithCancel(context.Background())
-	if r.status.Resumable {
+	if p.resumes(to) {
 		r.link = to.contact.link
 	}
 	p.route, p.routed = r, true

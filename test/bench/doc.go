@@ -3,7 +3,7 @@
 //
 //	Peers     rounds a second beside Faktory, NATS, etcd and dflockd
 //	Write     one client's write: three nodes against one, and with the nodes apart
-//	Failover  the pause when the leader is killed, and elections under full load
+//	Failover  the pause when the leader is killed, stopped or frozen, and elections under full load
 //	Release   this build against another
 //	Delay     nodes apart against nodes on plain loopback
 //	Growth    a full node against one that holds a tenth as much

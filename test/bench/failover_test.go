@@ -15,17 +15,27 @@ import (
 	"trivet/test/wire"
 )
 
-// BenchmarkFailover measures how soon a killed leader is replaced, and that a busy one is not.
+// BenchmarkFailover measures how soon a leader that fails is replaced, and that a busy one is not.
 func BenchmarkFailover(b *testing.B) {
-	b.Run("kill", func(b *testing.B) {
+	for _, row := range []struct {
+		name string
+		end  func(*harness.Node)
+	}{{"kill", (*harness.Node).Kill}, {"stop", (*harness.Node).Terminate}} {
+		b.Run(row.name, func(b *testing.B) {
+			c := near.start(b)
+			pauses := make([]float64, setting(b, "TRIVET_BENCH_KILLS", 20, strconv.Atoi))
+			for i := range pauses {
+				pauses[i] = milliseconds(pauseAtFailure(b, c.Followers(), c.Leader(), row.end))
+			}
+			b.Logf("samples: %.4g", pauses)
+			report(b, slices.Max(pauses), "worst-ms")
+			atMost(b, 300, median(pauses), "median-ms")
+		})
+	}
+	b.Run("freeze", func(b *testing.B) {
 		c := near.start(b)
-		pauses := make([]float64, setting(b, "TRIVET_BENCH_KILLS", 20, strconv.Atoi))
-		for i := range pauses {
-			pauses[i] = milliseconds(pauseAtFailure(b, c.Followers(), c.Leader(), (*harness.Node).Kill))
-		}
-		b.Logf("samples: %.4g", pauses)
-		report(b, slices.Max(pauses), "worst-ms")
-		atMost(b, 300, median(pauses), "median-ms")
+		pause := medians(b, func() float64 { return milliseconds(pauseAtFailure(b, c.Followers(), c.Leader(), (*harness.Node).Pause)) })
+		report(b, pause[0], "median-ms")
 	})
 	b.Run("load", func(b *testing.B) {
 		c := near.start(b)

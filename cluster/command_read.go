@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"math"
 	"sync"
 	"time"
 
@@ -57,17 +58,37 @@ func (n *Node) Now() op.Now {
 func (n *Node) catchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, n.cfg.CommitWait)
 	defer cancel()
+	for index := uint64(math.MaxUint64); ctx.Err() == nil; {
+		answer, err := n.askReadIndex(ctx)
+		if err != nil {
+			break
+		}
+		// Any answer will do. One can name an entry that is then lost with its leader, and a quiet log may never get that far.
+		index = min(index, answer)
+		if n.appliesSoon(ctx, index) {
+			return nil
+		}
+	}
+	return ErrUnavailable
+}
+
+func (n *Node) askReadIndex(ctx context.Context) (index uint64, err error) {
 	number := n.reads.ask()
 	n.outbox.Work().Send() // whoever sends batches to the leader sends reads too
-	var index uint64
-	answered := func() (ok bool) {
-		index, ok = n.reads.answerTo(number)
-		return ok
+	err = n.reads.changed.Await(ctx, func() (answered bool) {
+		index, answered = n.reads.answerTo(number)
+		return answered
+	})
+	return index, err
+}
+
+func (n *Node) appliesSoon(ctx context.Context, index uint64) bool {
+	if n.replica.Applied() >= index {
+		return true
 	}
-	if n.reads.changed.Await(ctx, answered) != nil || n.awaitApplied(ctx, index) != nil {
-		return ErrUnavailable
-	}
-	return nil
+	ctx, cancel := context.WithTimeout(ctx, slowCommit)
+	defer cancel()
+	return n.awaitApplied(ctx, index) == nil
 }
 
 func (n *Node) awaitApplied(ctx context.Context, index uint64) error {
@@ -105,7 +126,9 @@ func (r *readRequests) answer(number, index uint64) {
 	defer r.changed.Notify()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.answered, r.index = max(r.answered, number), max(r.index, index)
+	if number > r.answered {
+		r.answered, r.index = number, index
+	}
 }
 
 func (r *readRequests) answerTo(number uint64) (index uint64, ok bool) {

@@ -26,7 +26,7 @@ func (l *Leader) Barrier() error {
 // If an entry fails after Commit has returned, then leadership is lost, and applied is never called.
 func (l *Leader) Commit(encode func() []byte, applied func([]fsm.Receipt)) error {
 	return l.append(func() error {
-		syncedBefore := l.syncedCommands.Load()
+		previous := l.lastCommand.Load()
 		entry, result := l.raft.library.Apply(encode(), 0), make(chan error, 1)
 		l.unapplied.Add(1)
 		go func() {
@@ -49,7 +49,7 @@ func (l *Leader) Commit(encode func() []byte, applied func([]fsm.Receipt)) error
 				return l.ctx.Err()
 			case <-paced:
 				// An entry that is on disk can no longer be refused, so the next cannot overtake it.
-				if l.syncedCommands.Load() > syncedBefore && l.unapplied.Load() < maxOverlap {
+				if index := l.lastCommand.Load(); index > previous && l.synced.Load() >= index && l.unapplied.Load() < maxOverlap {
 					return nil
 				}
 			}
@@ -83,6 +83,9 @@ func (l *Leader) append(try func() error) error {
 
 // noteStored follows an entry of this term into the log, where the feeds can read it.
 func (l *Leader) noteStored(entry *raft.Log) {
+	if entry.Type == raft.LogCommand {
+		l.lastCommand.Store(entry.Index)
+	}
 	raise(&l.stored, entry.Index)
 	l.wakeFollowers()
 }
@@ -90,9 +93,6 @@ func (l *Leader) noteStored(entry *raft.Log) {
 // noteSynced follows it onto the disk.
 func (l *Leader) noteSynced(entry *raft.Log) {
 	raise(&l.synced, entry.Index)
-	if entry.Type == raft.LogCommand {
-		l.syncedCommands.Add(1)
-	}
 	l.wakeFollowers()
 }
 

@@ -10,7 +10,7 @@ import (
 // earlyVoters is the largest cluster in which the leader and one follower are a majority.
 const earlyVoters = 3
 
-// commitLimit returns how far a follower may commit the entries that it has synced itself.
+// commitLimit returns how far a follower may commit, once it has synced an entry of this term.
 //
 // That is the commit index, unless the leader and this follower are a majority. Then an entry of
 // this term is committed once both have synced it, and the follower need not wait for the leader

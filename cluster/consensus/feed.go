@@ -16,6 +16,9 @@ import (
 // does not wait for the reply to the last, a notice gets no reply unless a read needs one, and
 // the encoding is cheap.
 //
+// A feed opens once the follower has an entry of the leader's term, and so carries no older ones.
+// A majority of copies does not commit those, so early.go would be wrong for them.
+//
 // A feed knows only success. A rejection, a large entry or any error closes it, and Raft's
 // own calls then do the work, as they do for a follower of a release that has no feeds.
 
@@ -28,17 +31,16 @@ const (
 
 // feedAppend goes from the leader to the follower. Without entries it is a notice.
 type feedAppend struct {
-	term                uint64
-	prevIndex, prevTerm uint64
-	entries             []*raft.Log
-	commit              uint64 // the follower may commit up to here, once it has synced the entries
-	round               uint64 // of confirmation, for reads
+	term      uint64 // of the leader, of the entries, and of the one before them
+	prevIndex uint64
+	entries   []*raft.Log
+	commit    uint64 // the follower may commit up to here, once it has synced the entries
+	round     uint64 // of confirmation, for reads
 }
 
 func (a *feedAppend) Fields(c *codec.Codec) {
 	codec.Uint(c, &a.term)
 	codec.Uint(c, &a.prevIndex)
-	codec.Uint(c, &a.prevTerm)
 	codec.Slice(c, &a.entries, func(c *codec.Codec, entry **raft.Log) {
 		if c.Reading() {
 			*entry = new(raft.Log)

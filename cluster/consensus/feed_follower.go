@@ -14,13 +14,17 @@ func (r *Raft) HandleFeed(ctx context.Context, conn net.Conn, from peer.Card) {
 	defer r.hungUp(from.Node)
 	feed, header := newFeedConn(conn), r.transport.headerOf(from.Node)
 	responses := make(chan raft.RPCResponse, 1)
-	for answered := uint64(0); ; {
-		next, err := feed.receiveAppends()
-		if err != nil {
-			return
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	arrived, answered := make(chan feedAppend, feedEntries), uint64(0)
+	go feed.receiveAppends(ctx, arrived)
+	for next := range arrived {
+		for range len(arrived) { // so that one sync serves all
+			more := <-arrived
+			next.entries, next.commit, next.round = append(next.entries, more.entries...), more.commit, more.round
 		}
 		request := &raft.AppendEntriesRequest{
-			RPCHeader: header, Term: next.term, PrevLogEntry: next.prevIndex, PrevLogTerm: next.prevTerm,
+			RPCHeader: header, Term: next.term, PrevLogEntry: next.prevIndex, PrevLogTerm: next.term,
 			Entries: next.entries, LeaderCommitIndex: next.commit,
 		}
 		if !r.transport.append(ctx, request, responses) {
@@ -35,15 +39,20 @@ func (r *Raft) HandleFeed(ctx context.Context, conn net.Conn, from peer.Card) {
 	}
 }
 
-// receiveAppends returns the next append, joined with those that have arrived behind it, so that one sync serves all.
-func (c *feedConn) receiveAppends() (all feedAppend, err error) {
-	err = c.receive(&all)
-	for err == nil && c.from.Buffered() > 0 {
+// receiveAppends reads ahead while the follower syncs.
+func (c *feedConn) receiveAppends(ctx context.Context, arrived chan<- feedAppend) {
+	defer close(arrived)
+	for {
 		var next feedAppend
-		err = c.receive(&next)
-		all.entries, all.commit, all.round = append(all.entries, next.entries...), next.commit, next.round
+		if c.receive(&next) != nil {
+			return
+		}
+		select {
+		case arrived <- next:
+		case <-ctx.Done():
+			return
+		}
 	}
-	return all, err
 }
 
 // append gives a request to Raft's main loop, and reports whether that accepted it.

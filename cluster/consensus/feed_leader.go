@@ -45,29 +45,34 @@ type feed struct {
 // keepFeeding opens a feed whenever one of Raft's own appends has succeeded.
 func (l *Leader) keepFeeding(id fsm.NodeID, f *follower) {
 	for f.accepted.Await(l.ctx) {
+		start := f.storedUpTo()
+		if !l.isOwnEntry(start) {
+			continue
+		}
 		pause := refusedPause
 		conn, err := l.raft.network.Dial(l.ctx, id, peer.Feed)
 		if err == nil {
-			pause, err = reconnectPause, l.runFeed(id, f, newFeedConn(conn))
+			pause, err = reconnectPause, l.runFeed(id, f, newFeedConn(conn), start)
 		}
 		l.raft.logger.Debug("a follower has no feed", "node", id, "error", err)
 		wake.Sleep(l.ctx, pause)
 	}
 }
 
-func (l *Leader) runFeed(id fsm.NodeID, f *follower, conn *feedConn) error {
-	ctx, cancel := context.WithCancel(l.ctx)
-	defer cancel()
-	both, ctx := errgroup.WithContext(ctx)
+// isOwnEntry reports whether the entry at an index is of this term.
+func (l *Leader) isOwnEntry(index uint64) bool {
+	var entry raft.Log
+	return l.raft.log.GetLog(index, &entry) == nil && entry.Term == l.term
+}
+
+// runFeed sends the entries after start, until it fails.
+func (l *Leader) runFeed(id fsm.NodeID, f *follower, conn *feedConn, start uint64) error {
+	both, ctx := errgroup.WithContext(l.ctx)
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
-	start := raft.Log{Index: f.storedUpTo()}
-	if err := l.raft.log.GetLog(start.Index, &start); err != nil {
-		return err
-	}
 	fd := &feed{
 		leader: l, id: id, follower: f, conn: conn, due: wake.NewSignal(), answered: wake.NewSignal(), closed: ctx.Done(),
-		last:  feedAppend{term: l.term, prevIndex: start.Index, prevTerm: start.Term},
-		asked: feedReply{stored: start.Index}, got: feedReply{stored: start.Index},
+		last:  feedAppend{term: l.term, prevIndex: start},
+		asked: feedReply{stored: start}, got: feedReply{stored: start},
 	}
 	f.feed.Store(fd)
 	both.Go(fd.send)
@@ -99,10 +104,7 @@ func (fd *feed) send() error {
 		if err := fd.conn.send(&next); err != nil {
 			return err
 		}
-		fd.last, fd.last.entries = next, nil
-		if len(next.entries) > 0 {
-			fd.last.prevIndex, fd.last.prevTerm = next.lastIndex(), next.entries[len(next.entries)-1].Term
-		}
+		fd.last = feedAppend{term: next.term, prevIndex: next.lastIndex(), commit: next.commit, round: next.round}
 	}
 }
 
@@ -116,7 +118,8 @@ func (fd *feed) nextAppend() (feedAppend, error) {
 		if err := l.raft.log.GetLog(next.lastIndex()+1, entry); err != nil {
 			return next, err
 		}
-		if len(entry.Data) > feedBytes {
+		// The term's real no-op is behind the feed. This one stands in for an entry that a snapshot has replaced.
+		if entry.Type == raft.LogNoop || len(entry.Data) > feedBytes {
 			return next, errUnfitForFeed
 		}
 		next.entries, size = append(next.entries, entry), size+len(entry.Data)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"trivet/cluster/wake"
 	"trivet/fsm"
 	"trivet/test/harness"
 	"trivet/test/must"
@@ -115,4 +116,53 @@ type slowListener struct{ net.Listener }
 func (l slowListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	return slowConn{conn}, err
+}
+
+func TestAFeedCarriesNoEntryOfAnEarlierTerm(t *testing.T) {
+	t.Parallel()
+	leader, _ := startVoters(t, 2)
+	f := leader.leading.follower(leader.recruit(t, 3).self)
+	harness.WaitFor(t, "a feed", func() bool { return f.feed.Load() != nil })
+
+	const foundingEntry = 1
+	behind := &follower{accepted: wake.NewSignal(), noticeDue: wake.NewSignal(), matched: foundingEntry}
+	go leader.leading.keepFeeding(3, behind)
+	// The second signal is taken only if no feed has opened after the first.
+	for range 2 {
+		behind.accepted.Send()
+		harness.WaitFor(t, "the leader to pass over the follower", func() bool { return len(behind.accepted) == 0 })
+	}
+}
+
+func TestAFeedNeverSendsTheStandInForACompactedEntry(t *testing.T) {
+	t.Parallel()
+	leader, _ := startVoters(t, 2)
+	compacted := leader.replica.Applied()
+	must.Succeed(t, leader.Snapshot(t.Context(), 0))
+	leader.write(t, 1)
+	must.Succeed(t, leader.store.Log.DeleteRange(0, compacted))
+
+	slow := &feed{leader: leader.leading, id: 2, last: feedAppend{prevIndex: compacted - 1}, got: feedReply{stored: compacted - 1}}
+	if next, err := slow.nextAppend(); err == nil {
+		t.Fatalf("it sends %+v", next.entries[0])
+	}
+}
+
+func TestASlowFollowerSyncsManyEntriesAtOnce(t *testing.T) {
+	t.Parallel()
+	leader, followers := startVoters(t, 3)
+	slow := followers[0]
+	release := slow.holdFeed(t)
+	var syncs atomic.Int64
+	slow.log.storeUnsynced = func(entries []*raft.Log) (func() error, error) {
+		syncs.Add(1)
+		time.Sleep(20 * time.Millisecond) // its disk
+		return slow.store.Log.StoreUnsynced(entries)
+	}
+	leader.write(t, feedEntries)
+	release()
+	leader.writeThrough(t, slow, 0)
+	if syncs.Load() > feedEntries/2 {
+		t.Errorf("%d entries took %d syncs", feedEntries, syncs.Load())
+	}
 }

@@ -25,9 +25,9 @@ type Leader struct {
 	synced  atomic.Uint64 // the last entry of this term that is on this node's disk
 	offered atomic.Uint64 // the last entry that a follower may have committed before this node
 
-	pace           atomic.Int64  // a time.Duration
-	unapplied      atomic.Int64  // entries that Commit has appended
-	syncedCommands atomic.Uint64 // counts those that have reached the disk
+	pace        atomic.Int64  // a time.Duration
+	unapplied   atomic.Int64  // entries that Commit has appended
+	lastCommand atomic.Uint64 // the index of the latest of them
 
 	round     atomic.Uint64 // raised by each read that needs a confirmation
 	confirmed wake.Broadcast

@@ -46,7 +46,7 @@ func (l *Log) GetLog(index uint64, entry *raft.Log) error {
 	if errors.Is(err, raft.ErrLogNotFound) {
 		// A follower checks an append against the entry before it, even if a snapshot
 		// has replaced that one. Left without its term, it would ask for the snapshot
-		// for ever. The stand-in is never replicated, as nothing precedes it.
+		// for ever. Raft never sends the stand-in, as nothing precedes it; no one else may.
 		if latest, _ := l.snapshots.Latest(); latest != nil && latest.Index == index {
 			*entry = raft.Log{Index: index, Term: latest.Term, Type: raft.LogNoop}
 			return nil

@@ -163,10 +163,8 @@ func (d *Dispatcher) lead(term *cluster.Term) {
 
 // fillSlots claims and starts what there is room for.
 func (d *Dispatcher) fillSlots(term *cluster.Term) error {
-	select {
-	case <-term.HandingOver():
+	if isHandingOver(term) {
 		return nil
-	default:
 	}
 	running := d.runningKeys()
 	claim := &schedule.Claim{
@@ -196,6 +194,15 @@ func (d *Dispatcher) fillSlots(term *cluster.Term) error {
 		d.start(attempt)
 	}
 	return nil
+}
+
+func isHandingOver(term *cluster.Term) bool {
+	select {
+	case <-term.HandingOver():
+		return true
+	default:
+		return false
+	}
 }
 
 func (d *Dispatcher) runningKeys() []schedule.RunKey {
@@ -293,7 +300,7 @@ func (d *Dispatcher) prune(term *cluster.Term) {
 			return
 		case <-ticker.C:
 		}
-		for d.prunable() {
+		for d.prunable() && !isHandingOver(term) {
 			if pruned, _ := cluster.Do(term.Context(), d.node, &schedule.Prune{Keep: d.cfg.Retention}); pruned == 0 {
 				break // the next tick tries again
 			}

@@ -106,6 +106,20 @@ func getsIn(t *testing.T, n *harness.Node, opening tunnel.Opening, write string)
 	return errors.Is(err, errIn)
 }
 
+func TestLinksAreLimitedLikeConnections(t *testing.T) {
+	t.Parallel()
+	const limit = 5
+	node := harness.Start(t, 1, harness.Flags(fmt.Sprint("--max-connections=", limit))).Nodes[0]
+	for i := range limit + 1 {
+		conn := wire.Raw(t, node.HTTP())
+		must.Succeed(t, conn.Send(fmt.Sprintf("GET %s HTTP/1.1\r\nHost: localhost\r\nUpgrade: %s\r\n\r\n", tunnel.Path, tunnel.Protocol)))
+		status, err := conn.ReadLine()
+		if err != nil || strings.Contains(status, " 101 ") != (i < limit) {
+			t.Errorf("link %d got %q (%v)", i+1, status, err)
+		}
+	}
+}
+
 func TestOffLoopbackTheNodesMustAskForPasswords(t *testing.T) {
 	t.Parallel()
 	open, guarded := harness.Start(t, 1), harness.Start(t, 1, passwords(t))

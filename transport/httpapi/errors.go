@@ -53,6 +53,7 @@ var statuses = []struct {
 	{listener.ErrNoRoom, http.StatusServiceUnavailable},
 	{tunnel.ErrNoUpgrade, http.StatusUpgradeRequired},
 	{tunnel.ErrStopping, http.StatusServiceUnavailable},
+	{tunnel.ErrFull, http.StatusServiceUnavailable},
 	{errNotReady, http.StatusServiceUnavailable},
 	{cluster.ErrDiskSpace, http.StatusInsufficientStorage},
 	{cluster.ErrMemoryBudget, http.StatusInsufficientStorage},

@@ -23,6 +23,8 @@ var (
 	ErrNoUpgrade = errors.New("this route is for `trivet proxy`, which upgrades it to " + Protocol)
 	// ErrStopping refuses a link to a node that has closed its own.
 	ErrStopping = errors.New("shutting down")
+	// ErrFull refuses a link beyond the limit.
+	ErrFull = errors.New("too many proxies are linked to this node")
 )
 
 // Port is one of a node's open ports.
@@ -36,9 +38,10 @@ type Port struct {
 
 // Server is the node's end of all links.
 type Server struct {
-	node   *cluster.Node
-	ports  map[string]Port
-	logger *slog.Logger
+	node     *cluster.Node
+	ports    map[string]Port
+	maxLinks int // 0 for no limit; the HTTP port no longer counts a connection that has become a link
+	logger   *slog.Logger
 
 	running sync.WaitGroup
 	mu      sync.Mutex
@@ -46,8 +49,8 @@ type Server struct {
 }
 
 // NewServer returns a server for the named ports. They may be added to the map until it first serves.
-func NewServer(node *cluster.Node, ports map[string]Port, logger *slog.Logger) *Server {
-	return &Server{node: node, ports: ports, logger: logger, links: map[*Link]struct{}{}}
+func NewServer(node *cluster.Node, ports map[string]Port, maxLinks int, logger *slog.Logger) *Server {
+	return &Server{node: node, ports: ports, maxLinks: maxLinks, logger: logger, links: map[*Link]struct{}{}}
 }
 
 // Accept upgrades a request to a link, which then runs by itself. After an error nothing has been written.
@@ -60,6 +63,9 @@ func (s *Server) Accept(w http.ResponseWriter, r *http.Request, trusted bool) er
 	defer s.mu.Unlock()
 	if s.links == nil {
 		return ErrStopping
+	}
+	if s.maxLinks > 0 && len(s.links) >= s.maxLinks {
+		return ErrFull
 	}
 	conn, buffered, err := http.NewResponseController(w).Hijack()
 	if err != nil {
@@ -75,7 +81,8 @@ func (s *Server) Accept(w http.ResponseWriter, r *http.Request, trusted bool) er
 		loopback: local != nil && local.IP.IsLoopback(), tls: r.TLS != nil, trusted: trusted,
 	}
 	s.running.Go(func() {
-		s.logger.Debug("a proxy's link ended", "proxy", conn.RemoteAddr(), "cause", proxy.serve())
+		cause := proxy.serve()
+		s.logger.Debug("a proxy's link ended", "proxy", conn.RemoteAddr(), "cause", cause)
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		delete(s.links, link)

@@ -16,7 +16,7 @@ func (p *process) offerPorts() {
 			p.offered[wanted.name] = tunnel.Port{Addr: addr, TLS: p.usesTLS(wanted.name), Authenticated: wanted.authenticated}
 		}
 	}
-	p.proxies = tunnel.NewServer(p.node, p.offered, p.logger)
+	p.proxies = tunnel.NewServer(p.node, p.offered, p.clients.MaxConnections, p.logger)
 }
 
 // serve gives handler the clients of the named port, and those that proxies bring for it.

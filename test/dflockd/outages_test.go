@@ -234,7 +234,7 @@ func TestCatchingUpBySnapshotEndsWaits(t *testing.T) {
 	// The waiter's grant is among the entries that its node never sees.
 	laggard.Pause()
 	write := func() {
-		for range 40 {
+		for range 100 { // more than the leader sends ahead to a silent follower
 			other.ask("cset", "n", "1", "ok")
 		}
 	}

@@ -47,7 +47,7 @@ func TestAFetchWhoseWorkerLeftDuringAFailoverTakesNoJob(t *testing.T) {
 	leader, follower := c.Leader(), c.Followers()[0]
 	leaver, stayer := wire.Faktory(t, follower.Faktory()), wire.Faktory(t, follower.Faktory())
 	must.Succeed(t, stayer.Push(wire.Job{ID: "only"}))
-	leader.Kill()
+	leader.Pause() // a killed one would be replaced before any worker gave up
 	must.Succeed(t, leaver.Send("FETCH\r\n"))
 	must.Succeed(t, leaver.Socket.(*net.TCPConn).CloseWrite())
 	if reply, err := leaver.ReadReply(); reply != "" || err != nil {
@@ -212,7 +212,7 @@ func TestStoppingNodeLeavesNothingInBusy(t *testing.T) {
 
 func TestOverTheBudgetHistoryYieldsAndFailuresAreCut(t *testing.T) {
 	t.Parallel()
-	node := harness.Start(t, 1, harness.Flags("--memory-budget=32MiB", "--faktory-backtrace=30")).Nodes[0]
+	node := harness.Start(t, 1, harness.Flags("--faktory-backtrace=30")).Nodes[0]
 	c := wire.Faktory(t, node.Faktory(), wire.Worker("w"))
 	story := func(jid string) string {
 		_, reply, _ := node.Request("GET", "/v1/jids/"+jid, "")
@@ -235,11 +235,14 @@ func TestOverTheBudgetHistoryYieldsAndFailuresAreCut(t *testing.T) {
 		t.Fatalf("with room: %s", got)
 	}
 
-	harness.WaitFor(t, "the budget to be used up for good", func() bool {
-		refused := c.Push(wire.Job{ID: "ballast", Queue: "ballast", Args: []any{strings.Repeat("x", 7<<20)}}) != nil
-		info, err := c.Info()
-		return refused && err == nil && info.Queues["ballast"] >= 5
-	})
+	// A node stops taking data just short of its budget, so only a lower budget keeps it over for good.
+	for range 6 {
+		must.Succeed(t, c.Push(wire.Job{ID: "ballast", Queue: "ballast", Args: []any{strings.Repeat("x", 7<<20)}}))
+	}
+	node.Flags = append(node.Flags, "--memory-budget=32MiB")
+	node.Restart()
+	c = wire.Faktory(t, node.Faktory(), wire.Worker("w"))
+	harness.WaitFor(t, "the budget to be used up", func() bool { return c.Push(wire.Job{ID: "small", Queue: "ballast"}) != nil })
 	fail()
 	if got := story("failing"); strings.Contains(got, "a line") || !strings.Contains(got, "m…") || strings.Count(got, "started_at") != 1 {
 		t.Errorf("without room: %s", got)

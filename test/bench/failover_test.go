@@ -34,7 +34,9 @@ func BenchmarkFailover(b *testing.B) {
 	}
 	b.Run("freeze", func(b *testing.B) {
 		c := near.start(b)
-		pause := medians(b, func() float64 { return milliseconds(pauseAtFailure(b, c.Followers(), c.Leader(), (*harness.Node).Pause)) })
+		pause := medians(b, func() float64 {
+			return milliseconds(pauseAtFailure(b, c.Followers(), c.Leader(), (*harness.Node).Pause))
+		})
 		report(b, pause[0], "median-ms")
 	})
 	b.Run("load", func(b *testing.B) {

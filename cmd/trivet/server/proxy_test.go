@@ -10,9 +10,9 @@ import (
 // One variable often serves nodes and proxies, and a secret store may end it with a newline.
 func TestAProxyReadsTheHTTPTokenAsANodeDoes(t *testing.T) {
 	for token, want := range map[settings.Secret][]string{
-		"s3cret":      {"s3cret"},
-		" s3cret\r\n": {"s3cret"},
-		"two\nlines":  nil, // refused
+		"s3cret":       {"s3cret"},
+		"\ts3cret\r\n": {"s3cret"},
+		"two\nlines":   nil, // refused
 	} {
 		off := settings.Off
 		s := &proxySettings{Addr: []string{"127.0.0.1:7420"}, Token: token, Addrs: addressSettings{

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"trivet/cluster/peer"
+	"trivet/cluster/store"
 	"trivet/cluster/wake"
 	"trivet/fsm"
 )
@@ -118,8 +119,7 @@ func (fd *feed) nextAppend() (feedAppend, error) {
 		if err := l.raft.log.GetLog(next.lastIndex()+1, entry); err != nil {
 			return next, err
 		}
-		// The term's real no-op is behind the feed. This one stands in for an entry that a snapshot has replaced.
-		if entry.Type == raft.LogNoop || len(entry.Data) > feedBytes {
+		if entry.Type == store.StandIn || len(entry.Data) > feedBytes {
 			return next, errUnfitForFeed
 		}
 		next.entries, size = append(next.entries, entry), size+len(entry.Data)

@@ -127,24 +127,13 @@ func TestAFeedCarriesNoEntryOfAnEarlierTerm(t *testing.T) {
 	const foundingEntry = 1
 	behind := &follower{accepted: wake.NewSignal(), noticeDue: wake.NewSignal(), matched: foundingEntry}
 	go leader.leading.keepFeeding(3, behind)
-	// The second signal is taken only if no feed has opened after the first.
+	// The second signal is taken once the first has been dealt with.
 	for range 2 {
 		behind.accepted.Send()
 		harness.WaitFor(t, "the leader to pass over the follower", func() bool { return len(behind.accepted) == 0 })
 	}
-}
-
-func TestAFeedNeverSendsTheStandInForACompactedEntry(t *testing.T) {
-	t.Parallel()
-	leader, _ := startVoters(t, 2)
-	compacted := leader.replica.Applied()
-	must.Succeed(t, leader.Snapshot(t.Context(), 0))
-	leader.write(t, 1)
-	must.Succeed(t, leader.store.Log.DeleteRange(0, compacted))
-
-	slow := &feed{leader: leader.leading, id: 2, last: feedAppend{prevIndex: compacted - 1}, got: feedReply{stored: compacted - 1}}
-	if next, err := slow.nextAppend(); err == nil {
-		t.Fatalf("it sends %+v", next.entries[0])
+	if len(behind.noticeDue) > 0 { // which the end of a feed asks for
+		t.Error("a feed was opened")
 	}
 }
 

@@ -46,6 +46,7 @@ func (t *transport) filterCalls(ctx context.Context) {
 			return
 		}
 		t.raft.log.awaitOwnSync() // a deposed leader's reply says that it has its last entry, so that must be on disk
+		t.skipCompacted(rpc)
 		t.acceptAnyCandidate(rpc)
 		t.ignoreSuspectedLeader(rpc)
 		if snapshot, ok := rpc.Command.(*raft.InstallSnapshotRequest); ok {
@@ -100,4 +101,21 @@ func (t *transport) decline(rpc raft.RPC, leaderTerm uint64) {
 	_, err := io.Copy(io.Discard, rpc.Reader)
 	term := t.raft.Term()
 	rpc.Respond(&raft.InstallSnapshotResponse{Term: term, Success: term == leaderTerm}, err)
+}
+
+// skipCompacted moves the start of an append up to this node's snapshot, if its log no longer reaches that far back.
+// That happens when its replies were lost, and Raft would reject every append from then on. What a snapshot
+// covers is committed, so it equals the log of any leader that Raft still listens to.
+func (t *transport) skipCompacted(rpc raft.RPC) {
+	request, ok := rpc.Command.(*raft.AppendEntriesRequest)
+	if !ok || len(request.Entries) == 0 {
+		return
+	}
+	if first, err := t.raft.log.FirstIndex(); err != nil || first != 0 && request.PrevLogEntry >= first {
+		return
+	}
+	if latest, _ := t.raft.snapshots.Latest(); latest != nil && request.PrevLogEntry < latest.Index {
+		request.Entries = request.Entries[min(latest.Index-request.PrevLogEntry, uint64(len(request.Entries))):]
+		request.PrevLogEntry, request.PrevLogTerm = latest.Index, latest.Term
+	}
 }

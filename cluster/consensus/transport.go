@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"trivet/cluster/peer"
+	"trivet/cluster/store"
 	"trivet/cluster/wake"
 	"trivet/fsm"
 )
@@ -140,6 +141,9 @@ func (t *transport) heartbeat(to raft.ServerID, request *raft.AppendEntriesReque
 func trim(request *raft.AppendEntriesRequest, log raft.LogStore) error {
 	size := 0
 	for i, outline := range request.Entries {
+		if outline.Type == store.StandIn {
+			return raft.ErrLogNotFound // Raft tries again, and then sends the snapshot
+		}
 		entry, err := fill(outline, log)
 		if err != nil {
 			return err

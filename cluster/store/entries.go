@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 
 	"github.com/hashicorp/raft"
 )
@@ -17,6 +18,10 @@ func (*Log) IsMonotonic() bool { return true }
 // currentTail returns the entries that are in the journal. They reach Bolt
 // before they leave the tail, so a reader that looks here first misses none.
 func (l *Log) currentTail() []raft.Log { return *l.tail.Load() }
+
+// StandIn is the type under which [Log.GetLog] gives the last entry that a snapshot has replaced. Only its
+// term is real, so it must never be sent. A sender meets it if the log is compacted between two reads.
+const StandIn raft.LogType = math.MaxUint8
 
 // FirstIndex implements [raft.LogStore].
 func (l *Log) FirstIndex() (uint64, error) {
@@ -46,9 +51,9 @@ func (l *Log) GetLog(index uint64, entry *raft.Log) error {
 	if errors.Is(err, raft.ErrLogNotFound) {
 		// A follower checks an append against the entry before it, even if a snapshot
 		// has replaced that one. Left without its term, it would ask for the snapshot
-		// for ever. Raft never sends the stand-in, as nothing precedes it; no one else may.
+		// for ever.
 		if latest, _ := l.snapshots.Latest(); latest != nil && latest.Index == index {
-			*entry = raft.Log{Index: index, Term: latest.Term, Type: raft.LogNoop}
+			*entry = raft.Log{Index: index, Term: latest.Term, Type: StandIn}
 			return nil
 		}
 		return err

@@ -4,10 +4,12 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/creack/pty"
 
@@ -30,6 +32,12 @@ func (f fixture) terminal() terminal {
 	shell := exec.Command(harness.NeedProgram(f.t, "bash"), "--norc", "--noprofile", "--noediting", "-i")
 	shell.Dir = f.dir
 	shell.Env = slices.Concat(f.command().Env, []string{"HISTFILE=", "LOCK=" + harness.Binary(f.t) + " lock " + f.key})
+	// Under nohup or in the background these are ignored, which the shell would inherit. A handler is not inherited.
+	for _, sig := range []os.Signal{syscall.SIGHUP, syscall.SIGINT} {
+		if signal.Ignored(sig) {
+			signal.Notify(make(chan os.Signal, 1), sig)
+		}
+	}
 	keyboard, err := pty.Start(shell)
 	must.Succeed(f.t, err)
 	screen := make(chan string, 1)
@@ -43,7 +51,12 @@ func (f fixture) terminal() terminal {
 		_ = shell.Wait()
 		_ = keyboard.Close()
 		if f.t.Failed() {
-			f.t.Log(<-screen)
+			select {
+			case text := <-screen:
+				f.t.Log(text)
+			case <-time.After(harness.Timeout):
+				f.t.Log("a process still has the terminal open")
+			}
 		}
 	})
 	return terminal{f, keyboard}

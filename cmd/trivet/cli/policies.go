@@ -26,7 +26,7 @@ type queuesSetCmd struct {
 	OnError          []string `env:"-" sep:"none" placeholder:"ERRTYPE=ACTION" help:"What a failure with this errtype does: dead, discard or 'snooze 30s'. May be repeated."`
 	RescueAfter      *string  `env:"-" placeholder:"DURATION" help:"Fail the jobs of a worker that has been gone or silent for this long."`
 	ReleaseUnique    *bool    `env:"-" negatable:"" help:"End a job's uniqueness when it is gone for any reason."`
-	Replace          bool     `env:"-" help:"Start from an empty policy. Otherwise what is not given stays, and 0 or '' turns a key off."`
+	Replace          bool     `env:"-" help:"Start from an empty policy. Otherwise what is not given stays, and 0 or an empty value turns a key off."`
 	oneQueue
 }
 

@@ -48,7 +48,7 @@ func describeHistory(r apijson.Retention) string {
 	if r.HistoryJobs == nil || r.HistoryBytes == nil || r.HistoryMS == nil || r.HistoryArgs == nil || min(*r.HistoryJobs, *r.HistoryBytes, *r.HistoryMS) == 0 {
 		return "at once"
 	}
-	return fmt.Sprintf("beyond %d jobs or %d bytes, or after %v; args %s", *r.HistoryJobs, *r.HistoryBytes, roughly(*r.HistoryMS), choose(*r.HistoryArgs, "are kept", "at once"))
+	return fmt.Sprintf("beyond %d jobs or %v, or after %v; args %s", *r.HistoryJobs, settings.Size(*r.HistoryBytes), roughly(*r.HistoryMS), choose(*r.HistoryArgs, "are kept", "at once"))
 }
 
 func (c *retentionSetCmd) Run() error {

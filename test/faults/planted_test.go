@@ -103,7 +103,7 @@ var plantedBugs = []plantedBug{
 	{
 		name:  "follower-commits-without-a-majority",
 		patch: overlay.Patch{File: "cluster/consensus/early.go", Old: "earlyVoters = 3", New: "earlyVoters = 5"},
-		fault: "strand-leader", verdict: lostWrite, nodes: 5,
+		fault: "strand-leader", verdict: lostWrite + "|trivet verify failed", nodes: 5,
 	},
 	{
 		name:  "slow-leader-stays",

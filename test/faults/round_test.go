@@ -154,7 +154,9 @@ func (r *round) note(format string, args ...any) {
 func (r *round) waitUntilWhole() {
 	for _, n := range r.members {
 		n.WaitReady()
-		harness.Eventually(r, "a write through "+n.Name, func() error { return write(n) })
+		if err := harness.Poll(harness.Timeout, func() error { return write(n) }); err != nil {
+			r.judge(fmt.Errorf("%s takes no writes after the fault: %w", n.Name, err))
+		}
 	}
 	harness.Eventually(r, "all members to vote", func() error {
 		status, err := r.cluster.Leader().Status()

@@ -59,14 +59,16 @@ func Syncing(file *os.File) {
 
 // CloseSnapshot stands in for the call that syncs a snapshot's file and gives the snapshot its name.
 func CloseSnapshot(sink io.Closer, file *os.File) error {
+	info, err := file.Stat()
+	if err != nil {
+		return sink.Close() // Raft ends a snapshot twice, and this one is finished already
+	}
 	step := current.Load().PowerCutAt
 	if step == HalfWritten {
-		if info, err := file.Stat(); err == nil {
-			_ = file.Truncate(info.Size() / 2)
-		}
+		_ = file.Truncate(info.Size() / 2)
 		cutPower(1)
 	}
-	err := sink.Close()
+	err = sink.Close()
 	if step == JustFinished {
 		cutPower(1)
 	}

@@ -26,7 +26,9 @@ type Node struct {
 	logFilter logFilter
 	origin    fsm.Origin
 	closers   []func() error
-	failure   chan error // the first reason to stop
+
+	failure     chan error // the first reason to stop
+	failureWork []func()
 
 	store     *store.Store
 	directory *peer.Directory
@@ -71,6 +73,9 @@ func (n *Node) Run(ctx context.Context) error {
 	select {
 	case <-ctx.Done():
 	case failure = <-n.failure:
+		for _, do := range n.failureWork {
+			do()
+		}
 	}
 	n.logFilter.mute()
 	cancel()
@@ -98,6 +103,10 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	return failure
 }
+
+// OnFailure has do run if the node must stop, before any command or read fails for that reason.
+// It must be called before Run, and do must not block.
+func (n *Node) OnFailure(do func()) { n.failureWork = append(n.failureWork, do) }
 
 // fail makes Run return err.
 func (n *Node) fail(err error) {

@@ -31,8 +31,8 @@ func cutPower(share float64) func(*scene, []*harness.Node, func()) {
 }
 
 // fillDisk fails a node's writes to its log. The node must stop, and come back once there is room.
-func fillDisk(s *scene, meanwhile func()) {
-	n := s.anyNode()
+func fillDisk(s *scene, victims []*harness.Node, meanwhile func()) {
+	n := victims[0]
 	refused := s.expectLog(n, hooks.ReportDiskFull)
 	s.changeHooks(n, func(h *hooks.Settings) { h.DiskFull = true })
 	meanwhile()

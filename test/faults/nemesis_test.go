@@ -64,8 +64,9 @@ var allFaults = []fault{
 	{"pause-leader", onProcess, progressLimit, on((*scene).theLeader, pause)},
 	{"pause-minority", onProcess, progressLimit, on((*scene).aMinority, pause)},
 	{"kill-behind-proxies", onProcess, progressLimit, on((*scene).behindAProxy, kill)},
+	{"fill-disk-behind-proxies", onProcess, progressLimit, on((*scene).behindAProxy, fillDisk)},
 	{"pause-behind-proxies", onProcess, progressLimit, on((*scene).behindAProxy, pause)},
-	{"fill-disk", onProcess, progressLimit, fillDisk},
+	{"fill-disk", onProcess, progressLimit, on((*scene).anyOne, fillDisk)},
 	{"slow-leader-disk", onProcess, sickLeaderLimit, on((*scene).theLeader, slowDisk)},
 	{"slow-follower-disk", onProcess, progressLimit, on((*scene).aMinority, slowDisk)},
 	{"cut-power-leader", onProcess, progressLimit, on((*scene).theLeader, cutPower(0.5))},
@@ -103,6 +104,7 @@ type scene struct {
 func (s *scene) all() []*harness.Node       { return slices.Concat(s.theLeader(), s.followers) }
 func (s *scene) theLeader() []*harness.Node { return []*harness.Node{s.leader} }
 func (s *scene) anyNode() *harness.Node     { return s.all()[s.rand.IntN(len(s.members))] }
+func (s *scene) anyOne() []*harness.Node    { return []*harness.Node{s.anyNode()} }
 
 // aMinority returns as many followers as the cluster can lose.
 func (s *scene) aMinority() []*harness.Node { return s.followers[:len(s.followers)/2] }

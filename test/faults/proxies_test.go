@@ -67,7 +67,9 @@ func TestFaultsThroughProxies(t *testing.T) {
 	network.Need(t)
 	r := newRound(t, *firstSeed, 3, hookedBinary(t))
 	r.useProxies()
-	names := []string{"kill-behind-proxies", "pause-behind-proxies", "isolate-leader", "deafen-proxies", "rolling-restart", "kill-all"}
+	names := []string{
+		"kill-behind-proxies", "pause-behind-proxies", "fill-disk-behind-proxies", "isolate-leader", "deafen-proxies", "rolling-restart", "kill-all",
+	}
 	if err := r.run(func() {
 		for _, i := range r.rand.Perm(len(names)) {
 			r.suffer(faultNamed(names[i]))

@@ -139,7 +139,6 @@ func (p *process) serveUntil(stopping context.Context) error {
 // for handlers, which may be stuck on the same fault.
 func (p *process) sendLastReplies(ctx context.Context) {
 	ctx, drained := context.WithTimeout(ctx, lastReplyTime)
-	p.proxies.Close()
 	go func() {
 		p.drain(ctx)
 		drained()

@@ -17,6 +17,7 @@ func (p *process) offerPorts() {
 		}
 	}
 	p.proxies = tunnel.NewServer(p.node, p.offered, p.clients.MaxConnections, p.logger)
+	p.node.OnFailure(p.proxies.Close) // so that their clients move to another node, and get none of this one's errors
 }
 
 // serve gives handler the clients of the named port, and those that proxies bring for it.

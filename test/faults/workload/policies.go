@@ -50,7 +50,11 @@ func policies() Workload {
 
 // api calls the HTTP API of the client's node. reply may be nil.
 func (c *Client) api(method, path, body string, reply any) error {
-	code, text, err := c.target().Request(method, path, body)
+	return c.target().api(method, path, body, reply)
+}
+
+func (t Target) api(method, path, body string, reply any) error {
+	code, text, err := t.Request(method, path, body)
 	switch {
 	case err != nil:
 		return err
@@ -124,6 +128,8 @@ type keepers struct{ byClient sync.Map }
 type keeper struct {
 	conn *wire.FaktoryClient
 	jid  string
+	// looking gives the job's attempts, or is closed without them. It is nil between looks.
+	looking chan string
 }
 
 func (ks *keepers) step(c *Client) {
@@ -149,12 +155,32 @@ func (ks *keepers) step(c *Client) {
 		k.conn = nil
 	}
 	if beat.Outcome == history.OK && k.jid != "" {
-		var story apijson.Story
-		if c.api(http.MethodGet, "/v1/jids/"+k.jid, "", &story) == nil {
-			c.Note(history.Op{Verb: "look", Key: k.jid, Result: fmt.Sprint(story.Attempts)})
-		}
+		k.look(c)
 	}
 	c.Sleep(250 * time.Millisecond)
+}
+
+// look notes what has become of the job. It asks a node and not a proxy, so it must not
+// wait long: if that node is frozen, the worker would stop beating and deserve the rescue.
+func (k *keeper) look(c *Client) {
+	if k.looking == nil {
+		k.looking = make(chan string, 1)
+		go func(node Target, jid string, answer chan<- string) {
+			defer close(answer)
+			var story apijson.Story
+			if node.api(http.MethodGet, "/v1/jids/"+jid, "", &story) == nil {
+				answer <- fmt.Sprint(story.Attempts)
+			}
+		}(c.target(), k.jid, k.looking)
+	}
+	select {
+	case attempts, answered := <-k.looking:
+		k.looking = nil
+		if answered {
+			c.Note(history.Op{Verb: "look", Key: k.jid, Result: attempts})
+		}
+	case <-time.After(time.Second):
+	}
 }
 
 func (ks *keepers) close() {

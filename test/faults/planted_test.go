@@ -182,7 +182,7 @@ var plantedBugs = []plantedBug{
 	{
 		name:  "lost-node-loses-its-workers",
 		patch: overlay.Patch{File: "fsm/jobs/rescue.go", Old: "\t\t\tw.deadline = op.Never\n", New: "\t\t\tw.deadline = tx.Elapsed\n"},
-		fault: "kill-in-turn", verdict: "kept beating was rescued",
+		fault: "pause-minority", verdict: "kept beating was rescued",
 	},
 }
 

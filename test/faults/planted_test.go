@@ -125,7 +125,7 @@ var plantedBugs = []plantedBug{
 		name:  "one-append-at-a-time",
 		patch: overlay.Patch{File: "cluster/consensus/transport.go", Old: "last := request.Prev", New: "t.appending.Lock(); defer t.appending.Unlock(); last := request.Prev"},
 		also: []overlay.Patch{
-			{File: "cluster/consensus/transport.go", Import: "sync", Old: "type transport struct {", New: "type transport struct { appending sync.Mutex"},
+			{File: "cluster/consensus/transport.go", Old: "type transport struct {", New: "type transport struct { appending sync.Mutex"},
 		},
 		fault: "slow-follower-disk", verdict: "no majority served",
 	},
@@ -182,7 +182,7 @@ var plantedBugs = []plantedBug{
 	{
 		name:  "lost-node-loses-its-workers",
 		patch: overlay.Patch{File: "fsm/jobs/rescue.go", Old: "\t\t\tw.deadline = op.Never\n", New: "\t\t\tw.deadline = tx.Elapsed\n"},
-		fault: "pause-minority", verdict: "kept beating was rescued",
+		fault: "abandon-frozen-node", verdict: "kept beating was rescued",
 	},
 }
 

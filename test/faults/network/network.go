@@ -95,7 +95,8 @@ func (w *Network) Attach(n *harness.Node) {
 	}
 	if w.bridge == "" {
 		w.bridge = "b" + strings.TrimSuffix(prefix, ".")
-		w.shell(nil, "ip link add "+w.bridge+" type bridge\n"+connect(w.bridge, prefix+"126"))
+		// Without an address of its own, a bridge takes its ports' lowest, and so may change it when a node joins.
+		w.shell(nil, "ip link add "+w.bridge+" address 02:00:00:00:00:01 type bridge\n"+connect(w.bridge, prefix+"126"))
 		w.t.Cleanup(func() { w.shell(nil, "ip link delete "+w.bridge) })
 	}
 

@@ -126,7 +126,7 @@ func (r *round) suffer(faults ...fault) {
 
 	// Always longer than a lease, and at times long enough for a node to be declared dead.
 	length := 2500 * time.Millisecond
-	if r.rand.IntN(4) == 0 {
+	if r.rand.IntN(4) == 0 || r.onlyLongFaults {
 		length = 7 * time.Second
 	}
 	step := func() {

@@ -25,7 +25,8 @@ type plantedBug struct {
 	verdict string // a pattern
 	flags   []string
 	proxies bool
-	nodes   int // 3 if not given
+	long    bool // the fault must last until a node is declared dead
+	nodes   int  // 3 if not given
 }
 
 // lostWrite is what the checkers say of an acknowledged write that is gone.
@@ -40,7 +41,7 @@ var plantedBugs = []plantedBug{
 	{
 		name:  "no-deduplication",
 		patch: overlay.Patch{File: "fsm/nodes.go", Old: "seq != node.LastSeq+1", New: "seq > node.LastSeq+1"},
-		fault: "pause-minority", verdict: "not linearizable|twice in one reservation|invented or repeated",
+		fault: "strand-leader", nodes: 5, verdict: "not linearizable|twice in one reservation|invented or repeated|different run keys",
 	},
 	{
 		name: "acknowledge-before-commit",
@@ -182,7 +183,7 @@ var plantedBugs = []plantedBug{
 	{
 		name:  "lost-node-loses-its-workers",
 		patch: overlay.Patch{File: "fsm/jobs/rescue.go", Old: "\t\t\tw.deadline = op.Never\n", New: "\t\t\tw.deadline = tx.Elapsed\n"},
-		fault: "abandon-frozen-node", verdict: "kept beating was rescued",
+		fault: "pause-minority", long: true, verdict: "kept beating was rescued",
 	},
 }
 
@@ -219,6 +220,7 @@ func TestPlantedBugs(t *testing.T) {
 
 func (bug plantedBug) search(t *testing.T, seed uint64, binary string) (caught bool) {
 	r := newRound(t, seed, cmp.Or(bug.nodes, 3), binary, bug.flags...)
+	r.onlyLongFaults = bug.long
 	if bug.proxies {
 		r.useProxies()
 	}

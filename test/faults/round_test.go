@@ -41,6 +41,8 @@ type round struct {
 	workloads []workload.Workload
 	history   *history.Recorder
 	verdict   error // every broken promise so far
+
+	onlyLongFaults bool
 }
 
 func newRound(t *testing.T, seed uint64, size int, binary string, flags ...string) *round {

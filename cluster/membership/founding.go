@@ -51,12 +51,14 @@ func FindCluster(s Search) (Founding, error) {
 			return Founding{Cluster: p.Cluster}, nil
 		}
 	}
-	unheard := s.SeedErr
 	for _, p := range s.Peers {
 		if p.Cluster != "" {
 			// That cluster may yet be replaced by a recovered one, so the node does not tie itself to it.
 			return Founding{}, fmt.Errorf("node %s has a cluster without a leader; bring a majority of its voters back, or recover it", p.Name)
 		}
+	}
+	unheard := s.SeedErr
+	for _, p := range s.Peers {
 		if p.HasCluster {
 			return Founding{}, fmt.Errorf("node %s has a cluster, but does not answer: %w", p.Name, p.Err)
 		}

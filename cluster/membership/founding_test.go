@@ -32,6 +32,10 @@ func TestFindCluster(t *testing.T) {
 		"it has no leader": {
 			search: Search{Expect: 3, Peers: []Peer{b, c, {ID: 8, Cluster: "x", Leaderless: true}}}, waiting: "without a leader",
 		},
+		"it has no leader, and a lost member is asked first": {
+			search:  Search{Expect: 3, Peers: []Peer{{ID: 8, HasCluster: true, Err: silent}, {ID: 9, Cluster: "x", Leaderless: true}}},
+			waiting: "without a leader",
+		},
 		"it was recovered": {
 			search: Search{Expect: 3, Peers: []Peer{{ID: 8, Cluster: "x", Leaderless: true}, {ID: 9, Cluster: "y"}}},
 			want:   Founding{Cluster: "y"},

@@ -5,8 +5,8 @@ VERSION ?=
 PREFIX  ?= /usr/local
 BINARY  := bin/trivet
 DIST    := dist
-# These take a minute or more each, or need programs other than Go. `make test-all` and CI run them.
-SLOW    := $(addprefix trivet/test/,backups cli cron dashboard dflockd faktory faults importer install lock manual operations upgrade)
+# These take the longest, or need programs other than Go. `make test-all` and CI run them.
+SLOW    := $(addprefix trivet/test/,api backups cli cron dashboard dflockd faktory faults importer install lock manual operations proxy upgrade ztick)
 PKGS    ?= $(filter-out $(SLOW),$(shell go list ./...))
 # Extra flags for `go test`, such as -race or -run.
 TESTFLAGS ?=
